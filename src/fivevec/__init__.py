@@ -1,0 +1,3 @@
+"""Five-vector resampling search for continuous gravitational waves."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,79 @@
+"""How a band is sampled, and a band as it comes from the store."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+#: Seconds per cell. Cells start on GPS multiples of this; weights are constant within one.
+CELL = 64
+
+#: Strain per stored unit. Strain squared would underflow float32.
+SCALE = 1e-23
+
+#: Hz beyond each end of the passband over which a band's spectrum falls to zero.
+ROLL_OFF = 1 / 64
+
+#: The least ratio of sample rate to passband that the resampler's interpolation needs.
+OVERSAMPLING = 1.5
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The sampling of a complex band that holds detector frequencies `low` to `high` (Hz).
+
+    Sample n lies at GPS `epoch` + n/`rate`. A wave A·cos Φ(t) in the passband appears as
+    (A/SCALE)·exp(i[Φ(t) − 2π·`heterodyne`·(t − `epoch`)]). The heterodyne frequency is a multiple
+    of 1/CELL, so its phase is zero at the start of every cell.
+    """
+
+    epoch: int
+    cells: int
+    per_cell: int
+    low: float
+    high: float
+
+    @classmethod
+    def covering(cls, start: float, end: float, low: float, high: float) -> "Grid":
+        """Return the coarsest grid for GPS `start` to `end` and `low` to `high` Hz."""
+        first, last = math.floor(start / CELL), math.ceil(end / CELL)
+        # The heterodyne can be half a step of 1/CELL off the passband's centre.
+        width = high - low + 1 / CELL
+        rate = max(OVERSAMPLING * width, width + 2 * ROLL_OFF)
+        # A multiple of four keeps the FFT lengths free of large primes.
+        return cls(first * CELL, last - first, 4 * math.ceil(rate * CELL / 4), low, high)
+
+    @property
+    def heterodyne(self) -> float:
+        """The frequency that is shifted to zero, in Hz."""
+        return round((self.low + self.high) / 2 * CELL) / CELL
+
+    @property
+    def rate(self) -> float:
+        """Samples per second."""
+        return self.per_cell / CELL
+
+    @property
+    def size(self) -> int:
+        """The number of samples."""
+        return self.cells * self.per_cell
+
+    def passband(self, frequency: np.ndarray) -> np.ndarray:
+        """Return the gain at these frequencies: 1 inside, falling to 0 over `ROLL_OFF`."""
+        outside = np.maximum(self.low - frequency, frequency - self.high) / ROLL_OFF
+        return 0.5 + 0.5 * np.cos(np.pi * np.clip(outside, 0, 1))
+
+
+@dataclass(frozen=True)
+class RawBand:
+    """A band before noise weighting.
+
+    `samples` is complex64 on `grid`, and zero in gaps. `live` holds one float32 per cell: the mean
+    over the cell of the factor (1 in good data, 0 in gaps, between in tapers and gates) that the
+    strain was multiplied by. `covered` is the part of the passband, in Hz, that the input held.
+    """
+
+    grid: Grid
+    samples: np.ndarray
+    live: np.ndarray
+    covered: tuple[float, float]

@@ -1,0 +1,130 @@
+"""The layout of every HDF5 file that fivevec writes.
+
+A file holds one dataclass. Arrays are datasets with a checksum, nested dataclasses are groups,
+and every other field is a JSON attribute. The root names the format version, the kind of record
+and its provenance. Field names are therefore the file format: a field added later needs a
+default, and any other change needs a new `FORMAT_VERSION` and a migration here.
+"""
+
+import dataclasses
+import json
+import typing
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import h5py
+import numpy as np
+import xxhash
+
+from fivevec import __version__
+from fivevec.errors import DamagedFileError, InputError
+from fivevec.files import atomic
+
+FORMAT_VERSION = 1
+
+Record = TypeVar("Record")
+
+
+@contextmanager
+def create(path: str | Path, kind: str, provenance: Mapping[str, Any]) -> Iterator[h5py.File]:
+    """Open a new file that appears under `path` only once it is complete."""
+    with atomic(path) as partial, h5py.File(partial, "w", locking=False) as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["kind"] = kind
+        file.attrs["provenance"] = json.dumps({"fivevec": __version__, **provenance})
+        yield file
+
+
+@contextmanager
+def opened(path: str | Path, kind: str | None = None) -> Iterator[h5py.File]:
+    """Open one of our files for reading; a failure to read it is a `DamagedFileError`."""
+    if not Path(path).exists():
+        raise InputError(f"{path} does not exist")
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            version = file.attrs["format_version"]
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {version}, and this fivevec reads up to "
+                    f"{FORMAT_VERSION}: upgrade fivevec"
+                )
+            if kind not in (None, file.attrs["kind"]):
+                raise InputError(f"{path} holds a {file.attrs['kind']}, not a {kind}")
+            yield file
+    except PermissionError as error:
+        raise InputError(f"{path} cannot be read: permission denied") from error
+    except (OSError, KeyError, RuntimeError, ValueError) as error:
+        raise DamagedFileError(path, str(error)) from error
+
+
+def save(path: str | Path, record: Any, provenance: Mapping[str, Any] | None = None) -> None:
+    """Write a dataclass."""
+    with create(path, type(record).__name__, provenance or {}) as file:
+        write_group(file, record)
+
+
+def load(path: str | Path, kind: type[Record]) -> Record:
+    """Read a dataclass that `save` wrote, and verify its checksums."""
+    with opened(path, kind.__name__) as file:
+        return read_group(file, kind)
+
+
+def provenance(path: str | Path) -> dict[str, Any]:
+    """Return what a file says of its origin: versions, rule, inputs and settings."""
+    with opened(path) as file:
+        return json.loads(file.attrs["provenance"])
+
+
+def checksum(array: np.ndarray) -> str:
+    """Return the XXH3 digest of an array's bytes."""
+    return xxhash.xxh3_64_hexdigest(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+
+
+def write_group(group: h5py.Group, record: Any) -> None:
+    """Write the fields of a dataclass into an open group."""
+    scalars = {}
+    for field in dataclasses.fields(record):
+        value = getattr(record, field.name)
+        if isinstance(value, np.ndarray):
+            group.create_dataset(field.name, data=value).attrs["xxh3"] = checksum(value)
+        elif dataclasses.is_dataclass(value):
+            write_group(group.create_group(field.name), value)
+        else:
+            scalars[field.name] = json.dumps(value, default=lambda number: number.item())
+    group.attrs.update(scalars)
+    group.attrs["xxh3"] = _scalar_checksum(scalars)
+
+
+def read_group(group: h5py.Group, kind: type[Record]) -> Record:
+    """Read the dataclass that `write_group` wrote."""
+    values: dict[str, Any] = {}
+    scalars = {}
+    for name, hint in typing.get_type_hints(kind).items():
+        if name in group.attrs:
+            scalars[name] = group.attrs[name]
+            value = json.loads(scalars[name])
+            values[name] = tuple(value) if typing.get_origin(hint) is tuple else value
+        elif name in group:
+            values[name] = _read_member(group[name], hint)
+    if group.attrs["xxh3"] != _scalar_checksum(scalars):
+        raise ValueError(f"the attributes of {group.name} fail their checksum")
+    try:
+        return kind(**values)
+    except TypeError as error:
+        raise ValueError(f"{group.name} is incomplete") from error
+
+
+def _read_member(member: h5py.Group | h5py.Dataset, hint: Any) -> Any:
+    if isinstance(member, h5py.Group):
+        options: list[Any] = [hint, *typing.get_args(hint)]
+        return read_group(member, next(filter(dataclasses.is_dataclass, options)))
+    array = member[()]
+    if checksum(array) != member.attrs["xxh3"]:
+        raise ValueError(f"{member.name} fails its checksum")
+    return array
+
+
+def _scalar_checksum(scalars: Mapping[str, str]) -> str:
+    return xxhash.xxh3_64_hexdigest(json.dumps(scalars, sort_keys=True).encode())

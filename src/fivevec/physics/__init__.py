@@ -1,0 +1,1 @@
+"""Detectors, timing, orbits, response and waveform: arrays in, arrays out."""

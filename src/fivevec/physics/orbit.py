@@ -1,0 +1,81 @@
+"""Keplerian orbits, in LALSuite's conventions.
+
+A wave emitted at time τ reaches the solar-system barycentre at τ + R(τ)/c, with
+
+    R/c = asini·[sin ω·(cos E − e) + cos ω·√(1 − e²)·sin E],    E − e·sin E = 2π(τ − tp)/P.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+MAX_ECCENTRICITY = 0.9
+
+
+@dataclass(frozen=True)
+class Orbit:
+    """A binary orbit. The default, with `asini` = 0, is an isolated star.
+
+    `asini` is in light-seconds, `period` in seconds, `argp` (ω) in radians, and `tp`, the time of
+    periapsis, in barycentric GPS seconds.
+    """
+
+    asini: float = 0.0
+    period: float = 1.0
+    ecc: float = 0.0
+    argp: float = 0.0
+    tp: float = 0.0
+
+    @classmethod
+    def from_tasc(
+        cls, asini: float, period: float, ecc: float, argp: float, tasc: float
+    ) -> "Orbit":
+        """Make an orbit from its time of ascending node, defined as tp − P·ω/2π."""
+        return cls(asini, period, ecc, argp, tasc + period * argp / math.tau)
+
+    @property
+    def tasc(self) -> float:
+        """The time of ascending node, tp − P·ω/2π."""
+        return self.tp - self.period * self.argp / math.tau
+
+    @property
+    def speed(self) -> float:
+        """An upper bound on |v|/c along the line of sight, asini·Ω/(1 − e)."""
+        return self.asini * math.tau / self.period / (1 - self.ecc)
+
+    def delay(self, tau: np.ndarray, epoch: float) -> np.ndarray:
+        """Return R/c in seconds, for emission times `tau` in seconds after GPS `epoch`."""
+        if self.asini == 0:
+            return np.zeros_like(tau, dtype=float)
+        turns = (tau + math.remainder(epoch - self.tp, self.period)) / self.period
+        anomaly = eccentric_anomaly(math.tau * (turns - np.rint(turns)), self.ecc)
+        return self.asini * (
+            math.sin(self.argp) * (np.cos(anomaly) - self.ecc)
+            + math.cos(self.argp) * math.sqrt(1 - self.ecc**2) * np.sin(anomaly)
+        )
+
+    def emission_time(self, barycentric: np.ndarray, epoch: float) -> np.ndarray:
+        """Solve τ + R(τ)/c = `barycentric` to a nanosecond; both in seconds after `epoch`."""
+        tau = np.asarray(barycentric, dtype=float)
+        error = 2 * self.asini
+        while error > 1e-9:
+            tau = barycentric - self.delay(tau, epoch)
+            error *= min(self.speed, 0.9)
+        return tau
+
+
+def eccentric_anomaly(mean_anomaly: np.ndarray, ecc: float) -> np.ndarray:
+    """Solve Kepler's equation by Newton's method, for a mean anomaly in [−π, π]."""
+    if ecc == 0:
+        return mean_anomaly
+    # Danby's starting value converges for every eccentricity; near a circle, the series is closer.
+    sine = np.sin(mean_anomaly)
+    anomaly = mean_anomaly + ecc * (sine if ecc < 0.3 else 0.85 * np.sign(sine))
+    for _ in range(50):
+        step = (anomaly - ecc * np.sin(anomaly) - mean_anomaly) / (1 - ecc * np.cos(anomaly))
+        anomaly = anomaly - step
+        # The next step would be smaller than ecc·step²/(1 − ecc).
+        if ecc * np.max(step * step, initial=0) < 1e-13:
+            break
+    return anomaly
