@@ -1,0 +1,143 @@
+"""Lists of half-open intervals, as float64 arrays of shape (n, 2), and the files that hold them."""
+
+import json
+from collections.abc import Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fivevec.errors import InputError
+from fivevec.text import Row, parse_table, quote, read_text
+
+# GPS times from 1989 to 2043. This tells them from indices, durations and MJDs.
+_GPS_RANGE = (3e8, 2e9)
+
+
+def merge(intervals: ArrayLike) -> np.ndarray:
+    """Return the union of intervals, sorted. Intervals that touch become one."""
+    pairs = np.asarray(intervals, dtype=float).reshape(-1, 2)
+    if len(pairs) == 0:
+        return pairs
+    pairs = pairs[np.argsort(pairs[:, 0])]
+    reach = np.maximum.accumulate(pairs[:, 1])
+    apart = pairs[1:, 0] > reach[:-1]
+    return np.column_stack([pairs[np.r_[True, apart], 0], reach[np.r_[apart, True]]])
+
+
+def intersect(a: ArrayLike, b: ArrayLike) -> np.ndarray:
+    """Return what lies in both lists, sorted."""
+    first, second = merge(a), merge(b)
+    begin = np.searchsorted(second[:, 1], first[:, 0], side="right")
+    counts = np.maximum(np.searchsorted(second[:, 0], first[:, 1]) - begin, 0)
+    i = np.repeat(np.arange(len(first)), counts)
+    j = np.arange(len(i)) + np.repeat(begin - (np.cumsum(counts) - counts), counts)
+    start, end = np.maximum(first[i, 0], second[j, 0]), np.minimum(first[i, 1], second[j, 1])
+    return np.column_stack([start, end])[start < end]
+
+
+def subtract(a: ArrayLike, b: ArrayLike) -> np.ndarray:
+    """Return what lies in `a` and not in `b`."""
+    return intersect(a, np.r_[-np.inf, merge(b).ravel(), np.inf])
+
+
+def total(intervals: np.ndarray) -> float:
+    """Return the summed length of intervals that do not overlap."""
+    return float(np.sum(intervals[:, 1] - intervals[:, 0]))
+
+
+def runs(flags: np.ndarray) -> np.ndarray:
+    """Return the index ranges in which a boolean array is true."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def read_segments(paths: Sequence[str]) -> np.ndarray:
+    """Return the union of the segments in these files, in GPS seconds.
+
+    A file is either GWOSC's JSON, or a table of `start end`, `start end duration` or
+    `index start end duration`.
+    """
+    pairs: list[tuple[float, float]] = []
+    for path in paths:
+        text = read_text(path)
+        is_json = text.lstrip().startswith(("{", "["))
+        found = _from_json(text, path) if is_json else _from_table(text, path)
+        if not found:
+            raise InputError(f"{path} holds no segments")
+        pairs += [(start, end) for start, end in found if start < end]
+    return merge(pairs)
+
+
+def _from_table(text: str, path: str | Path) -> list[tuple[float, float]]:
+    pairs, resolution = [], []
+    for row in parse_table(text.split("\n"), path).rows:
+        first = _start_column(row)
+        start, end, *duration = row.numbers[first:]
+        _check(start, end, row.where)
+        if duration and abs(end - start - duration[0]) > 1e-3:
+            raise InputError(
+                f"{row.where}: the duration is given as {duration[0]:g} s, "
+                f"but end − start is {end - start:g} s"
+            )
+        pairs.append((start, end))
+        resolution += [bool(duration) or _has_seconds(field) for field in row.fields[first:]]
+    if pairs and not any(resolution):
+        raise InputError(
+            f"{path}: its times are rounded, as a spreadsheet does with 1.24E+09; "
+            "write every digit of the GPS seconds"
+        )
+    return pairs
+
+
+def _start_column(row: Row) -> int:
+    count = len(row.numbers)
+    first = int(count > 2 and row.numbers[0] < _GPS_RANGE[0] <= row.numbers[2])
+    if count != len(row.fields) or count - first not in (2, 3):
+        raise InputError(
+            f"{row.where}: expected 'start end', 'start end duration' or "
+            f"'index start end duration', found {quote(row)}"
+        )
+    return first
+
+
+def _has_seconds(field: str) -> bool:
+    if "e" not in field.lower():
+        return True
+    return int(Decimal(field.replace(",", ".")).as_tuple().exponent) <= 0
+
+
+def _from_json(text: str, path: str | Path) -> list[tuple[float, float]]:
+    try:
+        content: Any = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+    if isinstance(content, dict):
+        if content.get("next"):
+            raise InputError(f"{path} is one page of a longer list; join the pages' results")
+        content = next(
+            (content[k] for k in ("segments", "results", "active") if k in content), None
+        )
+    if not isinstance(content, list):
+        raise InputError(f"{path} has no list called 'segments', 'results' or 'active'")
+    pairs = []
+    for number, item in enumerate(content, start=1):
+        where = f"{path}, segment {number}"
+        if isinstance(item, dict):
+            item = [item.get("start"), item.get("stop", item.get("end"))]
+        try:
+            start, end = map(float, item)
+        except (TypeError, ValueError):
+            raise InputError(f"{where}: expected a start and an end, found {item}") from None
+        _check(start, end, where)
+        pairs.append((start, end))
+    return pairs
+
+
+def _check(start: float, end: float, where: str) -> None:
+    for time in (start, end):
+        if not _GPS_RANGE[0] <= time <= _GPS_RANGE[1]:
+            raise InputError(f"{where}: {time:.12g} is not a time in GPS seconds")
+    if end < start:
+        raise InputError(f"{where}: the segment ends at {end:.12g}, before it starts")

@@ -1,0 +1,217 @@
+"""Users' text files and tables, however an editor or a spreadsheet has saved them."""
+
+import codecs
+import csv
+import gzip
+import math
+import re
+import unicodedata
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fivevec.errors import InputError
+
+#: The largest text file, in bytes after decompression.
+MAX_BYTES = 256 * 2**20
+
+# The UTF-32 marks come first, because one of them starts with a UTF-16 mark.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060"))
+_NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([ed][-+]?\d+)?|[-+]?(nan|inf)", re.I | re.A)
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ]\d{3})+(,\d*)?"),
+}
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def read_text(path: str | Path) -> str:
+    """Return a file's text with Unix line ends.
+
+    It may be gzipped, and in UTF-8, UTF-16 or UTF-32. Anything else is read as Windows-1252,
+    which leaves the keys and numbers of a file in any legacy code page intact.
+    """
+    try:
+        with Path(path).open("rb") as file:
+            zipped = file.peek(2)[:2] == b"\x1f\x8b"
+            raw = (gzip.GzipFile(fileobj=file) if zipped else file).read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist") from None
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path} cannot be read: {cause}") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path} is larger than {MAX_BYTES >> 20} MB, the limit for a text file")
+    text = _decode(raw, path).removesuffix("\x1a")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file; save it as plain text or CSV")
+    if not text.isascii():
+        text = text.translate(_INVISIBLE)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes, path: str | Path) -> str:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    head = raw[:2048]
+    if encoding == "utf-8" and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        if not all(head[encoding == "utf-16-be" :: 2]):
+            encoding = "utf-8"
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding == "utf-8":
+            return raw.decode("cp1252", errors="replace")
+        raise InputError(f"{path} is not valid {encoding.upper()}: {error.reason}") from None
+
+
+def plain(text: str) -> str:
+    """Replace typographic minus signs, spaces, quotes and wide digits by ASCII ones."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFKC", text).translate(str.maketrans("−–“”’", '--""\''))
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row of a table: its leading `numbers`, and all its `fields` as they were written."""
+
+    where: str
+    numbers: tuple[float, ...]
+    fields: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The `rows` of a table, and the title, comment and header lines (`preamble`) above them."""
+
+    preamble: tuple[str, ...]
+    rows: tuple[Row, ...]
+
+
+def read_numbers(path: str | Path, columns: int) -> np.ndarray:
+    """Return a table of finite numbers as float64 of shape (rows, `columns`)."""
+    lines = plain(read_text(path)).split("\n")
+    first = next((n for n, line in enumerate(lines) if _is_data(_split(line))), None)
+    if first is None:
+        raise InputError(f"{path} holds no rows of numbers")
+    try:
+        delimiter = "," if "," in lines[first] else None
+        values = np.loadtxt(lines[first:], delimiter=delimiter, ndmin=2)
+        if values.shape[1] == columns and np.isfinite(values).all():
+            return values
+    except ValueError:
+        pass  # Not a plain table: the careful parser reads it, or names the line at fault.
+    rows = parse_table(lines, path).rows
+    for row in rows:
+        if len(row.numbers) != columns or len(row.fields) != columns:
+            raise InputError(f"{row.where}: expected {columns} numbers, found {quote(row)}")
+    return np.array([row.numbers for row in rows])
+
+
+def parse_table(lines: list[str], path: str | Path) -> Table:
+    """Parse rows that start with numbers; `path` is for messages.
+
+    Comments start with `#`, `%` or `;`. Titles and headers may stand above the first row, and may
+    be repeated where files were joined. Fields are parted by blanks, commas, semicolons or bars.
+    """
+    preamble: list[str] = []
+    found: list[tuple[str, list[str], list[str]]] = []
+    for number, line in enumerate(lines, start=1):
+        fields = _split(plain(line))
+        where = f"{path}, line {number}"
+        if _is_data(fields):
+            words = (n for n, field in enumerate(fields) if not _NUMBER.fullmatch(field))
+            found.append((where, fields[: next(words, len(fields))], fields))
+        elif not found:
+            preamble.append(line)
+        elif fields and line not in preamble:
+            raise InputError(
+                f"{where}: '{line.strip()[:60]}' is not a row of numbers; start a comment with #"
+            )
+    mark = _decimal_mark([field for _, numeric, _ in found for field in numeric])
+    rows = (
+        Row(where, tuple(parse_number(field, where, mark) for field in numeric), tuple(fields))
+        for where, numeric, fields in found
+    )
+    return Table(tuple(preamble), tuple(rows))
+
+
+def quote(row: Row) -> str:
+    """Return the start of a row, for a message."""
+    return repr(" | ".join(row.fields)[:100])
+
+
+def parse_number(field: str, where: str, mark: str | None = ".") -> float:
+    """Return a finite number, given the file's decimal `mark` (None if it is not known)."""
+    text = field.lower().replace("d", "e")
+    if mark is None and "," in text:
+        raise InputError(
+            f"{where}: the comma in '{field}' could mark decimals or thousands; "
+            "write numbers with a decimal point and without grouping"
+        )
+    if _GROUPED[mark or "."].fullmatch(text):
+        text = re.sub("[.' ]" if mark == "," else "[,' ]", "", text)
+    try:
+        value = float(text.replace(",", ".") if mark == "," else text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{where}: '{field}' is not a finite number")
+    return value
+
+
+def _decimal_mark(fields: list[str]) -> str | None:
+    """Return the decimal mark that the unambiguous numbers of a file agree on."""
+    marks = set()
+    for field in fields:
+        signs = [sign for sign in field if sign in ".,"]
+        if len(signs) > 1 and len(set(signs)) == 1:
+            marks.add("," if signs[0] == "." else ".")
+        elif signs and not _EITHER_WAY.fullmatch(field):
+            marks.add(signs[-1])
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _split(line: str) -> list[str]:
+    """Return a line's fields without its comment."""
+    line = re.split("[#%]", line, maxsplit=1)[0].strip()
+    if re.match(r";(?!\s*[-+]?[\d.,]+;)", line):
+        return []
+    line = re.sub(r"\s;\s*[^-+.\d\s;\"].*", "", line)
+    words = line.split()
+    # The separator is whatever follows the first number; a comma inside it does not count.
+    head = re.match(r"(\"[^\"]*\"|[-+\d.,eEdD ]*)\s*([;|\t])", line)
+    if head and (head[2] != "\t" or " " not in line.split("\t")[0].strip()):
+        separator = head[2]
+    else:
+        spaced = len(words) > 1 and all(_NUMBER.fullmatch(word) for word in words[:2])
+        spaced = spaced and not (words[0].endswith(",") or words[1].startswith(","))
+        separator = "," if "," in line and not spaced else " "
+        if spaced and words[0].count(",") > 1 and not _GROUPED["."].fullmatch(words[0]):
+            separator = ","
+    if separator == "\t" and not words[0].endswith(","):
+        fields = [word.strip('"') for word in words]
+    else:
+        separator = "," if separator == "\t" else separator
+        fields = next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True), [])
+    fields = [field.strip().strip("'") for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def _is_data(fields: list[str]) -> bool:
+    """Tell a row, even one whose first number is mistyped or missing, from a title or header."""
+    numeric = [bool(_NUMBER.fullmatch(field)) for field in fields]
+    if not any(numeric):
+        return False
+    return numeric[0] or (2 * sum(numeric) >= len(fields) and not fields[0].isalpha())
