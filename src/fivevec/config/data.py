@@ -1,12 +1,48 @@
 """The `data` section: where the strain comes from."""
 
-from typing import Annotated, Literal
+import re
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PositiveFloat
+from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
 
-from fivevec.config.base import DetectorName, Paths, Section, lower_case
+from fivevec.config.base import DetectorName, Paths, Section, as_list, lower_case
 
 Format = Literal["gwosc", "frames", "sft", "sfdb", "heterodyned", "simulated"]
+
+#: The formats that are read into a store of short FFTs.
+STORED_FORMATS = ("gwosc", "frames", "sft", "sfdb")
+
+#: The Hz that a store holds unless it is told otherwise: 10 to 1000 Hz and their wings.
+DEFAULT_RANGE = (8.0, 1010.0)
+
+
+def _tukey_share(value: Any) -> Any:
+    """Return the tapered share of a window: 0 for a rectangle, 1 for Hann, β for Tukey."""
+    text = str(value).strip().lower()
+    named = {"rect": 0.0, "rectangular": 0.0, "hann": 1.0, "hanning": 1.0}
+    match = re.fullmatch(r"(?:tukey)?[\s:(]*(\d*\.?\d+(?:e-\d+)?)\)?", text)
+    if text not in named and not (match and float(match[1]) <= 1):
+        raise ValueError(f"'{value}' is not a window; write rectangular, hann or 'tukey 0.001'")
+    return float(match[1]) if match else named[text]
+
+
+class Download(Section):
+    """How `gwosc` strain is fetched where no files are given."""
+
+    host: str = Field("https://gwosc.org", pattern=r"^https?://\S+$")
+    """The GWOSC server, or a mirror with the same interface."""
+    sample_rate: Literal[4096, 16384] = 4096
+    """Which files to fetch, in Hz. Bands above 1630 Hz need 16384."""
+    keep: bool = False
+    """Keep the raw files after they are transformed."""
+    parallel: int = Field(2, ge=1, le=8)
+    """The most transfers at one time."""
+    on_submit_host: bool = False
+    """Download on the machine that runs Snakemake, for clusters whose workers have no internet."""
+    attempts: int = Field(8, ge=1, le=100)
+    """How often in a row a request may fail before its job does."""
+    wait: float = Field(2.0, ge=0, le=600)
+    """Seconds before the first retry. The wait doubles each time, up to five minutes."""
 
 
 class SimulatedLine(Section):
@@ -33,6 +69,18 @@ class Data(Section):
     """Segment lists per detector. Only the times in one of them are searched."""
     lines: dict[DetectorName, Paths] = Field(default_factory=dict)
     """Lists of known instrumental lines per detector."""
+    quality: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ("DATA", "CBC_CAT1")
+    """`gwosc`, and `frames` from GWOSC: the quality flags, by name, that every second must pass."""
+    gate: bool = True
+    """`gwosc`, `frames`, `sfdb`: take out loud glitches."""
+    sft_window: Annotated[float, BeforeValidator(_tukey_share)] | None = None
+    """`sft`: `rectangular`, `hann` or `tukey 0.001`, for files that do not record their window."""
+    store_range: tuple[float, float] | None = None
+    """The lowest and highest Hz to store. By default 8 to 1010, or all of narrow-band SFTs."""
+    skip_unreadable: bool = False
+    """Leave out files that cannot be read, and list them in the summary, instead of stopping."""
+    download: Download = Field(default_factory=Download.model_construct)
+    """`gwosc` without files: how they are fetched."""
     weights: bool = True
     """Weight the data by inverse noise variance."""
     asd: dict[DetectorName, Annotated[PositiveFloat | str, Field(union_mode="left_to_right")]] = (
@@ -47,3 +95,21 @@ class Data(Section):
     """`simulated`: instrumental lines to add, per detector."""
     seed: int = Field(1, ge=0)
     """`simulated`: the seed of the noise, the gaps and the drift."""
+
+    @field_validator("quality")
+    @classmethod
+    def _check_flags(cls, flags: tuple[str, ...]) -> tuple[str, ...]:
+        names = tuple(flag.strip().upper() for flag in flags)
+        if "NO_CW_HW_INJ" in names:
+            raise ValueError(
+                "NO_CW_HW_INJ would discard nearly all data, because the continuous hardware "
+                "injections are almost always on; remove it"
+            )
+        return names
+
+    @field_validator("store_range")
+    @classmethod
+    def _check_range(cls, hz: tuple[float, float] | None) -> tuple[float, float] | None:
+        if hz is not None and not (hz[0] >= 2 and hz[0] + 1 <= hz[1] <= 8191):
+            raise ValueError("give [lowest, highest] within 2 to 8191 Hz, at least 1 Hz apart")
+        return hz

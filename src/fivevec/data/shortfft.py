@@ -1,0 +1,175 @@
+"""Short FFTs on a fixed GPS grid, and the way back from them to one band.
+
+Time is cut into blocks that do not overlap. Each is padded with zeros and transformed, so a band
+is the sum of the blocks' filtered pieces (overlap-add), and the cuts between blocks cancel.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from ducc0 import fft
+
+from fivevec.data.grid import CELL, ROLL_OFF, Grid, RawBand
+
+#: Seconds of data per short FFT. Blocks start on GPS multiples of this, as GWOSC's files do.
+BLOCK = 4096
+
+#: Seconds of zeros on each side of a block, into which a band's filter rings.
+PAD = 3 * CELL
+
+#: Seconds per transform: bin k lies at k/LENGTH Hz.
+LENGTH = BLOCK + 2 * PAD
+
+#: Bins per column, the unit in which spectra are stored and read: a quarter of a hertz.
+COLUMN = LENGTH // 4
+
+# Hz left free on each side of a baseband, so that what a taper spreads does not wrap around.
+_GUARD = 16
+
+
+@dataclass(frozen=True)
+class Baseband:
+    """The sampling of a complex series that holds `low` to `high` Hz.
+
+    Sample n lies at GPS n/`rate`. A wave A·cos Φ(t) appears as
+    (A/SCALE)·exp(i[Φ(t) − 2π·`heterodyne`·t]). Rate and heterodyne are whole numbers of Hz.
+    """
+
+    low: float
+    high: float
+
+    @property
+    def heterodyne(self) -> int:
+        """The frequency that is shifted to zero, in Hz."""
+        return round((self.low + self.high) / 2)
+
+    @property
+    def rate(self) -> int:
+        """Samples per second."""
+        width = self.high - self.low
+        return 8 * fft.good_size(math.ceil((width + 2 * min(_GUARD, width + 2)) / 8), True)
+
+    @property
+    def columns(self) -> range:
+        """The columns that hold the range."""
+        return columns_of(self.low, self.high)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Consecutive samples of a `Baseband` from index `first`, already multiplied by `factor`."""
+
+    first: int
+    samples: np.ndarray
+    factor: np.ndarray
+
+
+@dataclass(frozen=True)
+class ShortFFT:
+    """The block that starts at GPS `start`.
+
+    `bins` is complex64 of shape (columns, COLUMN), with phases referred to `start` − PAD and
+    scaled so that their plain sum is the series. `live` is the mean factor in each cell.
+    """
+
+    start: int
+    bins: np.ndarray
+    live: np.ndarray
+
+
+def columns_of(low: float, high: float) -> range:
+    """Return the columns that a passband and its roll-off touch."""
+    per_hz = LENGTH / COLUMN
+    return range(math.floor((low - ROLL_OFF) * per_hz), math.ceil((high + ROLL_OFF) * per_hz))
+
+
+def transform(pieces: Iterable[Piece], baseband: Baseband) -> Iterator[ShortFFT]:
+    """Yield the short FFT of every block that holds data. The pieces come in order of time."""
+    rate = baseband.rate
+    series = np.zeros(LENGTH * rate, np.complex64)
+    live = np.zeros(BLOCK // CELL)
+    current = 0
+    for piece in pieces:
+        for cell, offset, part in _by_cell(piece, CELL * rate):
+            block, place = divmod(cell, len(live))
+            if block != current and live.any():
+                yield _finish(current * BLOCK, series, live, baseband)
+            current = block
+            samples = piece.samples[part]
+            first = (PAD + place * CELL) * rate + offset
+            series[first : first + len(samples)] = samples
+            live[place] += float(piece.factor[part].sum()) / (CELL * rate)
+    if live.any():
+        yield _finish(current * BLOCK, series, live, baseband)
+
+
+def _by_cell(piece: Piece, per_cell: int) -> Iterator[tuple[int, int, slice]]:
+    """Yield each cell that a piece touches, where the piece begins in it, and the part inside."""
+    end = piece.first + len(piece.samples)
+    for cell in range(piece.first // per_cell, -(-end // per_cell)):
+        begin = max(cell * per_cell, piece.first)
+        part = slice(begin - piece.first, (cell + 1) * per_cell - piece.first)
+        yield cell, begin - cell * per_cell, part
+
+
+def _finish(start: int, series: np.ndarray, live: np.ndarray, baseband: Baseband) -> ShortFFT:
+    """Transform a block, and clear the buffers for the next."""
+    fft.c2c(series, inorm=2, out=series)
+    columns, zero = baseband.columns, baseband.heterodyne * LENGTH
+    first, end = columns.start * COLUMN - zero, columns.stop * COLUMN - zero
+    if first < 0 < end:
+        bins = np.concatenate([series[first:], series[:end]])
+    else:
+        bins = series[first : end or None].copy()
+    result = ShortFFT(start, bins.reshape(-1, COLUMN), np.minimum(live, 1).astype(np.float32))
+    series[:] = 0
+    live[:] = 0
+    return result
+
+
+class BandBuilder:
+    """Adds up the blocks of one band."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self._samples = np.zeros((grid.cells, grid.per_cell), np.complex64)
+        self._live = np.zeros(grid.cells, np.float32)
+        self._covered = (grid.low, grid.high)
+
+    def columns(self, held: range) -> range:
+        """Return which of the `held` columns the band needs."""
+        needed = columns_of(self.grid.low, self.grid.high)
+        return range(max(needed.start, held.start), min(needed.stop, held.stop))
+
+    def add(self, starts: np.ndarray, bins: np.ndarray, live: np.ndarray, columns: range) -> None:
+        """Add blocks, given `bins` of shape (columns, blocks, COLUMN) and a row of `live` each."""
+        grid = self.grid
+        index = np.arange(columns.start * COLUMN, columns.stop * COLUMN)
+        gain = grid.passband(index / LENGTH).astype(np.float32)
+        inside = np.flatnonzero(gain)
+        spectra = np.zeros((len(starts), LENGTH // CELL * grid.per_cell), np.complex64)
+        rows = bins.transpose(1, 0, 2).reshape(len(starts), -1)
+        shifted = index[inside] - round(grid.heterodyne * LENGTH)
+        spectra[:, shifted] = rows[:, inside] * gain[inside]
+        fft.c2c(spectra, axes=(1,), forward=False, out=spectra)
+        for start, series, fractions in zip(starts, spectra, live, strict=True):
+            cell = (int(start) - grid.epoch) // CELL
+            _add_at(self._samples, cell - PAD // CELL, series.reshape(-1, grid.per_cell))
+            _add_at(self._live, cell, fractions)
+
+    def narrow(self, low: float, high: float) -> None:
+        """Note that some of the input held only `low` to `high` Hz."""
+        self._covered = (max(self._covered[0], low), min(self._covered[1], high))
+
+    def finish(self) -> RawBand:
+        """Return the band."""
+        self._samples[self._live == 0] = 0
+        return RawBand(self.grid, self._samples.reshape(-1), self._live, self._covered)
+
+
+def _add_at(total: np.ndarray, first: int, part: np.ndarray) -> None:
+    begin, end = max(first, 0), min(first + len(part), len(total))
+    if begin < end:
+        total[begin:end] += part[begin - first : end - first]
