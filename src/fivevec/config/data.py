@@ -69,8 +69,8 @@ class Data(Section):
     """Segment lists per detector. Only the times in one of them are searched."""
     lines: dict[DetectorName, Paths] = Field(default_factory=dict)
     """Lists of known instrumental lines per detector."""
-    quality: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ("DATA", "CBC_CAT1")
-    """`gwosc`, and `frames` from GWOSC: the quality flags, by name, that every second must pass."""
+    quality: Annotated[tuple[str, ...], BeforeValidator(as_list)] | None = None
+    """`gwosc`, `frames`: the flags that a second must pass; by default DATA and CBC_CAT1."""
     gate: bool = True
     """`gwosc`, `frames`, `sfdb`: take out loud glitches."""
     sft_window: Annotated[float, BeforeValidator(_tukey_share)] | None = None
@@ -96,9 +96,16 @@ class Data(Section):
     seed: int = Field(1, ge=0)
     """`simulated`: the seed of the noise, the gaps and the drift."""
 
+    @property
+    def downloaded(self) -> bool:
+        """Whether the strain is fetched from GWOSC."""
+        return self.format == "gwosc" and not self.files
+
     @field_validator("quality")
     @classmethod
-    def _check_flags(cls, flags: tuple[str, ...]) -> tuple[str, ...]:
+    def _check_flags(cls, flags: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if flags is None:
+            return None
         names = tuple(flag.strip().upper() for flag in flags)
         if "NO_CW_HW_INJ" in names:
             raise ValueError(

@@ -21,6 +21,9 @@ from fivevec.data.shortfft import Baseband, Piece
 #: Seconds dropped on each side of a gap, before the taper starts.
 SETTLE = 0.5
 
+#: Data that last fewer seconds than this between two gaps are dropped.
+SHORTEST = 2 * (SETTLE + TAPER)
+
 #: The highest sample rate, in Hz.
 MAX_RATE = 32_768
 
@@ -31,7 +34,6 @@ MAX_STRAIN = 1e-8
 _WINDOW, _MARGIN = 128, 6
 _HOP = _WINDOW - 2 * _MARGIN
 _SKIRT = 4.0
-_SHORTEST = 2 * (SETTLE + TAPER)
 _ZERO_RUN = 8
 
 
@@ -67,8 +69,11 @@ def whole_rate(rate: float) -> int:
 
 
 def highest_frequency(rate: float) -> float:
-    """Return the highest frequency that is kept of strain at this sample rate."""
-    return rate / 2 - 1
+    """Return the highest frequency that is kept of strain at this sample rate.
+
+    Strain at 4096 Hz has been decimated, and GWOSC's filter for that loses 3% at 1650 Hz.
+    """
+    return 1630.0 if rate == 4096 else rate / 2 - 1
 
 
 def usable(strain: Strain, keep: np.ndarray) -> list[Strain]:
@@ -115,7 +120,6 @@ def condition(parts: Iterable[Strain], baseband: Baseband, gate: bool = True) ->
             run = None
         run = run or _Run(part.start, part.rate, baseband, gate)
         yield from run.extend(part.samples)
-        del part  # The reader may now free these samples before it loads the next.
     if run is not None:
         yield from run.close()
 
@@ -148,7 +152,7 @@ class _Run:
 
     def close(self) -> Iterator[Piece]:
         end = self.start + self.count / self.rate
-        while end - self.start >= _SHORTEST and self.second + _MARGIN < end:
+        while end - self.start >= SHORTEST and self.second + _MARGIN < end:
             self.held[self.filled :] = 0
             yield self._advance(end)
 
@@ -182,9 +186,10 @@ class _Run:
         spectrum = fft.r2c(self.held)[first : first + len(response)]
         spectrum *= response
         series = np.zeros(_WINDOW * self.baseband.rate, np.complex64)
-        below = min(max(self.baseband.heterodyne * _WINDOW - first, 0), len(spectrum))
-        series[len(series) - below :] = spectrum[:below]
-        series[: len(spectrum) - below] = spectrum[below:]
+        below = self.baseband.heterodyne * _WINDOW - first
+        negative, positive = spectrum[:below], spectrum[below:]
+        series[len(series) - below :][: len(negative)] = negative
+        series[: len(positive)] = positive
         return fft.c2c(series, forward=False, out=series)
 
 
@@ -192,12 +197,13 @@ class _Run:
 def _response(baseband: Baseband, rate: int, lag: float) -> tuple[int, np.ndarray]:
     """Return the first bin of a window that the filter passes, and the factors from there on."""
     bottom = max(baseband.low - _SKIRT, baseband.low / 2)
-    top = min(baseband.high + _SKIRT, rate / 2)
+    high = min(baseband.high, highest_frequency(rate))
+    top = min(high + _SKIRT, rate / 2)
     bottom = max(bottom, baseband.heterodyne - baseband.rate / 2)
     top = min(top, baseband.heterodyne + baseband.rate / 2)
     first = math.ceil(bottom * _WINDOW)
     frequency = np.arange(first, math.floor(top * _WINDOW)) / _WINDOW
     gain = ramp((frequency - bottom) / (baseband.low - bottom))
-    gain *= ramp((top - frequency) / (top - baseband.high))
+    gain *= ramp((top - frequency) / (top - high))
     gain *= 2 / (_WINDOW * rate * SCALE)
     return first, gain * np.exp(-2j * np.pi * frequency * lag)

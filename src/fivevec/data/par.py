@@ -45,7 +45,7 @@ _UNMODELLED = re.compile(
 
 @dataclass(frozen=True)
 class Pulsar:
-    """A star whose wave, at twice its spin, has `frequency` (Hz) at the epoch that was asked for."""
+    """A star whose wave, at twice its spin, has `frequency` (Hz) at the chosen epoch."""
 
     source: Source
     frequency: float

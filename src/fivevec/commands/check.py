@@ -1,0 +1,136 @@
+"""Print what the configured data cover, per detector, and what is wrong with them.
+
+It reads headers and quality masks, and needs no network. The exit status is 1 if there is a
+problem that would stop the search.
+"""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from fivevec.config.data import STORED_FORMATS
+from fivevec.config.loader import DEFAULT_CONFIG, load_config
+from fivevec.data.readers import reader_for
+from fivevec.data.segments import intersect, merge, total
+from fivevec.data.stretches import Archive
+from fivevec.errors import InputError
+from fivevec.physics.clock import utc_text
+from fivevec.physics.constants import DAY
+from fivevec.workflow.checks import check_plan
+from fivevec.workflow.coverage import describe_ranges, held_throughout, sample, used_files
+from fivevec.workflow.plan import Plan
+from fivevec.workflow.sfdb import archive
+
+_SHOWN = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
+    parser.add_argument("--configfile", default=DEFAULT_CONFIG, help="default: %(default)s")
+    parser.add_argument(
+        "--deep",
+        action="store_true",
+        help="also read every sample, to find corrupt data and the live time after gaps and gates",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print the coverage."""
+    plan = Plan(load_config(arguments.configfile))
+    problems: dict[str, None] = {}
+    for detector in plan.detectors:
+        print(f"{detector}: {plan.config.data.format}")
+        with _noting(problems):
+            for name, value in _rows(plan, detector, arguments.deep, problems):
+                print(f"  {name:<12} {value}")
+    with _noting(problems):
+        check_plan(plan)
+    print(f"Problems: {len(problems) or 'none'}")
+    for problem in list(problems)[:_SHOWN]:
+        print(f"  {problem}")
+    if len(problems) > _SHOWN:
+        print(f"  and {len(problems) - _SHOWN} more")
+    return int(bool(problems))
+
+
+@contextmanager
+def _noting(problems: dict[str, None]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        problems[str(error)] = None
+
+
+def _rows(
+    plan: Plan, detector: str, deep: bool, problems: dict[str, None]
+) -> Iterator[tuple[str, str]]:
+    data, keep = plan.config.data, plan.segments(detector)
+    if data.format == "heterodyned" and plan.pulsar:
+        samples = plan.heterodyned(detector)
+        reach, track = 0.5 / samples.cadence, plan.pulsar.frequency
+        times = merge(np.add.outer(samples.times, [-samples.cadence / 2, samples.cadence / 2]))
+        yield from _times(plan, times, keep)
+        yield "frequencies", f"{describe_ranges([(track - reach, track + reach)])} at the source"
+    elif data.format not in STORED_FORMATS:
+        yield "files", "none: the data are made as they are needed"
+    elif data.downloaded:
+        source = archive(plan, detector)
+        yield "files", f"from {data.download.host}, in {len(source.stretches)} stretches"
+        yield from _times(plan, keep, keep, "at most ")
+        yield "frequencies", describe_ranges(held_throughout(source, []))
+    else:
+        yield from _file_rows(plan, archive(plan, detector), deep, problems)
+    if detector in data.lines:
+        listed = [plan.lines(detector, band) for band in plan.bands.values()]
+        yield "lines", f"listed in {sum(map(bool, map(len, listed)))} of {len(listed)} bands"
+
+
+def _file_rows(
+    plan: Plan, source: Archive, deep: bool, problems: dict[str, None]
+) -> Iterator[tuple[str, str]]:
+    reader, files = source.reader, used_files(source)
+    yield "files", f"{len(source.files)}, of which {len(files)} touch the times to search"
+    times = [np.empty((0, 2))]
+    for file in files:
+        with _noting(problems), reader.guard(file.path):
+            times.append(reader.times(file.path))
+    yield from _times(plan, merge(np.concatenate(times)), source.keep)
+    with _noting(problems):
+        yield "frequencies", describe_ranges(held_throughout(source, sample(source)))
+    twice = sum(map(total, times)) - total(merge(np.concatenate(times)))
+    if twice >= 1 and source.data.format != "sft":
+        yield "overlaps", f"{twice:.0f} s are in more than one file, and count once"
+    skipped = source.skipped | reader.skipped
+    if deep:
+        yield "after gaps", _days(plan, _read_all(source, skipped, problems))
+    yield from (("note", note) for note in reader.notes)
+    yield from (("skipped", f"{name}: {cause}") for name, cause in skipped.items())
+
+
+def _read_all(source: Archive, skipped: dict[str, str], problems: dict[str, None]) -> float:
+    """Return the live time that the store would have."""
+    live = 0.0
+    for stretch in source.stretches.values():
+        reader = reader_for(source.detector, source.data)
+        with _noting(problems):
+            if found := reader.pieces(stretch.files, stretch.keep):
+                live += sum(float(piece.factor.sum()) for piece in found[1]) / found[0].rate
+        skipped |= reader.skipped
+    return live
+
+
+def _times(
+    plan: Plan, times: np.ndarray, keep: np.ndarray, bound: str = ""
+) -> Iterator[tuple[str, str]]:
+    if len(times):
+        first, last = times[0, 0], times[-1, 1]
+        yield "times", f"GPS {first:.0f} to {last:.0f} ({utc_text(first)} to {utc_text(last)} UTC)"
+    live = intersect(times, keep)
+    yield "live time", f"{bound}{_days(plan, total(live))}, in {len(live)} segments"
+
+
+def _days(plan: Plan, seconds: float) -> str:
+    share = seconds / plan.config.span.duration
+    return f"{seconds:.0f} s ({seconds / DAY:.2f} days, {share:.1%} of the span)"

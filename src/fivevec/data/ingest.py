@@ -1,0 +1,36 @@
+"""One stretch of a detector's files into the store, in one pass."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fivevec.data.grid import CELL
+from fivevec.data.readers.base import InputFile, Reader
+from fivevec.data.shortfft import transform
+from fivevec.data.store import Header, create_stretch
+
+_log = logging.getLogger(__name__)
+
+
+def write_stretch(
+    path: str | Path,
+    reader: Reader,
+    files: Sequence[InputFile],
+    keep: np.ndarray,
+    provenance: Mapping[str, Any] | None = None,
+) -> Header:
+    """Transform the GPS segments `keep` of these files. Use a new reader for each stretch."""
+    with create_stretch(path, provenance or {}) as writer:
+        if found := reader.pieces(files, keep):
+            baseband, pieces = found
+            writer.add(transform(pieces, baseband), baseband.columns)
+        header = writer.finish(reader.covered, reader.skipped.items())
+    for note in reader.notes:
+        _log.warning(note)
+    for name, cause in header.skipped:
+        _log.warning("Skipped %s: %s", name, cause)
+    _log.info("%d files gave %.0f s of live time", len(files), CELL * header.live.sum(dtype=float))
+    return header
