@@ -1,7 +1,4 @@
-"""Each detector's store of short FFTs, from the user's files or from GWOSC.
-
-No rule here depends on the bands, so adding one never reads or downloads strain again.
-"""
+"""Each detector's store of short FFTs. It does not depend on the bands."""
 
 from fivevec.workflow import sfdb
 

@@ -36,6 +36,12 @@ def check_files(plan: Plan) -> None:
     for source in archives:
         check_frequencies(plan, source, sample(source))
     files = [file for source in archives for file in source.files]
+    for file in files:
+        if "{" in str(file.path):
+            raise InputError(
+                f"data.files: Snakemake takes the braces in {file.path} for a wildcard; "
+                "rename it, or link to it under another name"
+            )
     span = plan.config.span
     if files and not any(file.start < span.end and file.end > span.start for file in files):
         raise InputError(
