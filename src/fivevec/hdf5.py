@@ -119,7 +119,7 @@ def read_group(group: h5py.Group, kind: type[Record]) -> Record:
 def _read_member(member: h5py.Group | h5py.Dataset, hint: Any) -> Any:
     if isinstance(member, h5py.Group):
         options: list[Any] = [hint, *typing.get_args(hint)]
-        return read_group(member, next(filter(dataclasses.is_dataclass, options)))
+        return read_group(member, next(o for o in options if hasattr(o, "__dataclass_fields__")))
     array = member[()]
     if checksum(array) != member.attrs["xxh3"]:
         raise ValueError(f"{member.name} fails its checksum")

@@ -2,11 +2,12 @@
 
 import difflib
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from fivevec.config.units import parse_angle, parse_time
+from fivevec.physics.detectors import DETECTORS
 
 
 class Section(BaseModel):
@@ -47,15 +48,17 @@ def lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def _upper_case(value: Any) -> Any:
-    return value.strip().upper() if isinstance(value, str) else value
+def _detector(value: Any) -> str:
+    if (name := str(value).strip().upper()) not in DETECTORS:
+        raise ValueError(f"'{value}' is not a detector; choose from {', '.join(DETECTORS)}")
+    return name
 
 
 def _as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) else value
 
 
-DetectorName = Annotated[Literal["H1", "L1", "V1", "K1"], BeforeValidator(_upper_case)]
+DetectorName = Annotated[str, BeforeValidator(_detector)]
 Angle = Annotated[float, BeforeValidator(parse_angle)]
 Time = Annotated[float, BeforeValidator(parse_time)]
 Text = Annotated[str, BeforeValidator(_as_text)]

@@ -20,7 +20,9 @@ _UNITS = {
 }
 _RADIANS = {name: size for size, names in _UNITS.items() for name in names}
 _SIMPLE = re.compile(rf"{_NUMBER}\s*([a-z°]*)")
-_SEXAGESIMAL = re.compile(rf"(\d+)\s*(h|deg|d|°)\s*{_NUMBER}\s*[m'′](?:\s*{_NUMBER}\s*(?:s|\"|″|'')?)?")
+_SEXAGESIMAL = re.compile(
+    rf"(\d+)\s*(h|deg|d|°)\s*{_NUMBER}\s*[m'′](?:\s*{_NUMBER}\s*(?:s|\"|″|'')?)?"
+)
 _COLONS = re.compile(rf"(\d+)[:\s]+{_NUMBER}(?:[:\s]+{_NUMBER})?\s*([a-z°]*)")
 _DATE_FORMATS = ("%Y/%m/%d", "%d %B %Y", "%d %b %Y", "%B %d %Y", "%b %d %Y", "%d-%b-%Y")
 

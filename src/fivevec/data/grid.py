@@ -58,6 +58,10 @@ class Grid:
         """The number of samples."""
         return self.cells * self.per_cell
 
+    def overlaps(self, low: float, high: float) -> bool:
+        """Tell whether any frequency from `low` to `high` passes."""
+        return low < self.high + ROLL_OFF and high > self.low - ROLL_OFF
+
     def passband(self, frequency: np.ndarray) -> np.ndarray:
         """Return the gain at these frequencies: 1 inside, falling to 0 over `ROLL_OFF`."""
         outside = np.maximum(self.low - frequency, frequency - self.high) / ROLL_OFF
@@ -77,3 +81,16 @@ class RawBand:
     samples: np.ndarray
     live: np.ndarray
     covered: tuple[float, float]
+
+    def within(self, segments: np.ndarray) -> "RawBand":
+        """Zero, in place, what lies outside the sorted GPS `segments`."""
+        grid = self.grid
+        edges = np.clip(np.ceil((segments.ravel() - grid.epoch) * grid.rate), 0, grid.size)
+        edges = np.r_[0, edges, grid.size].astype(int)
+        for start, end in edges.reshape(-1, 2):
+            self.samples[start:end] = 0
+        kept = np.r_[0, np.cumsum(np.diff(edges) * (np.arange(len(edges) - 1) % 2))]
+        share = np.diff(np.interp(np.arange(grid.cells + 1) * grid.per_cell, edges, kept))
+        # The input's own gaps usually are the same ones, and must not count twice.
+        np.minimum(self.live, share / grid.per_cell, out=self.live, casting="same_kind")
+        return self

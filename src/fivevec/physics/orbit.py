@@ -44,6 +44,14 @@ class Orbit:
         """An upper bound on |v|/c along the line of sight, asini·Ω/(1 − e)."""
         return self.asini * math.tau / self.period / (1 - self.ecc)
 
+    def smooth_time(self, frequency: float) -> float:
+        """Return the seconds between nodes at which a cubic follows the phase to 1e-4 cycles."""
+        longest = 900.0  # set by the Earth's rotation
+        if self.asini == 0:
+            return longest
+        at_periapsis = math.tau / self.period * math.sqrt((1 + self.ecc) / (1 - self.ecc) ** 3)
+        return min(longest, min(0.3, (2e-3 / (frequency * self.asini)) ** 0.25) / at_periapsis)
+
     def delay(self, tau: np.ndarray, epoch: float) -> np.ndarray:
         """Return R/c in seconds, for emission times `tau` in seconds after GPS `epoch`."""
         if self.asini == 0:

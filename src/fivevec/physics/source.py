@@ -11,13 +11,14 @@ class Source:
     """A sky position (ICRS, radians) and a known spin-down.
 
     `spindown` holds the derivatives of the wave frequency (Hz/s, Hz/s², ...) at the start of the
-    search's span.
+    search's span. Where an ephemeris gives that `frequency` itself, a bin is centred on it.
     """
 
     name: str
     ra: float
     dec: float
     spindown: tuple[float, ...] = ()
+    frequency: float = 0.0
 
     @property
     def direction(self) -> np.ndarray:
@@ -36,6 +37,8 @@ class Source:
 
     def drift_range(self, duration: float) -> tuple[float, float]:
         """Return the lowest and highest change of frequency (Hz) within `duration` seconds."""
+        if not self.spindown:
+            return 0.0, 0.0
         tau = np.linspace(0, duration, 257)
         drift = np.zeros_like(tau)
         for order, derivative in enumerate(self.spindown, start=1):

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+
+.PHONY: env demo test lint validate test-slurm bench lock
+
+env: .venv/.installed
+
+.venv/.installed: envs/requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fivevec needs Python 3.11 or later: make PYTHON=python3.11")'
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --requirement envs/requirements.txt
+	$(BIN)/pip install --quiet --no-deps --editable .
+	touch $@
+
+.venv/.installed-test: .venv/.installed envs/requirements-test.txt
+	$(BIN)/pip install --quiet --requirement envs/requirements-test.txt
+	touch $@
+
+demo: env
+	$(BIN)/snakemake --cores $(CORES) --configfile config/demo.yaml --quiet rules
+
+lint: .venv/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile rules
+	$(BIN)/snakemake --lint
+
+test: lint
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadscope
+
+validate: .venv/.installed-test
+	$(BIN)/pytest -m validate -s
+
+bench: .venv/.installed-test
+	$(BIN)/python -m benchmarks $(ONLY)
+
+# Needs uv. Rewrites the pins after a change to pyproject.toml.
+COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+lock:
+	$(COMPILE) pyproject.toml -o envs/requirements.txt
+	$(COMPILE) pyproject.toml --extra test -c envs/requirements.txt -o envs/requirements-test.txt

@@ -1,0 +1,36 @@
+# fivevec: the five-vector resampling search. `snakemake -n` plans it; see README.md.
+
+from fivevec.config.schema import TEMPLATE_NAME
+from fivevec.workflow.start import compile_kernels, plan_workflow
+
+plan = plan_workflow(workflow)
+paths = plan.paths
+
+
+wildcard_constraints:
+    band=r"\d{4}(\.\d+)?",
+    detector="[HLVK]1",
+    template=TEMPLATE_NAME,
+
+
+include: "rules/common.smk"
+include: "rules/sfdb.smk"
+include: "rules/sfdb.smk"
+include: "rules/extract.smk"
+include: "rules/search.smk"
+include: "rules/summary.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        rules.summary.output,
+        kept_files,
+
+
+onstart:
+    compile_kernels()
+
+
+onsuccess:
+    print_result()

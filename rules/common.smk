@@ -1,0 +1,39 @@
+# What the rule files share.
+
+from pathlib import Path
+
+#: The pinned environment, for `--software-deployment-method conda`.
+ENVIRONMENT = "../envs/fivevec.yaml"
+
+
+def settings(stage):
+    """Return the parameter whose change reruns a job of this stage."""
+    return lambda wildcards: plan.settings(stage, wildcards)
+
+
+def each(pattern):
+    """Fill the wildcards of a path with every band, detector and template."""
+    values = {"band": plan.bands, "detector": plan.detectors, "template": plan.templates}
+    used = {name: list(items) for name, items in values.items() if f"{{{name}}}" in pattern}
+    return expand(pattern, **used)
+
+
+def each_detector(pattern):
+    """Fill in every detector, and leave the other wildcards."""
+    return expand(pattern, detector=plan.detectors, allow_missing=True)
+
+
+def temporary_unless(keep, pattern):
+    return pattern if keep else temp(pattern)
+
+
+def kept_files(wildcards):
+    """Return the large intermediate files that the user asked to keep."""
+    search = plan.config.search
+    kept = {paths.resample(): search.keep_resampled, paths.statistic(): search.keep_statistic}
+    return [path for pattern, keep in kept.items() if keep for path in each(pattern)]
+
+
+def print_result():
+    if (result := Path(paths.result())).exists():
+        print(f"\n{result.read_text(encoding='utf-8')}", flush=True)

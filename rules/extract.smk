@@ -1,0 +1,35 @@
+# The solar-system delays of each detector, and its noise-weighted bands.
+
+FROM_STORE = plan.config.data.format not in ("simulated", "heterodyned")
+
+
+rule timing:
+    output:
+        paths.timing(),
+    log:
+        paths.log("timing-{detector}"),
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("timing"),
+    script:
+        "../scripts/timing.py"
+
+
+rule extract:
+    input:
+        timing=paths.timing(),
+        store=paths.manifest() if FROM_STORE else [],
+    output:
+        paths.extract(),
+    log:
+        paths.band_log("extract-{detector}"),
+    priority: 1
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("extract"),
+    script:
+        "../scripts/extract.py"

@@ -1,0 +1,75 @@
+# The paper's search of one band.
+#
+# Priorities rise downstream, so that a band is finished, and its temporary files are deleted,
+# before the next one is begun.
+
+
+rule resample:
+    input:
+        band=paths.extract(),
+        timing=paths.timing(),
+    output:
+        temporary_unless(plan.config.search.keep_resampled, paths.resample()),
+    log:
+        paths.band_log("resample-{detector}-{template}"),
+    priority: 2
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("resample"),
+    script:
+        "../scripts/resample.py"
+
+
+rule statistic:
+    input:
+        resampled=paths.resample(),
+    output:
+        temporary_unless(plan.config.search.keep_statistic, paths.statistic()),
+    log:
+        paths.band_log("statistic-{detector}-{template}"),
+    priority: 3
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("statistic"),
+    script:
+        "../scripts/statistic.py"
+
+
+rule threshold:
+    input:
+        statistic=paths.statistic(),
+        band=paths.extract(),
+        timing=paths.timing(),
+    output:
+        paths.threshold(),
+    log:
+        paths.band_log("threshold-{detector}-{template}"),
+    priority: 4
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("threshold"),
+    script:
+        "../scripts/threshold.py"
+
+
+rule veto:
+    input:
+        each_detector(paths.threshold()),
+    output:
+        paths.veto(),
+    log:
+        paths.band_log("veto-{template}"),
+    priority: 5
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("veto"),
+    script:
+        "../scripts/veto.py"

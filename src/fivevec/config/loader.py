@@ -1,0 +1,126 @@
+"""Reading a configuration file.
+
+YAML 1.1 guesses types: to it `1e-25` is text, `16:19:55` is 58795, `0100` is 64 and a template
+called `null` or `no` has no name. So every scalar is read as text, and the schema converts it.
+"""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from fivevec.config.schema import Config
+from fivevec.errors import InputError
+from fivevec.text import read_text
+
+DEFAULT_CONFIG = "config/config.yaml"
+
+#: The most values in one file, with its aliases written out.
+MAX_VALUES = 500_000
+
+_NAMES_A_TEMPLATE = ("orbit", "template", "centre")
+
+
+def load_config(path: str | Path, *more: str | Path | Mapping[str, Any]) -> Config:
+    """Read and validate a configuration. Further files or mappings are merged over it."""
+    values = _read_yaml(path)
+    for layer in more:
+        values = _merge(values, layer if isinstance(layer, Mapping) else _read_yaml(layer))
+    try:
+        return parse_config(values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_config(values: Mapping[str, Any]) -> Config:
+    """Validate a configuration that is given as a mapping."""
+    try:
+        return Config.model_validate(dict(values))
+    except ValidationError as error:
+        raise InputError(_explain(error)) from None
+
+
+def _explain(error: ValidationError) -> str:
+    first = error.errors()[0]
+    steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in first["loc"])
+    key = "".join(step for step in steps if "[" not in step[1:] and "-float" not in step)
+    key = key.removeprefix(".")
+    if first["type"] == "missing":
+        return f"{key} is missing"
+    if first["type"] == "value_error":
+        message = first["msg"].removeprefix("Value error, ")
+    elif first["type"] in ("model_type", "dict_type"):
+        message = f"expected keys and values, not {str(first['input'])[:80]!r}"
+    else:
+        rule = first["msg"].replace("Input should", "must").split(", unable")[0]
+        message = f"{rule}, not {str(first['input'])[:80]!r}"
+    return f"{key}: {message}" if key else message
+
+
+def _merge(base: Any, layer: Any) -> Any:
+    if not (isinstance(base, Mapping) and isinstance(layer, Mapping)):
+        return layer
+    return {**base, **{key: _merge(base.get(key), value) for key, value in layer.items()}}
+
+
+def _read_yaml(path: str | Path) -> dict[str, Any]:
+    try:
+        root = yaml.compose(read_text(path).replace("\xa0", " "), yaml.SafeLoader)
+        if not isinstance(root, yaml.MappingNode):
+            raise InputError(f"{path} holds no configuration: expected lines of 'key: value'")
+        names = [
+            name.value
+            for key, templates in root.value
+            if key.value == "templates" and isinstance(templates, yaml.MappingNode)
+            for name, _ in templates.value
+        ]
+        return _Reader(path, names).value(root)
+    except yaml.YAMLError as error:
+        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
+        where = f"{path}, line {mark.line + 1}" if mark else str(path)
+        raise InputError(f"{where} is not valid YAML: {problem}") from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply") from None
+
+
+class _Reader:
+    """Turns YAML nodes into dicts, lists, text and None."""
+
+    def __init__(self, path: str | Path, templates: list[str]) -> None:
+        self.path, self.templates, self.count = path, templates, 0
+
+    def value(self, node: yaml.Node, key: str = "") -> Any:
+        self.count += 1
+        if self.count > MAX_VALUES:
+            raise InputError(f"{self.path} holds more than {MAX_VALUES:,} values")
+        if isinstance(node, yaml.SequenceNode):
+            return [self.value(item) for item in node.value]
+        if isinstance(node, yaml.MappingNode):
+            return {**dict(self._merged(node)), **self._own(node)}
+        is_a_name = key in _NAMES_A_TEMPLATE and node.value in self.templates
+        return None if node.tag.endswith(":null") and not is_a_name else node.value
+
+    def _merged(self, node: yaml.MappingNode) -> Iterator[tuple[str, Any]]:
+        for key, item in node.value:
+            if key.value == "<<":
+                found = self.value(item)
+                for mapping in reversed(found) if isinstance(found, list) else [found]:
+                    if not isinstance(mapping, dict):
+                        raise self._error(key, "'<<' must merge keys and values")
+                    yield from mapping.items()
+
+    def _own(self, node: yaml.MappingNode) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        for key, item in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise self._error(key, "a key must be a single word")
+            if key.value in values:
+                raise self._error(key, f"the key '{key.value}' is given twice")
+            if key.value != "<<":
+                values[key.value] = self.value(item, key.value)
+        return values
+
+    def _error(self, node: yaml.Node, message: str) -> InputError:
+        return InputError(f"{self.path}, line {node.start_mark.line + 1}: {message}")

@@ -1,0 +1,85 @@
+"""The whole configuration."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from fivevec.config.bank import Bank
+from fivevec.config.base import DetectorName, Section, Text, as_list
+from fivevec.config.data import Data
+from fivevec.config.limits import UpperLimits
+from fivevec.config.search import Bands, Search, Span
+from fivevec.config.source import Elements, Injection, SourceSection
+
+#: What a template may be called. The name is part of file names and stands in the tables.
+TEMPLATE_NAME = r"[A-Za-z0-9_][A-Za-z0-9_.+-]{0,63}"
+
+
+def _names(value: Any) -> Any:
+    return value.replace(",", " ").split() if isinstance(value, str) else as_list(value)
+
+
+class Config(Section):
+    """A search. Relative paths start at the working directory."""
+
+    results: Text = "results"
+    """The folder that every output goes below."""
+    detectors: Annotated[tuple[DetectorName, ...], BeforeValidator(_names)] = Field(
+        ("H1", "L1"), min_length=1
+    )
+    """One or more of H1, L1, V1 and K1."""
+    span: Span
+    """The times to search."""
+    bands: Bands
+    """The frequencies to search."""
+    data: Data = Field(default_factory=Data)
+    """The input data."""
+    source: SourceSection
+    """The star."""
+    templates: dict[str, Elements] = Field(default_factory=dict, max_length=1000)
+    """The orbits to search, by name. Omitted means one template, `nominal`, with no orbit."""
+    search: Search = Field(default_factory=Search)
+    """The threshold and the vetoes."""
+    injections: Annotated[tuple[Injection, ...], BeforeValidator(as_list)] = Field(
+        (), max_length=10_000
+    )
+    """Software signals, added to any data."""
+    upper_limits: UpperLimits | None = None
+    """Upper limits by injection."""
+    bank: Bank | None = None
+    """A template bank over a box of orbits."""
+
+    @field_validator("results")
+    @classmethod
+    def _check_results(cls, path: str) -> str:
+        if not path.strip() or re.search(r"[{}\n]", path):
+            raise ValueError("name a folder, without braces: Snakemake takes those for wildcards")
+        return path
+
+    @field_validator("templates", mode="before")
+    @classmethod
+    def _check_names(cls, templates: Any) -> Any:
+        if not isinstance(templates, dict):
+            return templates
+        for name, elements in templates.items():
+            if name in Elements.model_fields and not isinstance(elements, dict):
+                raise ValueError(f"put the elements under a name, as in 'nominal: {{{name}: …}}'")
+            if not re.fullmatch(TEMPLATE_NAME, str(name)):
+                raise ValueError(
+                    f"'{name}' cannot be part of a file name; use up to 64 letters, digits and "
+                    "'_.+-', and start with a letter or digit"
+                )
+            if name == "bank":
+                raise ValueError("'bank' names the template bank in the tables; choose another")
+        if len({str(name).lower() for name in templates}) < len(templates):
+            raise ValueError("two names differ only in letter case")
+        return {str(name): elements or {} for name, elements in templates.items()}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(set(self.detectors)) < len(self.detectors):
+            raise ValueError("detectors: one is listed twice")
+        if self.data.format == "heterodyned" and self.source.par is None:
+            raise ValueError("source.par: heterodyned data need the file that they were made with")
+        return self

@@ -1,0 +1,131 @@
+"""The `span`, `bands` and `search` sections: what is searched, and what is selected."""
+
+import itertools
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from fivevec.config.base import Section, Time, as_list, lower_case
+from fivevec.config.source import MAX_SPEED
+from fivevec.physics.band import Band
+from fivevec.physics.clock import FIRST_GPS, LAST_GPS
+from fivevec.physics.constants import DAY, SIDEREAL_DAY
+
+MAX_BANDS = 20_000
+MAX_SPAN = 2_000 * DAY
+
+Frequency = Annotated[float, Field(ge=1, le=8192)]
+
+
+class Span(Section):
+    """The times to search."""
+
+    start: Time
+    """GPS seconds, or a UTC date such as `2019-04-01 15:00:00`."""
+    end: Time
+    """Likewise. The span lasts from two sidereal days to 2,000 days."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, time in (("start", self.start), ("end", self.end)):
+            if not FIRST_GPS <= time <= LAST_GPS:
+                raise ValueError(
+                    f"{name} is GPS {time:.0f}, outside the ephemeris (2000 to 2040); "
+                    "give GPS seconds or a date such as 2019-04-01"
+                )
+        if self.duration <= 0:
+            raise ValueError("end must come after start")
+        if self.duration < 2 * SIDEREAL_DAY:
+            raise ValueError(
+                f"{self.duration / DAY:.2f} days is too short to resolve the five sidereal peaks; "
+                "search at least 2 days"
+            )
+        if self.duration > MAX_SPAN:
+            raise ValueError(f"the longest span is {MAX_SPAN / DAY:.0f} days")
+        return self
+
+    @property
+    def duration(self) -> float:
+        """Its length in seconds."""
+        return self.end - self.start
+
+
+class Bands(Section):
+    """The wave frequencies to search, in Hz in the source frame: `start` and `end`, or `only`."""
+
+    start: Frequency | None = None
+    """The lower edge of the first band."""
+    end: Frequency | None = None
+    """The upper edge of the last band."""
+    width: float = Field(1.0, ge=1e-4, le=100)
+    """The width of a band. S' is normalised over it, and memory grows with it."""
+    only: Annotated[tuple[Frequency, ...], BeforeValidator(as_list)] | None = None
+    """The lower edges of the bands to search, in place of the whole range."""
+    orbital_speed: float | None = Field(None, ge=0, le=MAX_SPEED)
+    """The orbital v/c that the wings allow for. By default 3.2e-4, or more if an orbit needs it.
+
+    A change extracts every band again, so set it high enough for orbits that you may add later.
+    """
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.only is None and (self.start is None or self.end is None):
+            raise ValueError("give start and end, or only")
+        low, high = self.start or 0, self.end or math.inf
+        if low >= high:
+            raise ValueError("end must lie above start")
+        count = (high - low) / self.width if self.only is None else len(self.only)
+        if count == 0:
+            raise ValueError("only lists no band")
+        if count > MAX_BANDS:
+            raise ValueError(f"that is {count:,.0f} bands, and the limit is {MAX_BANDS:,}")
+        for edge in self.only or ():
+            if not low <= edge < high:
+                raise ValueError(f"only lists {edge:g}, which is not between start and end")
+        for first, second in itertools.pairwise(self.listed()):
+            if second.low < first.high:
+                raise ValueError(
+                    f"the bands at {first.low:.12g} and {second.low:.12g} Hz overlap, "
+                    f"as width is {self.width:g}"
+                )
+        return self
+
+    def listed(self) -> list[Band]:
+        """Return the bands in order. Edges are rounded to 1 nHz, so that neighbours share one."""
+        low, high = self.start or 0, self.end or math.inf
+        edges = self.only or [
+            low + n * self.width for n in range(max(1, math.ceil((high - low) / self.width - 1e-6)))
+        ]
+        return [
+            Band(round(edge, 9), round(min(edge + self.width, high), 9))
+            for edge in sorted(set(edges))
+        ]
+
+
+def _threshold(value: Any) -> Any:
+    if lower_case(value) in ("analytic", "fitted"):
+        return lower_case(value)
+    try:
+        if 0 < float(value) < math.inf:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"'{value}' is not a positive S', 'analytic' or 'fitted'")
+
+
+class Search(Section):
+    """The selection of candidates, and the vetoes."""
+
+    threshold: Annotated[float | Literal["analytic", "fitted"], BeforeValidator(_threshold)] = 18.0
+    """The S' to exceed; or `analytic` or `fitted`, for each band's threshold at `false_alarm`."""
+    false_alarm: float = Field(0.01, gt=0, lt=1)
+    """The probability that noise passes a computed threshold, per band over all templates."""
+    internal_peaks: int = Field(3, ge=1, le=9)
+    """How many of the nine peaks a candidate needs in its own detector."""
+    coincident_peaks: int = Field(3, ge=1, le=9)
+    """How many of the nine peaks it needs in another detector."""
+    keep_resampled: bool = False
+    """Keep the resampled series: 300 MB per band, detector, template and year."""
+    keep_statistic: bool = False
+    """Keep S at every bin: 125 MB per band, detector, template and year."""

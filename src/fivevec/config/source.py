@@ -1,0 +1,183 @@
+"""The `source`, `templates` and `injections` sections: the star, its orbits and test signals."""
+
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    model_validator,
+)
+
+from fivevec.config.base import Angle, Section, Text, as_list
+from fivevec.config.units import parse_angle
+from fivevec.physics.box import OrbitBox
+from fivevec.physics.orbit import MAX_ECCENTRICITY, Orbit
+
+#: The largest orbital v/c. The wings are then 1% of the frequency.
+MAX_SPEED = 0.01
+
+
+def _within_a_turn(angle: float) -> float:
+    if abs(angle) > math.tau + 1e-6:
+        raise ValueError(
+            f"{angle:g} rad is more than a turn; a bare number is radians, so for degrees "
+            f"write '{angle:g} deg'"
+        )
+    return angle
+
+
+def _not_an_mjd(time: float) -> float:
+    if 30_000 < time < 90_000:
+        raise ValueError(f"{time:g} looks like an MJD; give barycentric GPS seconds")
+    return time
+
+
+def _right_ascension(value: Any) -> float:
+    return parse_angle(value, colons="h")
+
+
+Turn = Annotated[Angle, AfterValidator(_within_a_turn)]
+Epoch = Annotated[float, AfterValidator(_not_an_mjd)]
+
+
+class SourceSection(Section):
+    """The star: either `ra` and `dec`, or `par`."""
+
+    name: Text | None = None
+    """Its name, for the report."""
+    ra: Annotated[float, BeforeValidator(_right_ascension)] | None = None
+    """Right ascension (ICRS): `16h19m55.067s`, `16:19:55.067`, `244.98 deg` or radians."""
+    dec: Angle | None = None
+    """Declination (ICRS): `-15d38m25.02s`, `-15:38:25.02`, `-15.64 deg` or radians."""
+    spindown: Annotated[tuple[float, ...], BeforeValidator(as_list)] = Field((), max_length=12)
+    """Derivatives of the wave frequency at `span.start`: Hz/s, Hz/s², ..."""
+    par: str | None = None
+    """A TEMPO `.par` file with the position and spin-down. Its orbit is the template `nominal`."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.par is not None:
+            if self.ra is not None or self.dec is not None or self.spindown:
+                raise ValueError("give either par, or ra, dec and spindown, not both")
+        elif self.ra is None or self.dec is None:
+            raise ValueError("give ra and dec, or par")
+        elif not 0 <= self.ra <= math.tau:
+            raise ValueError("ra must lie within 0 to 24 h; a bare number is radians")
+        elif abs(self.dec) > math.pi / 2 + 1e-9:
+            raise ValueError("dec must lie within ±90°; a bare number is radians")
+        return self
+
+
+class Elements(Section):
+    """A Keplerian orbit. With no elements the star is isolated."""
+
+    asini: NonNegativeFloat | None = None
+    """The projected semi-major axis, in light-seconds."""
+    period: PositiveFloat | None = None
+    """The orbital period, in seconds."""
+    ecc: float = Field(0.0, ge=0, le=MAX_ECCENTRICITY)
+    """The eccentricity."""
+    argp: Turn = 0.0
+    """The argument of periapsis."""
+    tp: Epoch | None = None
+    """The time of periapsis, in barycentric GPS seconds."""
+    tasc: Epoch | None = None
+    """The time of ascending node, tp − period·argp/2π, in place of `tp`."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.tp is not None and self.tasc is not None:
+            raise ValueError("give either tp or tasc, not both")
+        if self.asini is None and self.model_fields_set:
+            raise ValueError("an orbit needs asini")
+        if self.asini and self.period is None:
+            raise ValueError("an orbit needs a period")
+        if self.asini and self.tp is None and self.tasc is None:
+            raise ValueError("an orbit needs tp or tasc")
+        check_speed(self.orbit)
+        return self
+
+    @property
+    def orbit(self) -> Orbit:
+        """The orbit that these elements describe."""
+        if not self.asini or self.period is None:
+            return Orbit()
+        if self.tasc is not None:
+            return Orbit.from_tasc(self.asini, self.period, self.ecc, self.argp, self.tasc)
+        return Orbit(self.asini, self.period, self.ecc, self.argp, self.tp or 0.0)
+
+
+def check_speed(orbit: Orbit) -> None:
+    """Refuse an orbit that is too fast, which usually means a wrong unit."""
+    if orbit.speed > MAX_SPEED:
+        raise ValueError(
+            f"the star would move at {orbit.speed:.2g} c, and the limit is {MAX_SPEED} c; "
+            "asini is in light-seconds and period in seconds"
+        )
+
+
+class Offsets(Section):
+    """The half-widths of a box of orbits, at the epoch of its central template."""
+
+    asini: NonNegativeFloat = 0.0
+    """In light-seconds."""
+    period: NonNegativeFloat = 0.0
+    """In seconds."""
+    ecc: NonNegativeFloat = 0.0
+    """The box stops at an eccentricity of 0."""
+    argp: Annotated[Turn, Field(ge=0)] = 0.0
+    """An angle."""
+    tp: NonNegativeFloat | None = None
+    """In seconds."""
+    tasc: NonNegativeFloat | None = None
+    """In seconds, in place of `tp`."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.tp is not None and self.tasc is not None:
+            raise ValueError("give either tp or tasc, not both")
+        return self
+
+    def around(self, orbit: Orbit, by_tasc: bool = False) -> OrbitBox:
+        """Return the box; `by_tasc` names the fixed epoch where neither has an offset."""
+        by_tasc = self.tasc is not None or (by_tasc and self.tp is None)
+        epoch = orbit.tasc if by_tasc else orbit.tp
+        centre = (orbit.asini, orbit.period, orbit.ecc, orbit.argp, epoch)
+        widths = (self.asini, self.period, self.ecc, self.argp, self.tp or self.tasc or 0.0)
+        if orbit.asini == 0 and any(widths):
+            raise ValueError("the template has no orbit to offset")
+        if self.asini > orbit.asini or self.period >= orbit.period:
+            raise ValueError("the offsets of asini and period must be smaller than their values")
+        if orbit.ecc + self.ecc > MAX_ECCENTRICITY:
+            raise ValueError(f"the box reaches past an eccentricity of {MAX_ECCENTRICITY}")
+        low = [value - width for value, width in zip(centre, widths, strict=True)]
+        high = [value + width for value, width in zip(centre, widths, strict=True)]
+        low[2] = max(low[2], 0.0)
+        box = OrbitBox(tuple(low), tuple(high), by_tasc)
+        check_speed(box.fastest)
+        return box
+
+
+def _name_or_elements(value: Any) -> Any:
+    return Elements.model_validate(value) if isinstance(value, dict) else str(value)
+
+
+class Injection(Section):
+    """A software signal from the source, in LALSuite's conventions."""
+
+    frequency: PositiveFloat
+    """The wave frequency in Hz, in the source frame at `span.start`."""
+    h0: float = Field(ge=0, lt=1e-10)
+    """The strain amplitude."""
+    cosi: float = Field(0.0, ge=-1, le=1)
+    """The cosine of the inclination."""
+    psi: Turn = 0.0
+    """The polarisation angle."""
+    phi0: Angle = 0.0
+    """The wave's phase at `span.start`, in the source frame."""
+    orbit: Annotated[str | Elements, BeforeValidator(_name_or_elements)] | None = None
+    """A template's name, or orbital elements. Omitted means no orbit."""

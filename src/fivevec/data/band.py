@@ -1,0 +1,59 @@
+"""One detector's data in one band, ready to be searched."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fivevec.data.grid import CELL, SCALE, Grid
+from fivevec.physics.band import Band
+
+
+@dataclass(frozen=True)
+class BandSeries:
+    """A band with its wings, as a noise-weighted complex series.
+
+    `samples` (complex64, on `grid`, in units of `scale`) is the strain times `weight`. The other
+    arrays hold one value per cell of the grid: `live` is the share of it with data, `psd` the
+    one-sided noise floor in strain²/Hz, and `weight` has a mean of 1 over the live time. Both are
+    0 in gaps. With no data at all, `samples` is empty.
+
+    Heterodyned input was averaged over `cadence` seconds along the source frequency `track`.
+    """
+
+    detector: str
+    band: Band
+    grid: Grid
+    samples: np.ndarray
+    live: np.ndarray
+    psd: np.ndarray
+    weight: np.ndarray
+    track: float = 0.0
+    cadence: float = 0.0
+    scale: float = SCALE
+
+    @property
+    def live_time(self) -> float:
+        """The seconds with data."""
+        return float(self.live.sum(dtype=float)) * CELL
+
+    @property
+    def asd(self) -> float | None:
+        """The root of the time-harmonic-mean one-sided PSD, or None without data."""
+        on = self.live > 0
+        return (
+            float(np.average(1 / self.psd[on], weights=self.live[on]) ** -0.5) if on.any() else None
+        )
+
+    @property
+    def window(self) -> np.ndarray:
+        """The factor by which each cell multiplies a signal."""
+        return self.weight * self.live
+
+    def cell_times(self, epoch: float) -> np.ndarray:
+        """Return the middle of each cell, in seconds after GPS `epoch`."""
+        return self.grid.epoch - epoch + CELL * (np.arange(self.grid.cells) + 0.5)
+
+    def gain(self, frequency: float) -> float:
+        """Return the share of a wave's amplitude that the input kept: 1, unless heterodyned."""
+        offset = (frequency - self.track) * self.cadence
+        return float(np.sinc(offset)) if abs(offset) < 1 else 0.0

@@ -1,0 +1,55 @@
+"""Adding waves to a band."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fivevec.data.band import BandSeries
+from fivevec.data.grid import CELL, SCALE, Grid
+from fivevec.physics.timing import Timing, cubic_coefficients
+from fivevec.physics.waveform import Signal
+
+
+def inject(series: BandSeries, timing: Timing, signal: Signal) -> None:
+    """Add a signal to a band in place, with the band's own gaps and weights."""
+    arrival = signal.arrival_range(timing.source, timing.duration)
+    if not series.samples.size or not series.grid.overlaps(*arrival):
+        return
+    envelope = signal.envelope(timing, series.cell_times(timing.epoch))
+    add_wave(
+        series.samples,
+        series.grid,
+        envelope * series.window * series.gain(signal.frequency),
+        lambda t: signal.cycles(timing, t + (series.grid.epoch - timing.epoch)),
+        signal.orbit.smooth_time(signal.frequency),
+    )
+
+
+def add_wave(
+    samples: np.ndarray,
+    grid: Grid,
+    strain: np.ndarray,
+    cycles: Callable[[np.ndarray], np.ndarray],
+    smooth_time: float = CELL,
+) -> None:
+    """Add Re[`strain`·exp(2πi·`cycles`(t))] to a band's samples, as far as it is in the passband.
+
+    `strain` has one value per cell, and t is in seconds after the grid's epoch. The phase is
+    interpolated between nodes that are at most `smooth_time` apart.
+    """
+    longest = max(1, min(grid.per_cell, int(smooth_time * grid.rate)))
+    chunk = next(size for size in range(longest, 0, -1) if grid.per_cell % size == 0)
+    step, chunks = chunk / grid.rate, samples.reshape(-1, chunk)
+    powers = (np.arange(chunk) / chunk) ** np.arange(4)[:, np.newaxis]
+    batch = max(1, 2**18 // chunk)
+    for first in range(0, len(chunks), batch):
+        block = chunks[first : first + batch]
+        index = np.arange(first - 1, first + len(block) + 2)
+        phase = cubic_coefficients(cycles(index * step) - grid.heterodyne * step * index)
+        frequency = grid.heterodyne + phase[1:].sum(axis=0) / step
+        factor = strain[index[1:-2] * chunk // grid.per_cell] * grid.passband(frequency) / SCALE
+        turns = phase.T @ powers
+        angle = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
+        wave = np.empty_like(block)
+        wave.real, wave.imag = np.cos(angle), np.sin(angle)
+        block += wave * factor.astype(np.complex64)[:, np.newaxis]

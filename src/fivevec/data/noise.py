@@ -1,0 +1,37 @@
+"""Noise curves for the simulator."""
+
+import numpy as np
+
+from fivevec.errors import InputError
+from fivevec.text import read_numbers
+
+# The floors of the O3 curves of LIGO-T2000012, in 1e-24/√Hz. KAGRA borrows Virgo's.
+_FREQUENCIES = (10, 13, 20, 30, 45, 70, 100, 150, 230, 400, 700, 1000, 2000, 4500)
+_VIRGO = (130_000, 2700, 260, 58, 28, 12, 12, 13, 13, 21, 29, 39, 75, 170)
+_O3 = {
+    "H1": (21_000, 2100, 440, 30, 12, 7.0, 5.9, 5.0, 4.9, 5.7, 7.9, 11, 21, 47),
+    "L1": (20_000, 4200, 99, 18, 8.5, 5.7, 5.1, 4.7, 4.5, 4.8, 6.0, 7.7, 14, 36),
+    "V1": _VIRGO,
+    "K1": _VIRGO,
+}
+
+
+def noise_curve(detector: str, asd: float | str | None = None) -> np.ndarray:
+    """Return rows of frequency and ASD, for a flat `asd`, a file of them, or else O3's curve."""
+    if asd is None:
+        return np.column_stack([_FREQUENCIES, np.array(_O3[detector]) * 1e-24])
+    if not isinstance(asd, str):
+        return np.array([[1.0, asd]])
+    curve = read_numbers(asd, 2)
+    curve = curve[np.argsort(curve[:, 0])]
+    curve = curve[curve[:, 0] > 0]
+    if len(curve) < 2 or (curve[:, 1] <= 0).any():
+        raise InputError(f"{asd} needs at least two rows of frequency and a positive ASD")
+    if np.median(curve[:, 1]) < 1e-30:
+        raise InputError(f"{asd} looks like a PSD; give its square root, in 1/√Hz")
+    return curve
+
+
+def asd_at(curve: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    """Interpolate a noise curve as a power law, and hold it constant beyond its ends."""
+    return np.exp(np.interp(np.log(frequency), *np.log(curve).T))

@@ -1,0 +1,76 @@
+"""Where every result lies. An argument that is left out becomes a Snakemake wildcard."""
+
+from dataclasses import dataclass
+
+BAND, DETECTOR, TEMPLATE, STRETCH = "{band}", "{detector}", "{template}", "{stretch}"
+
+
+@dataclass(frozen=True)
+class Paths:
+    """The files below the folder `results`. A band is named by its label."""
+
+    results: str
+
+    def store(self, detector: str = DETECTOR) -> str:
+        """Return the folder of a detector's short FFTs."""
+        return f"{self.results}/sfdb/{detector}"
+
+    def stretch(self, detector: str = DETECTOR, stretch: str | int = STRETCH) -> str:
+        """Return the short FFTs of one stretch of time."""
+        return f"{self.store(detector)}/{stretch}.h5"
+
+    def manifest(self, detector: str = DETECTOR) -> str:
+        """Return the list of a detector's stretches."""
+        return f"{self.store(detector)}/manifest.h5"
+
+    def download(self, detector: str = DETECTOR, stretch: str | int = STRETCH) -> str:
+        """Return the folder of one stretch's downloaded strain."""
+        return f"{self.results}/downloads/{detector}/{stretch}"
+
+    def timing(self, detector: str = DETECTOR) -> str:
+        """Return a detector's `Timing`."""
+        return f"{self.results}/timing/{detector}.h5"
+
+    def band(self, band: str = BAND) -> str:
+        """Return the folder of everything that belongs to one band."""
+        return f"{self.results}/bands/{band}"
+
+    def extract(self, band: str = BAND, detector: str = DETECTOR) -> str:
+        """Return a `BandSeries`."""
+        return f"{self.band(band)}/extract-{detector}.h5"
+
+    def resample(self, band: str = BAND, detector: str = DETECTOR, template: str = TEMPLATE) -> str:
+        """Return a `Resampled` series."""
+        return f"{self.band(band)}/resample-{detector}-{template}.h5"
+
+    def statistic(
+        self, band: str = BAND, detector: str = DETECTOR, template: str = TEMPLATE
+    ) -> str:
+        """Return a `Statistic`."""
+        return f"{self.band(band)}/statistic-{detector}-{template}.h5"
+
+    def threshold(
+        self, band: str = BAND, detector: str = DETECTOR, template: str = TEMPLATE
+    ) -> str:
+        """Return a `Selection`."""
+        return f"{self.band(band)}/threshold-{detector}-{template}.h5"
+
+    def veto(self, band: str = BAND, template: str = TEMPLATE) -> str:
+        """Return the `Candidates` of all detectors."""
+        return f"{self.band(band)}/veto-{template}.h5"
+
+    def table(self, name: str) -> str:
+        """Return a summary table."""
+        return f"{self.results}/summary/{name}.csv"
+
+    def result(self) -> str:
+        """Return the text that a run ends with."""
+        return f"{self.results}/summary/result.txt"
+
+    def log(self, name: str) -> str:
+        """Return the log of a job that belongs to no band."""
+        return f"{self.results}/logs/{name}.log"
+
+    def band_log(self, name: str, band: str = BAND) -> str:
+        """Return the log of one of a band's jobs."""
+        return f"{self.band(band)}/logs/{name}.log"

@@ -1,0 +1,59 @@
+"""The delay between a detector and the solar-system barycentre, as a table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fivevec.physics.orbit import Orbit
+from fivevec.physics.source import Source
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How one detector sees one source during a span.
+
+    All times are seconds after GPS `epoch`, the start of the span, which lasts `duration`.
+    Entry j of `delays` is barycentric minus detector time at detector time `first` + j·`step`, and
+    entry j of `inverse_delays` is the same difference at that barycentric time. `response` holds
+    the coefficients of A+ and A× (see `physics.response`), with t = 0 at `epoch`.
+    """
+
+    detector: str
+    source: Source
+    epoch: float
+    duration: float
+    first: float
+    step: float
+    delays: np.ndarray
+    inverse_delays: np.ndarray
+    response: np.ndarray
+
+    def delay(self, t: np.ndarray) -> np.ndarray:
+        """Return the sum of the Rømer, Einstein and Shapiro delays at detector times `t`."""
+        return cubic(self.delays, (t - self.first) / self.step)
+
+    def emission_time(self, t: np.ndarray, orbit: Orbit) -> np.ndarray:
+        """Return when the wave that reaches the detector at `t` left the star."""
+        return orbit.emission_time(t + self.delay(t), self.epoch)
+
+    def travel_time(self, tau: np.ndarray, orbit: Orbit) -> np.ndarray:
+        """Return t − τ: how much later than its emission at `tau` a wave reaches the detector."""
+        orbital = orbit.delay(tau, self.epoch)
+        return orbital - cubic(self.inverse_delays, (tau + orbital - self.first) / self.step)
+
+
+def cubic(table: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """Interpolate a table through its four nearest entries; beyond its ends, hold it constant."""
+    position = np.clip(position, 0, len(table) - 1)
+    index = np.clip(position.astype(np.intp) - 1, 0, len(table) - 4)
+    x = position - index - 1
+    c0, c1, c2, c3 = (row[index] for row in cubic_coefficients(table))
+    return c0 + x * (c1 + x * (c2 + x * c3))
+
+
+def cubic_coefficients(nodes: np.ndarray) -> np.ndarray:
+    """Return, in column j, the cubic in x through nodes j … j + 3 at x = −1, 0, 1, 2."""
+    a, b, c, d = nodes[:-3], nodes[1:-2], nodes[2:-1], nodes[3:]
+    curvature = (a - b) / 2 + (c - b) / 2
+    third = (d - a) / 6 + (b - c) / 2
+    return np.array([b, c - b - curvature - third, curvature, third])

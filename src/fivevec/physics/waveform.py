@@ -1,0 +1,63 @@
+"""The signal model, h(t) = Re[H0·(H+·A+(t) + H×·A×(t))·exp(iΦ(t))]."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fivevec.physics.band import Band
+from fivevec.physics.orbit import Orbit
+from fivevec.physics.response import sidereal_response
+from fivevec.physics.source import Source
+from fivevec.physics.timing import Timing
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A continuous wave from the source, in LALSuite's conventions.
+
+    `frequency` (Hz) and `phi0` are the wave's, in the source frame at the start of the span.
+    """
+
+    frequency: float
+    h0: float
+    cosi: float = 0.0
+    psi: float = 0.0
+    phi0: float = 0.0
+    orbit: Orbit = field(default_factory=Orbit)
+
+    @property
+    def amplitude(self) -> float:
+        """The paper's H0 = (h0/2)·√(1 + 6·cos²ι + cos⁴ι)."""
+        return self.h0 / 2 * math.sqrt(1 + 6 * self.cosi**2 + self.cosi**4)
+
+    @property
+    def eta(self) -> float:
+        """The degree of polarisation, η = −2·cos ι/(1 + cos²ι)."""
+        return -2 * self.cosi / (1 + self.cosi**2)
+
+    @property
+    def polarisation(self) -> np.ndarray:
+        """The complex H+ and H×, whose squared moduli add up to 1."""
+        cos, sin, eta = math.cos(2 * self.psi), math.sin(2 * self.psi), self.eta
+        return np.array([cos - 1j * eta * sin, sin + 1j * eta * cos]) / math.hypot(1, eta)
+
+    @property
+    def complex_amplitudes(self) -> np.ndarray:
+        """H0·exp(i·phi0)·(H+, H×): the strain that multiplies A+ and A×."""
+        return self.amplitude * np.exp(1j * self.phi0) * self.polarisation
+
+    def arrival_range(self, source: Source, duration: float) -> tuple[float, float]:
+        """Return the lowest and highest frequency that it can have at a detector."""
+        return Band(self.frequency, self.frequency).with_wings(self.orbit.speed, source, duration)
+
+    def envelope(self, timing: Timing, t: np.ndarray) -> np.ndarray:
+        """Return the slow complex factor of the strain, `phi0` included, at detector times `t`."""
+        plus, cross = sidereal_response(timing.response, t)
+        amplitudes = self.complex_amplitudes
+        return amplitudes[0] * plus + amplitudes[1] * cross
+
+    def cycles(self, timing: Timing, t: np.ndarray) -> np.ndarray:
+        """Return (Φ − phi0)/2π at detector times `t`, in seconds after the timing's epoch."""
+        tau = timing.emission_time(t, self.orbit)
+        return self.frequency * tau + timing.source.spindown_cycles(tau)

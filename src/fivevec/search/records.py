@@ -1,0 +1,121 @@
+"""What the stages of the search hand to each other. Reading these needs no compiled code."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fivevec.data.grid import SCALE
+from fivevec.physics.band import Band
+from fivevec.physics.constants import SIDEREAL_DAY
+from fivevec.physics.orbit import Orbit
+from fivevec.search.templates import Templates
+
+# The FFT slows down with larger factors.
+_PRIMES_TO_31 = 2 * 3 * 5 * 7 * 11 * 13 * 17 * 19 * 23 * 29 * 31
+
+
+def sidereal_days(duration: float) -> int:
+    """Return K, the sidereal days that a span is padded to: the fewest with no prime above 31."""
+    days = max(3, math.ceil(duration / SIDEREAL_DAY))
+    while pow(_PRIMES_TO_31, days.bit_length(), days):
+        days += 1
+    return days
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """One detector's data in one band: `live_time` in seconds, and `asd` (None without data).
+
+    The span is padded to K = `days` sidereal days. Bin i lies at `origin` + i/(K·T_sid) Hz in every
+    band, detector and template, and the five components of a signal are K bins apart. The origin is
+    less than a bin; it is 0 unless the source has a known frequency.
+    """
+
+    detector: str
+    band: Band
+    live_time: float
+    asd: float | None
+    days: int
+    origin: float = 0.0
+
+    @property
+    def bin_width(self) -> float:
+        """The spacing of the bins, in Hz."""
+        return 1 / (self.days * SIDEREAL_DAY)
+
+    @property
+    def bins(self) -> range:
+        """The bins that belong to this band."""
+        return range(self.first_bin_from(self.band.low), self.first_bin_from(self.band.high))
+
+    def first_bin_from(self, frequency: float) -> int:
+        """Return the lowest bin at or above a frequency."""
+        return math.ceil((frequency - self.origin) / self.bin_width)
+
+    def frequency(self, bins: Any) -> Any:
+        """Return the frequency in Hz of a bin, or of an array of them."""
+        return self.origin + bins * self.bin_width
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """A band at uniform emission time. Without data, `samples` is empty.
+
+    Sample n (complex64, in units of `scale`) left the star (`first` + n)·T_sid/`per_day` seconds
+    after the start of the span. The series is heterodyned at bin `column`·K.
+    """
+
+    exposure: Exposure
+    orbit: Orbit
+    samples: np.ndarray
+    first: int = 0
+    per_day: int = 1
+    column: int = 0
+    templates: Templates | None = None
+    scale: float = SCALE
+
+    @property
+    def step(self) -> float:
+        """The seconds between samples."""
+        return SIDEREAL_DAY / self.per_day
+
+    @property
+    def heterodyne(self) -> float:
+        """The frequency that is shifted to zero, in Hz."""
+        return self.exposure.frequency(self.column * self.exposure.days)
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """S over a band and a little past its edges. Without data, `values` is empty.
+
+    S at bin `first_bin` + n is `values`[n]·`scale`, in strain². `mean` and `std` are those of S
+    over the band's own bins, and S' = (S − `mean`)/`std`.
+    """
+
+    exposure: Exposure
+    orbit: Orbit
+    values: np.ndarray
+    first_bin: int = 0
+    scale: float = 1.0
+    mean: float = 0.0
+    std: float = 1.0
+    templates: Templates | None = None
+
+    @property
+    def own(self) -> np.ndarray:
+        """The `values` of the band's own bins."""
+        bins = self.exposure.bins
+        return self.values[bins.start - self.first_bin : bins.stop - self.first_bin]
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """The frequency of each value, in Hz."""
+        return self.exposure.frequency(self.first_bin + np.arange(len(self.values)))
+
+    @property
+    def s_prime(self) -> np.ndarray:
+        """S' at each frequency."""
+        return self.values * (self.scale / self.std) - self.mean / self.std

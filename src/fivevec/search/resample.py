@@ -1,0 +1,119 @@
+"""Resampling a band at uniform emission time τ, which makes the source's wave a sinusoid.
+
+    y(τ) = z(t(τ))·exp(2πi·[f_z·t(τ) − f_y·τ − f1·τ²/2 − f2·τ³/6 − …])
+
+z is the band, heterodyned at f_z, and y the result, heterodyned at f_y.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fivevec.data.band import BandSeries
+from fivevec.data.grid import ROLL_OFF, SCALE
+from fivevec.physics.band import EDGE_MARGIN, EDGE_REACH
+from fivevec.physics.constants import EARTH_DOPPLER, SIDEREAL_DAY
+from fivevec.physics.orbit import Orbit
+from fivevec.physics.response import HARMONICS
+from fivevec.physics.timing import Timing, cubic_coefficients
+from fivevec.search import kernels
+from fivevec.search.fourier import fast_size
+from fivevec.search.records import Exposure, Resampled, sidereal_days
+from fivevec.search.templates import make_templates
+
+_LONGEST_CHUNK = 512
+_CHUNKS_PER_BATCH = 2**14
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Emission times τ = (`first` + n)·`step` for n < `count`, and the `heterodyne` f_y in Hz."""
+
+    heterodyne: float
+    step: float
+    first: int
+    count: int
+
+
+def resample(series: BandSeries, timing: Timing, orbit: Orbit) -> Resampled:
+    """Remove the Doppler shifts and the spin-down from a band."""
+    days = sidereal_days(timing.duration)
+    origin = timing.source.frequency % (1 / (days * SIDEREAL_DAY))
+    exposure = Exposure(series.detector, series.band, series.live_time, series.asd, days, origin)
+    if not series.samples.size:
+        return Resampled(exposure, orbit, np.empty(0, np.complex64))
+    per_day = fast_size(least_rate(series, timing, orbit) * SIDEREAL_DAY)
+    step = SIDEREAL_DAY / per_day
+    column = math.floor(series.band.low * SIDEREAL_DAY) - EDGE_MARGIN - 2
+    first, end = emission_range(timing, orbit, step)
+    count = max(end, days * per_day) - first
+    sampling = Sampling(exposure.frequency(column * days), step, first, count)
+    samples = resample_onto(series, timing, orbit, sampling)
+    return Resampled(
+        exposure, orbit, samples, first, per_day, column, make_templates(series, timing)
+    )
+
+
+def least_rate(series: BandSeries, timing: Timing, orbit: Orbit) -> float:
+    """Return the samples per second at which nothing in the wings aliases into the band."""
+    grid, band = series.grid, series.band
+    shift = grid.high * (orbit.speed + EARTH_DOPPLER) / (1 - orbit.speed) + ROLL_OFF + EDGE_REACH
+    down, up = timing.source.drift_range(timing.duration)
+    return shift + max(grid.high - down - band.low, band.high - grid.low + up)
+
+
+def emission_range(timing: Timing, orbit: Orbit, step: float) -> tuple[int, int]:
+    """Return the first and the end index of the emission times that can arrive within the span."""
+    slack = float(np.abs(timing.delays).max()) + 2 * orbit.asini + 64
+    return -math.ceil(slack / step), math.ceil((timing.duration + slack) / step)
+
+
+def resample_onto(
+    series: BandSeries, timing: Timing, orbit: Orbit, sampling: Sampling
+) -> np.ndarray:
+    """Return y at the given emission times, as complex64 in the band's units."""
+    grid = series.grid
+    chunk = max(1, min(_LONGEST_CHUNK, int(orbit.smooth_time(grid.high) / sampling.step)))
+    table = kernels.interpolation_table()
+    live_before = np.r_[0, np.cumsum(series.live > 0)]
+    out = np.zeros(sampling.count, np.complex64)
+    for start in range(0, sampling.count, chunk * _CHUNKS_PER_BATCH):
+        block = out[start : start + chunk * _CHUNKS_PER_BATCH]
+        nodes = np.arange(-1, math.ceil(len(block) / chunk) + 2)
+        tau = (sampling.first + start + chunk * nodes) * sampling.step
+        lag = timing.travel_time(tau, orbit) + (timing.epoch - grid.epoch)
+        position = (tau + lag) * grid.rate
+        cycles = (grid.heterodyne - sampling.heterodyne) * tau + grid.heterodyne * lag
+        cycles -= timing.source.spindown_cycles(tau)
+        # Filters ring a little way into a gap, and heterodyned pulses further.
+        cell, reach = position / grid.per_cell, 2 + series.cadence / 8
+        before, after = (
+            live_before[np.clip(edge, 0, grid.cells).astype(int)]
+            for edge in (cell[1:-2] - reach, cell[2:-1] + reach + 1)
+        )
+        kernels.interpolate(
+            series.samples.view(np.float32),
+            table,
+            cubic_coefficients(position),
+            cubic_coefficients(cycles),
+            after > before,
+            chunk,
+            block.view(np.float32),
+        )
+    return out
+
+
+def five_vector(resampled: Resampled, frequency: float) -> np.ndarray:
+    """Return the data's five-vector X at any frequency, in strain (see `Templates`)."""
+    turns = (frequency - resampled.heterodyne + HARMONICS / SIDEREAL_DAY) * resampled.step
+    size = 4096
+    within = np.exp(-2j * np.pi * np.outer(np.arange(size), turns)).astype(np.complex64)
+    whole = len(resampled.samples) // size * size
+    rest = resampled.samples[whole:]
+    sums = np.vstack(
+        [resampled.samples[:whole].reshape(-1, size) @ within, rest @ within[: len(rest)]]
+    )
+    starts = resampled.first + size * np.arange(len(sums))
+    total = np.sum(sums * np.exp(-2j * np.pi * np.outer(starts, turns)), axis=0)
+    return total * SCALE * resampled.step / resampled.exposure.live_time

@@ -1,0 +1,99 @@
+"""The detection statistic S at every bin, from one FFT.
+
+Seen as K sidereal days of L samples, the series is transformed in four steps: down the columns, a
+twiddle, and along the rows. Row r then holds the bins r, r + K, r + 2K, ..., so the five
+components of a five-vector are neighbours, and S is formed while the row is still in cache.
+"""
+
+import math
+from collections.abc import Iterator
+
+import ducc0
+import numpy as np
+
+from fivevec.physics.band import EDGE_MARGIN
+from fivevec.search import kernels
+from fivevec.search.fourier import RowTransform
+from fivevec.search.records import Resampled, Statistic
+
+_ROWS_PER_WRITE = 16  # one cache line of the result
+
+
+def compute_statistic(resampled: Resampled, overwrite: bool = False) -> Statistic:
+    """Return S. With `overwrite` the resampled series is work space, which halves the memory."""
+    exposure, templates = resampled.exposure, resampled.templates
+    if templates is None:
+        return Statistic(exposure, resampled.orbit, np.empty(0, np.float32))
+    days, bins = exposure.days, exposure.bins
+    first_column = resampled.column + 2
+    columns = math.ceil(bins.stop / days) + EDGE_MARGIN - first_column
+    scale = float(templates.eigenvalues.sum())
+    filters = templates.vectors.conj() * (_to_strain(resampled) / math.sqrt(scale))
+
+    values = np.empty((columns, days), np.float32)
+    recent = np.empty((_ROWS_PER_WRITE, columns), np.float32)
+    for r, row in enumerate(_rows(resampled, overwrite)):
+        slot = r % _ROWS_PER_WRITE
+        kernels.filter_power(row.view(np.float32), filters.astype(np.complex64), recent[slot])
+        if slot == _ROWS_PER_WRITE - 1 or r == days - 1:
+            values[:, r - slot : r + 1] = recent[: slot + 1].T
+
+    first_bin = first_column * days
+    mean, std = moments(values.ravel()[bins.start - first_bin : bins.stop - first_bin])
+    return Statistic(
+        exposure,
+        resampled.orbit,
+        values.ravel(),
+        first_bin,
+        scale,
+        mean * scale,
+        std * scale,
+        templates,
+    )
+
+
+def spectrum(resampled: Resampled) -> tuple[np.ndarray, np.ndarray]:
+    """Return the frequencies (Hz) and the Fourier amplitudes (strain) of a band and its margins."""
+    exposure = resampled.exposure
+    columns = math.ceil(exposure.bins.stop / exposure.days) + EDGE_MARGIN - resampled.column
+    amplitudes = np.column_stack([row[:columns].copy() for row in _rows(resampled, False)]).ravel()
+    bins = resampled.column * exposure.days + np.arange(len(amplitudes))
+    return exposure.frequency(bins), amplitudes.astype(complex) * _to_strain(resampled)
+
+
+def moments(values: np.ndarray) -> tuple[float, float]:
+    """Return the mean and the standard deviation of float32 values, summed in float64."""
+    total = squares = 0.0
+    for first in range(0, len(values), 2**15):
+        block = values[first : first + 2**15].astype(float)
+        total += block.sum()
+        squares += block @ block
+    mean = total / len(values)
+    return mean, math.sqrt(max(squares / len(values) - mean**2, 0))
+
+
+def fold(samples: np.ndarray, first: int, size: int) -> np.ndarray:
+    """Wrap, in place, the ends of a series that starts at index `first` < 0 into 0 … `size` − 1.
+
+    Data at the ends of the span left the star up to 500 s outside it. The FFT is periodic, so
+    they count with their true phase.
+    """
+    head, body, tail = np.split(samples, [-first, size - first])
+    body[size + first :] += head
+    body[: len(tail)] += tail
+    return body
+
+
+def _to_strain(resampled: Resampled) -> float:
+    return resampled.scale * resampled.step / resampled.exposure.live_time
+
+
+def _rows(resampled: Resampled, overwrite: bool) -> Iterator[np.ndarray]:
+    days, per_day = resampled.exposure.days, resampled.per_day
+    samples = resampled.samples if overwrite else resampled.samples.copy()
+    table = fold(samples, resampled.first, days * per_day).reshape(days, per_day)
+    ducc0.fft.c2c(table, axes=(0,), out=table)
+    transform = RowTransform(per_day)
+    for r, row in enumerate(table):
+        kernels.twiddle(row.view(np.float32), -r / table.size)
+        yield transform(row)

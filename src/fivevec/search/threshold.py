@@ -1,0 +1,118 @@
+"""Selecting the bins above the threshold."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fivevec.config.search import Search
+from fivevec.errors import InputError
+from fivevec.physics.orbit import Orbit
+from fivevec.search.distribution import (
+    ExponentialFit,
+    analytic_threshold,
+    cumulative,
+    fit_exponential,
+)
+from fivevec.search.known_lines import KnownLines, inside
+from fivevec.search.records import Exposure, Statistic
+
+#: The most bins above the threshold in one band. S' > 18 cannot give more than one in 325.
+MAX_PEAKS = 2_000_000
+
+PEAK = np.dtype([("bin", "i8"), ("s", "f8"), ("s_prime", "f8"), ("known_line", "?")])
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What is kept of S in one band, detector and template. S is in strain².
+
+    `peaks` holds the bins with S' above `threshold`, those just past the band's edges included.
+    `survival` has two rows: levels of S, and the number of the band's bins above each. `fit` is
+    None where listed lines cover the band, and everything is empty or zero without data.
+    """
+
+    exposure: Exposure
+    orbit: Orbit
+    peaks: np.ndarray = field(default_factory=lambda: np.empty(0, PEAK))
+    survival: np.ndarray = field(default_factory=lambda: np.empty((2, 0)))
+    threshold: float = 0.0
+    mean: float = 0.0
+    std: float = 1.0
+    loudest_bin: int = 0
+    loudest_s: float = 0.0
+    eigenvalues: tuple[float, ...] = ()
+    fit: ExponentialFit | None = None
+
+    @property
+    def has_data(self) -> bool:
+        """Whether the detector has any data in this band."""
+        return self.exposure.live_time > 0
+
+    @property
+    def loudest_frequency(self) -> float:
+        """The frequency of the band's loudest bin, in Hz."""
+        return self.exposure.frequency(self.loudest_bin)
+
+    @property
+    def loudest_s_prime(self) -> float:
+        """S' of the band's loudest bin."""
+        return (self.loudest_s - self.mean) / self.std
+
+
+def bin_probability(exposure: Exposure, search: Search, templates: int) -> float:
+    """Return the false-alarm probability of one bin, out of a band's bins in all templates."""
+    return search.false_alarm / (len(exposure.bins) * templates)
+
+
+def select(
+    statistic: Statistic,
+    search: Search,
+    templates: int = 1,
+    lines: KnownLines | None = None,
+) -> Selection:
+    """Select the bins above the threshold, in a search with this many `templates`.
+
+    Where there is no fit, the threshold `fitted` falls back on `analytic`.
+    """
+    exposure, scale, mean, std = statistic.exposure, statistic.scale, statistic.mean, statistic.std
+    if statistic.templates is None:
+        return Selection(exposure, statistic.orbit)
+    levels, below = cumulative(statistic.own, scale)
+    fit = lines.fit if lines else fit_exponential(levels, below, mean, std)
+    eigenvalues = statistic.templates.eigenvalues
+    probability = bin_probability(exposure, search, templates)
+    if not isinstance(search.threshold, str):
+        threshold = search.threshold
+    elif search.threshold == "fitted" and fit:
+        threshold = fit.threshold(probability)
+    else:
+        threshold = analytic_threshold(eigenvalues, probability)
+
+    above = np.flatnonzero(statistic.values > (mean + threshold * std) / scale)
+    if len(above) > MAX_PEAKS:
+        raise InputError(
+            f"search.threshold: {len(above):,} bins of band {exposure.band.label} lie above "
+            f"S' = {threshold:.3g}, and the limit is {MAX_PEAKS:,}; raise the threshold"
+        )
+    peaks = np.zeros(len(above), PEAK)
+    peaks["bin"] = statistic.first_bin + above
+    peaks["s"] = statistic.values[above].astype(float) * scale
+    peaks["s_prime"] = (peaks["s"] - mean) / std
+    if lines is not None:
+        peaks["known_line"] = inside(exposure.frequency(peaks["bin"]), lines.ranges)
+
+    loudest = int(statistic.own.argmax())
+    shown = np.linspace(0, 20 * np.interp(below[-1] / 2, below, levels), 101)
+    return Selection(
+        exposure,
+        statistic.orbit,
+        peaks,
+        np.array([shown, below[-1] - np.interp(shown, levels, below)]),
+        threshold,
+        mean,
+        std,
+        exposure.bins.start + loudest,
+        float(statistic.own[loudest]) * scale,
+        tuple(eigenvalues.tolist()),
+        fit,
+    )

@@ -1,0 +1,36 @@
+"""The CSV tables: one header row, and text that no spreadsheet takes for a formula."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from fivevec.errors import InputError
+from fivevec.files import atomic
+
+_FORMULA = r"^(?=[=+\-@\t\r'])"
+_TEXT_COLUMNS = ("template", "search", "detector")
+
+
+def write_table(path: str | Path, table: pd.DataFrame) -> None:
+    """Write a table atomically. Text that starts like a formula gets a leading apostrophe."""
+    text = [name for name in table if pd.api.types.is_string_dtype(table[name])]
+    safe = table.assign(
+        **{str(name): table[name].str.replace(_FORMULA, "'", regex=True) for name in text}
+    )
+    with atomic(path) as partial:
+        safe.to_csv(partial, index=False, lineterminator="\n")
+
+
+def read_table(path: str | Path) -> pd.DataFrame:
+    """Read a table as it was written: a template called `null` or `1` stays that text."""
+    if not Path(path).is_file():
+        raise InputError(f"{path} does not exist; has the search finished?")
+    table = pd.read_csv(
+        path,
+        dtype=dict.fromkeys(_TEXT_COLUMNS, str),
+        keep_default_na=False,
+        na_values=[""],
+        float_precision="round_trip",
+    )
+    text = [name for name in table if pd.api.types.is_string_dtype(table[name])]
+    return table.assign(**{str(name): table[name].str.removeprefix("'") for name in text})

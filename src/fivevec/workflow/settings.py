@@ -1,0 +1,133 @@
+"""What each stage's result depends on, as plain values.
+
+A rule carries these as a parameter, so Snakemake reruns a job when they change and only then.
+Each stage includes those before it, because their files may be temporary and gone. Files record
+the settings that made them, so that a stale one is never taken for current.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import xxhash
+
+if TYPE_CHECKING:
+    from fivevec.workflow.plan import Plan
+
+Settings = dict[str, Any]
+
+
+def stage_settings(plan: Plan, stage: str, **wildcards: str) -> Settings:
+    """Return the settings of one job, given its `band` label, `detector` or `template`."""
+    key = (stage, *sorted(wildcards.items()))
+    if key not in plan.memo:
+        plan.memo[key] = _STAGES[stage](plan, **wildcards)
+    return plan.memo[key]
+
+
+def digest(values: Any) -> str:
+    """Return a short fingerprint of anything that JSON can hold."""
+    return xxhash.xxh3_64_hexdigest(json.dumps(values, sort_keys=True).encode())
+
+
+def _content(path: str) -> str:
+    return xxhash.xxh3_64_hexdigest(Path(path).read_bytes())
+
+
+def _timing(plan: Plan, detector: str) -> Settings:
+    source, span = plan.source, plan.config.span
+    return {
+        "span": [span.start, span.end],
+        "position": [source.ra, source.dec],
+        "spindown": list(source.spindown),
+        "frequency": source.frequency,
+    }
+
+
+def _input(plan: Plan, detector: str) -> Settings:
+    data = plan.config.data
+    values: Settings = {"format": data.format, "weights": data.weights}
+    values["segments"] = digest(plan.segments(detector).tolist())
+    if data.format == "simulated":
+        asd = data.asd.get(detector)
+        values |= {"asd": _content(asd) if isinstance(asd, str) else asd, "seed": data.seed}
+        values |= {"drift": data.drift, "duty_cycle": data.duty_cycle}
+    elif data.format == "heterodyned" and plan.pulsar:
+        values["files"] = sorted(map(_content, plan.files("files", detector)))
+        values["track"] = [plan.pulsar.frequency, *dataclasses.astuple(plan.pulsar.orbit)]
+    return values
+
+
+def _extract(plan: Plan, band: str, detector: str) -> Settings:
+    edges, span = plan.bands[band], plan.config.span
+    grid = plan.grid(edges)
+    lines = plan.config.data.simulated_lines.get(detector, ())
+    return {
+        **stage_settings(plan, "timing", detector=detector),
+        **stage_settings(plan, "input", detector=detector),
+        "band": [edges.low, edges.high],
+        "wings": [grid.low, grid.high],
+        "injections": [
+            dataclasses.asdict(signal)
+            for signal in plan.signals
+            if grid.overlaps(*signal.arrival_range(plan.source, span.duration))
+        ],
+        "simulated_lines": [
+            line.model_dump()
+            for line in lines
+            if grid.overlaps(line.frequency - line.wander, line.frequency + line.wander)
+        ],
+    }
+
+
+def _resample(plan: Plan, band: str, detector: str, template: str) -> Settings:
+    return {
+        "extract": digest(stage_settings(plan, "extract", band=band, detector=detector)),
+        "orbit": dataclasses.asdict(plan.templates[template]),
+    }
+
+
+def _threshold(plan: Plan, band: str, detector: str, template: str) -> Settings:
+    search = plan.config.search
+    values = stage_settings(plan, "resample", band=band, detector=detector, template=template)
+    values = values | {"threshold": search.threshold}
+    if isinstance(search.threshold, str):
+        values["false_alarm"] = search.false_alarm / len(plan.templates)
+    return values | {"lines": digest(plan.lines(detector, plan.bands[band]).tolist())}
+
+
+def _veto(plan: Plan, band: str, template: str) -> Settings:
+    search = plan.config.search
+    values: Settings = {
+        name: digest(stage_settings(plan, "threshold", band=band, detector=name, template=template))
+        for name in plan.detectors
+    }
+    return values | {"peaks": [search.internal_peaks, search.coincident_peaks]}
+
+
+def _summary(plan: Plan) -> Settings:
+    return {
+        "vetoes": digest(
+            [
+                [band, template, stage_settings(plan, "veto", band=band, template=template)]
+                for band in plan.bands
+                for template in plan.templates
+            ]
+        ),
+        "false_alarm": plan.config.search.false_alarm,
+    }
+
+
+_STAGES: dict[str, Any] = {
+    "timing": _timing,
+    "input": _input,
+    "extract": _extract,
+    "resample": _resample,
+    "statistic": _resample,
+    "threshold": _threshold,
+    "veto": _veto,
+    "summary": _summary,
+}

@@ -1,0 +1,39 @@
+"""What the Snakefile does before its rules: find the configuration, and check it."""
+
+import importlib
+import sys
+from pathlib import Path
+from typing import Any
+
+from fivevec.config.loader import DEFAULT_CONFIG, load_config
+from fivevec.errors import InputError
+from fivevec.workflow.checks import check_plan
+from fivevec.workflow.plan import Plan
+
+_KERNEL_MODULES = ["fivevec.search.kernels"]
+
+
+def plan_workflow(workflow: Any) -> Plan:
+    """Return the plan for Snakemake's `workflow`, or exit with one message.
+
+    The files are read again here, because Snakemake would merge them over the default
+    configuration and guess their types.
+    """
+    default = Path(DEFAULT_CONFIG)
+    files = workflow.overwrite_configfiles or [
+        default if default.exists() else Path(workflow.basedir) / default
+    ]
+    try:
+        plan = Plan(load_config(*files, workflow.config_settings.config))
+        # A cluster job reads the Snakefile again, and need not repeat the checks.
+        if workflow.is_main_process:
+            check_plan(plan)
+    except InputError as error:
+        sys.exit(f"fivevec: {error}")
+    return plan
+
+
+def compile_kernels() -> None:
+    """Fill numba's cache once, so that the jobs do not all compile the same code."""
+    for module in _KERNEL_MODULES:
+        importlib.import_module(module)

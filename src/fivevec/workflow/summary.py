@@ -1,0 +1,141 @@
+"""The tables of a whole search: its bands, its candidates and their counts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fivevec import hdf5
+from fivevec.search.distribution import analytic_threshold
+from fivevec.search.threshold import Selection, bin_probability
+from fivevec.search.veto import Candidates
+from fivevec.workflow.plan import Plan
+
+BAND_COLUMNS = [
+    "template",
+    "detector",
+    "band",
+    "status",
+    "live_time",
+    "asd",
+    "loudest_frequency",
+    "loudest_s_prime",
+    "fitted_threshold",
+    "analytic_threshold",
+    "threshold",
+    "bins",
+    "above_threshold",
+    "internal",
+    "coincident",
+    "note",
+]
+CANDIDATE_COLUMNS = [
+    "template",
+    "detector",
+    "band",
+    "frequency",
+    "s",
+    "s_prime",
+    "internal",
+    "coincident",
+    "known_line",
+]
+
+_ONE_DETECTOR = "inter-detector veto not applied: no other detector has data"
+_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The tables `counts`, `bands` and `candidates`."""
+
+    counts: pd.DataFrame
+    bands: pd.DataFrame
+    candidates: pd.DataFrame
+
+
+def summarise(plan: Plan) -> Summary:
+    """Gather the results of every band."""
+    rows, found, places = [], [], []
+    for template in plan.templates:
+        for label, band in plan.bands.items():
+            candidates = hdf5.load(plan.paths.veto(label, template), Candidates)
+            found.append(candidates.rows)
+            places.append((template, band.low))
+            for detector in plan.detectors:
+                selection = hdf5.load(plan.paths.threshold(label, detector, template), Selection)
+                rows.append({"template": template} | _band_row(plan, selection, candidates))
+    bands = pd.DataFrame(rows, columns=BAND_COLUMNS)
+    return Summary(_counts(bands), bands, _candidate_table(found, places))
+
+
+def _band_row(plan: Plan, selection: Selection, candidates: Candidates) -> dict[str, Any]:
+    exposure = selection.exposure
+    own = candidates.rows[candidates.rows["detector"] == exposure.detector.encode()]
+    row = {
+        "detector": exposure.detector,
+        "band": exposure.band.low,
+        "status": "ok" if selection.has_data else "no data",
+        "live_time": round(exposure.live_time, 3),
+        "bins": len(exposure.bins) * selection.has_data,
+        "above_threshold": len(own),
+        "internal": own["internal"].sum(),
+        "coincident": own["coincident"].sum(),
+    }
+    if not selection.has_data:
+        return row
+    probability = bin_probability(exposure, plan.config.search, len(plan.templates))
+    notes = [] if candidates.coincidence_tested else [_ONE_DETECTOR]
+    if selection.fit is None:
+        lines = len(plan.lines(exposure.detector, exposure.band))
+        notes.append(
+            f"no fitted threshold: {'covered by lines' if lines else 'S cannot be fitted'}"
+        )
+    return row | {
+        "asd": exposure.asd,
+        "loudest_frequency": selection.loudest_frequency,
+        "loudest_s_prime": selection.loudest_s_prime,
+        "fitted_threshold": selection.fit.threshold(probability) if selection.fit else None,
+        "analytic_threshold": analytic_threshold(np.array(selection.eigenvalues), probability),
+        "threshold": selection.threshold,
+        "note": "; ".join(notes),
+    }
+
+
+def _counts(bands: pd.DataFrame) -> pd.DataFrame:
+    stages = ["initial", "above_threshold", "internal", "coincident"]
+    groups = bands.rename(columns={"bins": "initial"}).groupby(["template", "detector"], sort=False)
+    return groups[stages].sum().reset_index()
+
+
+def _candidate_table(found: list[np.ndarray], places: list[tuple[str, float]]) -> pd.DataFrame:
+    rows = np.concatenate(found)
+    table = pd.DataFrame(rows).assign(detector=rows["detector"].astype(str))
+    where = pd.DataFrame(places, columns=["template", "band"])
+    where = where.loc[where.index.repeat([len(part) for part in found])].reset_index(drop=True)
+    return pd.concat([where, table], axis=1)[CANDIDATE_COLUMNS]
+
+
+def describe(summary: Summary) -> str:
+    """Return the counts table, and what survived, for the terminal."""
+    lines = ["Candidates after each stage:", summary.counts.to_string(index=False), ""]
+    bands = summary.bands
+    for detector, empty in bands[bands["status"] == "no data"].groupby("detector"):
+        lines.append(f"{detector} has no data in {empty['band'].nunique()} of the bands.")
+    if untested := bands.loc[
+        bands["note"].fillna("").str.contains(_ONE_DETECTOR), "band"
+    ].nunique():
+        lines.append(
+            f"The inter-detector veto does not apply in {untested} of the bands, "
+            "where only one detector has data."
+        )
+    survivors = summary.candidates[summary.candidates["coincident"].astype(bool)]
+    if survivors.empty:
+        return "\n".join([*lines, "Nothing survived the vetoes."])
+    ranked = survivors.sort_values("s_prime", ascending=False)
+    loudest = ranked.drop_duplicates(["template", "detector", "band"]).head(_SHOWN)
+    formats = {"frequency": "{:.8f}".format, "s_prime": "{:.1f}".format}
+    shown = loudest[["template", "detector", "frequency", "s_prime", "known_line"]]
+    lines.append(f"{len(survivors):,} bins survived the vetoes. The loudest, one per band:")
+    return "\n".join([*lines, shown.to_string(index=False, formatters=formats)])

@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.support.workflow import Workspace
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of real public data."""
+    folder = os.environ.get("FIVEVEC_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("FIVEVEC_TEST_DATA does not name the folder of real data")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def run_workflow(tmp_path):
+    """Run Snakemake on a configuration in the test's folder; see `Workspace.run`."""
+    return Workspace(tmp_path).run
