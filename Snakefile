@@ -15,7 +15,6 @@ wildcard_constraints:
 
 include: "rules/common.smk"
 include: "rules/sfdb.smk"
-include: "rules/sfdb.smk"
 include: "rules/extract.smk"
 include: "rules/search.smk"
 include: "rules/summary.smk"
