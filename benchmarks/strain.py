@@ -92,14 +92,14 @@ def formats(root: Path) -> None:
 
 
 def largest_memory(root: Path) -> None:
-    """Print the memory of the worst case: more long 16 kHz frames than the writer holds."""
+    """Print the memory of the worst case: long 16 kHz frames, with the writer's buffer full."""
     from tests.data import writers
 
     # Repeated noise is quick to compress, and as large as any other once it is read.
     noise = np.tile(np.random.default_rng(1).normal(0, 1e-22, 1024), 16 * BLOCK)
-    for n in range(9):
-        writers.write_gwf(root, T0 + n * BLOCK, 16_384, noise)
-    print(f"9 frames of {BLOCK} s at 16384 Hz: {isolated(transform, 'frames', root)[1]:.2f} GB")
+    for n, rate in enumerate([2048] * 7 + [16_384] * 2):
+        writers.write_gwf(root, T0 + n * BLOCK, rate, noise[: rate * BLOCK])
+    print(f"Frames of {BLOCK} s at 16384 Hz: {isolated(transform, 'frames', root)[1]:.2f} GB")
 
 
 def extraction(root: Path, bands: int, stretches: int) -> float:

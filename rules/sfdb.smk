@@ -1,4 +1,5 @@
-"""Each detector's store of short FFTs. It does not depend on the bands."""
+# Each detector's store of short FFTs, from the user's files or from GWOSC. No rule here depends
+# on the bands, so adding one never reads or downloads strain again.
 
 from fivevec.workflow import sfdb
 
@@ -15,6 +16,7 @@ if plan.config.data.downloaded:
             paths.log("download/{detector}-{stretch}"),
         wildcard_constraints:
             stretch=r"\d+",
+        localrule: DOWNLOAD.on_submit_host
         conda:
             ENVIRONMENT
         resources:
@@ -27,11 +29,6 @@ if plan.config.data.downloaded:
             },
         script:
             "../scripts/download.py"
-
-    if DOWNLOAD.on_submit_host:
-
-        localrules:
-            download,
 
 
 rule sfdb:

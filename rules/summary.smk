@@ -9,6 +9,7 @@ rule summary:
         counts=paths.table("counts"),
         bands=paths.table("bands"),
         candidates=paths.table("candidates"),
+        skipped=paths.table("skipped"),
         result=paths.result(),
     log:
         paths.log("summary"),

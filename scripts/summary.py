@@ -10,4 +10,5 @@ with job(snakemake) as run:
     write_table(run.output.counts, summary.counts)
     write_table(run.output.bands, summary.bands)
     write_table(run.output.candidates, summary.candidates)
+    write_table(run.output.skipped, summary.skipped)
     write_text(run.output.result, describe(summary))

@@ -31,13 +31,17 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ]\d{3})+(,\d*)?"),
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+# What a spreadsheet writes in place of a number. It must not pass for a comment.
+_ERROR_CELL = re.compile(r"#(N/A\b|[A-Z/0]+[!?])|(?<![^,;\t])#{3,}(?=[,;\t]\s*\d)")
+_MISSING = ("na", "null", "none", "missing", "unknown")
 
 
-def read_text(path: str | Path) -> str:
+def read_text(path: str | Path, exact: bool = False) -> str:
     """Return a file's text with Unix line ends.
 
     It may be gzipped, and in UTF-8, UTF-16 or UTF-32. Anything else is read as Windows-1252,
-    which leaves the keys and numbers of a file in any legacy code page intact.
+    which leaves the keys and numbers of a file in any legacy code page intact. Where every letter
+    counts, as in a path, `exact` refuses that guess outside `#` comments.
     """
     try:
         with Path(path).open("rb") as file:
@@ -50,7 +54,7 @@ def read_text(path: str | Path) -> str:
         raise InputError(f"{path} cannot be read: {cause}") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is larger than {MAX_BYTES >> 20} MB, the limit for a text file")
-    text = _decode(raw, path).removesuffix("\x1a")
+    text = _decode(raw, path, exact).removesuffix("\x1a")
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as plain text or CSV")
     if not text.isascii():
@@ -58,7 +62,7 @@ def read_text(path: str | Path) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(raw: bytes, path: str | Path) -> str:
+def _decode(raw: bytes, path: str | Path, exact: bool) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     head = raw[:2048]
     if encoding == "utf-8" and head.count(0) > len(head) / 4:
@@ -68,9 +72,15 @@ def _decode(raw: bytes, path: str | Path) -> str:
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError as error:
-        if encoding == "utf-8":
-            return raw.decode("cp1252", errors="replace")
-        raise InputError(f"{path} is not valid {encoding.upper()}: {error.reason}") from None
+        if encoding != "utf-8":
+            raise InputError(f"{path} is not valid {encoding.upper()}: {error.reason}") from None
+    for number, line in enumerate(raw.splitlines() if exact else (), start=1):
+        if not re.split(rb"(?:^|\s)#", line)[0].isascii():
+            raise InputError(
+                f"{path}, line {number}: the file is not in UTF-8, so the letters here could be "
+                "misread; save it as UTF-8"
+            )
+    return raw.decode("cp1252", errors="replace")
 
 
 def plain(text: str) -> str:
@@ -183,7 +193,7 @@ def _decimal_mark(fields: list[str]) -> str | None:
 
 def _split(line: str) -> list[str]:
     """Return a line's fields without its comment."""
-    line = re.split("[#%]", line, maxsplit=1)[0].strip()
+    line = re.split("[#%]", _ERROR_CELL.sub("n/a", line), maxsplit=1)[0].strip()
     if re.match(r";(?!\s*[-+]?[\d.,]+;)", line):
         return []
     line = re.sub(r"\s;\s*[^-+.\d\s;\"].*", "", line)
@@ -214,4 +224,5 @@ def _is_data(fields: list[str]) -> bool:
     numeric = [bool(_NUMBER.fullmatch(field)) for field in fields]
     if not any(numeric):
         return False
-    return numeric[0] or (2 * sum(numeric) >= len(fields) and not fields[0].isalpha())
+    title = fields[0].isalpha() and fields[0].lower() not in _MISSING
+    return numeric[0] or (2 * sum(numeric) >= len(fields) and not title)

@@ -77,7 +77,8 @@ def test_a_signal_keeps_its_strength_among_glitches_gaps_and_the_wall(tmp_path):
     rms = samples.std()
     for signal in signals:
         add_signal(samples, signal, timing)
-    clean = build_store(tmp_path / "clean", [write_gwosc(tmp_path, T0, RATE, samples)], T0, T0 + SECONDS, gate=False)  # fmt: skip
+    files = [write_gwosc(tmp_path, T0, RATE, samples)]
+    clean = build_store(tmp_path / "clean", files, T0, T0 + SECONDS, gate=False)
     samples += wall
     add_glitches(samples, 20, 1000 * rms, seed=2)
     for start, end in GAPS:

@@ -9,11 +9,13 @@ import yaml
 from fivevec.cli import main
 from fivevec.config.data import Data
 from fivevec.config.loader import parse_config
+from fivevec.data.store import read_band
 from fivevec.data.stretches import STRETCH, Archive
 from fivevec.errors import InputError
 from fivevec.workflow.coverage import check_files
 from fivevec.workflow.plan import Plan
-from tests.data.writers import T0, tone, write_gwf, write_gwosc, write_sfdb, write_sfts
+from fivevec.workflow.sfdb import check_stored
+from tests.data.writers import T0, build_store, tone, write_gwf, write_gwosc, write_sfdb, write_sfts
 from tests.support.workflow import O3_END, O3_START, small_search
 
 WRITERS = {"gwosc": write_gwosc, "frames": write_gwf, "sft": write_sfts, "sfdb": write_sfdb}
@@ -63,6 +65,15 @@ def test_the_wings_must_lie_in_the_sfts_of_every_time(tmp_path):
     write("sft", tmp_path, T0 + 1000, band=(39, 41), label="A")
     with pytest.raises(InputError, match="hold 39 to 41 Hz throughout"):
         check(search(tmp_path, "sft"))
+
+
+def test_a_narrower_file_that_planning_did_not_open_is_caught_at_extraction(tmp_path):
+    files = [write("sft", tmp_path), write("sft", tmp_path, T0 + 1000, band=(38, 40.75))]
+    plan = Plan(parse_config(search(tmp_path, "sft")))
+    [band] = plan.bands.values()
+    raw = read_band(build_store(tmp_path, files, T0, T0 + 9999, format="sft"), plan.grid(band))
+    with pytest.raises(InputError, match=r"hold only 39\.9\d+ to 40\.7500 Hz"):
+        check_stored(plan, band, "H1", raw.covered)
 
 
 def test_braces_in_a_path_are_explained(tmp_path):

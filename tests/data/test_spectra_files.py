@@ -96,7 +96,8 @@ def test_narrow_band_files_of_the_same_times_are_joined(tmp_path):
     raw = read_band(manifest, Grid.covering(START, END, 39.9, 41.1))
     assert measure_tone(raw) == pytest.approx(1, abs=3e-3)
     assert live_time(raw) == pytest.approx(3584, rel=0.01)
-    assert not read_band(manifest, Grid.covering(START, END, 45, 46)).live.any()
+    with pytest.raises(InputError, match=r"has no data at 45\.50 Hz"):
+        read_band(manifest, Grid.covering(START, END, 45, 46))
 
 
 def test_cutting_a_wall_of_noise_out_of_sfts_does_not_spread_it(tmp_path):

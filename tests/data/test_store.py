@@ -67,6 +67,12 @@ def test_a_missing_or_truncated_stretch_is_named(manifest, kept):
         read_band(manifest, GRID)
 
 
+def test_the_manifest_changes_whenever_the_data_do(manifest, samples, tmp_path):
+    before = manifest.read_bytes()
+    build_store(tmp_path, [write_gwosc(tmp_path, T0, 64, -samples)], T0, T0 + SECONDS)
+    assert manifest.read_bytes() != before
+
+
 def test_a_store_can_be_moved(manifest, tmp_path):
     before = read_band(manifest, GRID)
     moved = manifest.parent.rename(tmp_path / "elsewhere") / manifest.name

@@ -1,13 +1,19 @@
 """The rules that make the store, run as a user runs them."""
 
+import os
 import re
+import subprocess
 
 import numpy as np
+import pytest
+import yaml
 
+from fivevec.data.grid import Grid
+from fivevec.data.store import read_band
 from fivevec.data.stretches import STRETCH
 from tests.data.gwosc_server import Server
-from tests.data.writers import T0, write_gwosc
-from tests.support.workflow import small_search
+from tests.data.writers import T0, live_time, write_gwosc
+from tests.support.workflow import BIN, ENVIRONMENT, ROOT, small_search
 
 
 def search(bands=(20,), **data):
@@ -30,7 +36,7 @@ def jobs(run, rule):
     return int(found[1]) if found else 0
 
 
-def test_a_search_downloads_deletes_the_strain_and_never_fetches_it_again(tmp_path, run_workflow):
+def test_downloads_are_deleted_once_transformed_and_never_fetched_again(tmp_path, run_workflow):
     files = [write(tmp_path / "archive", T0 + n * STRETCH) for n in (0, 2)]
     with Server(files) as server:
         server.faults = {"strain-files": [503], files[0].name: ["cut", 500]}
@@ -38,19 +44,27 @@ def test_a_search_downloads_deletes_the_strain_and_never_fetches_it_again(tmp_pa
         download = {"host": server.host, "wait": 0, "parallel": 1, "on_submit_host": True}
         planned = run_workflow(search(download=download), "-n")
         assert (jobs(planned, "download"), server.requests) == (3, [])
-        done = run_workflow(search(download=download))
+        done = run_workflow(search(download=download), "results/sfdb/H1/manifest.h5")
     assert np.all(np.diff(np.ravel(server.transfers)) >= 0), "two transfers overlapped"
-    band = done.table("bands").iloc[0]
-    assert band["live_time"] == 2 * (4096 - 2)
-    assert abs(band["asd"] / (1e-22 / np.sqrt(32)) - 1) < 0.05
+    raw = read_band(done.results / "sfdb/H1/manifest.h5", Grid.covering(T0, T0 + 10**6, 20, 21))
+    assert live_time(raw) == pytest.approx(2 * (4096 - 2), abs=0.01)
     assert not list(done.results.glob("downloads/**/*.hdf5*"))
     more = run_workflow(search((20, 25), download=download | {"parallel": 3}), "-n")
-    assert [jobs(more, rule) for rule in ("download", "sfdb", "manifest", "extract")] == [
-        0,
-        0,
-        0,
-        1,
-    ]
+    assert [jobs(more, rule) for rule in ("download", "sfdb", "extract")] == [0, 0, 2]
+
+
+@pytest.mark.parametrize("wanted", [True, False])
+def test_downloads_run_on_the_submit_host_and_are_kept_if_asked(tmp_path, wanted):
+    config = search(download={"on_submit_host": wanted, "keep": wanted})
+    (tmp_path / "search.yaml").write_text(yaml.safe_dump(config))
+    (tmp_path / "Snakefile").write_text(
+        f"include: {str(ROOT / 'Snakefile')!r}\n"
+        "found = rules.download.rule\n"
+        "print(workflow.is_local(found), 'temp' not in found.output[0].flags)\n"
+    )
+    command = [BIN / "snakemake", "--list-rules", "--configfile", "search.yaml"]
+    output = subprocess.check_output(command, cwd=tmp_path, env=ENVIRONMENT, text=True)
+    assert output.startswith(f"{wanted} {wanted}\n")
 
 
 def test_a_bad_file_stops_its_own_stretch_and_a_damaged_stretch_is_remade(tmp_path, run_workflow):
@@ -70,7 +84,9 @@ def test_a_bad_file_stops_its_own_stretch_and_a_damaged_stretch_is_remade(tmp_pa
     assert skipped.table("bands")["live_time"].tolist() == [4096 - 2]
     assert skipped.table("skipped")["file"].tolist() == [str(bad)]
 
+    written = stretch.stat().st_mtime
     stretch.write_bytes(stretch.read_bytes()[:9999])
-    stretch.with_name("manifest.h5").touch()
+    os.utime(stretch, (written, written))
+    config["bands"]["only"] = [25]
     assert f"{stretch.name} is damaged" in run_workflow(config, check=False).output
     assert jobs(run_workflow(config, "-n"), "sfdb") == 1

@@ -67,7 +67,7 @@ def _merge(base: Any, layer: Any) -> Any:
 
 def _read_yaml(path: str | Path) -> dict[str, Any]:
     try:
-        root = yaml.compose(read_text(path).replace("\xa0", " "), yaml.SafeLoader)
+        root = yaml.compose(read_text(path, exact=True).replace("\xa0", " "), yaml.SafeLoader)
         if not isinstance(root, yaml.MappingNode):
             raise InputError(f"{path} holds no configuration: expected lines of 'key: value'")
         names = [

@@ -20,7 +20,7 @@ import xxhash
 from fivevec import hdf5
 from fivevec.data.grid import CELL, Grid, RawBand
 from fivevec.data.shortfft import BLOCK, COLUMN, BandBuilder, ShortFFT
-from fivevec.errors import DamagedFileError
+from fivevec.errors import DamagedFileError, InputError
 
 # The writer holds this many bytes of spectra before it writes them out, column by column.
 _GROUP_BYTES = 300 * 10**6
@@ -32,6 +32,7 @@ class Header:
 
     `starts` are its blocks' GPS times, and `live` has a row of cells for each. `covered` lists the
     (low, high) ranges in Hz that the input held throughout. `skipped` lists (file, cause).
+    `digest` is a fingerprint of all the bins.
     """
 
     starts: np.ndarray
@@ -40,14 +41,19 @@ class Header:
     first_column: int
     per_group: int
     skipped: tuple[Sequence[str], ...]
+    digest: int
 
 
 @dataclass(frozen=True)
 class Manifest:
-    """The stretch files that hold data, relative to the manifest, and the input left out."""
+    """The stretch files that hold data, relative to the manifest, and the input left out.
+
+    Snakemake judges a small file by its bytes, so `digests` makes them change with any stretch.
+    """
 
     files: np.ndarray
     spans: np.ndarray
+    digests: np.ndarray
     live_time: float
     skipped: np.ndarray
 
@@ -61,6 +67,7 @@ class StretchWriter:
         self._live: list[np.ndarray] = []
         self._columns = range(0)
         self._per_group = 1
+        self._hash = xxhash.xxh3_64()
 
     def add(self, blocks: Iterable[ShortFFT], columns: range) -> None:
         """Write all the blocks of the stretch, in order of time."""
@@ -88,7 +95,8 @@ class StretchWriter:
             slab = np.ascontiguousarray(held[:, first : first + 64].transpose(1, 0, 2))
             dataset[first : first + 64] = slab
             digests += _digests(slab, self._columns[first])
-        self._file[f"xxh3/{group}"] = np.array(digests, np.uint64)
+        self._file[f"xxh3/{group}"] = checksums = np.array(digests, np.uint64)
+        self._hash.update(checksums.tobytes())
 
     def finish(self, covered: np.ndarray, skipped: Iterable[tuple[str, str]]) -> Header:
         """Write the header, and return it."""
@@ -99,6 +107,7 @@ class StretchWriter:
             first_column=self._columns.start,
             per_group=self._per_group,
             skipped=tuple(skipped),
+            digest=self._hash.intdigest(),
         )
         hdf5.write_group(self._file.create_group("header"), header)
         return header
@@ -118,7 +127,7 @@ def write_manifest(
     provenance: Mapping[str, Any] | None = None,
 ) -> Manifest:
     """List finished stretch files. `skipped` adds input files that no stretch has tried."""
-    files, spans, live_time, causes = [], [], 0.0, dict(skipped)
+    files, spans, digests, live_time, causes = [], [], [], 0.0, dict(skipped)
     for stretch in stretches:
         with _opened(Path(stretch)) as file:
             header = hdf5.read_group(file["header"], Header)
@@ -127,10 +136,12 @@ def write_manifest(
         if len(header.starts):
             files.append(os.path.relpath(stretch, Path(path).parent))
             spans.append((header.starts[0], header.starts[-1] + BLOCK))
+            digests.append(header.digest)
             live_time += CELL * float(header.live.sum(dtype=float))
     manifest = Manifest(
         files=_encode(files),
         spans=np.array(spans, np.int64).reshape(-1, 2),
+        digests=np.array(digests, np.uint64),
         live_time=live_time,
         skipped=_encode(itertools.chain(*sorted(causes.items()))).reshape(-1, 2),
     )
@@ -145,7 +156,10 @@ def skipped_files(manifest: str | Path) -> list[tuple[str, str]]:
 
 
 def read_band(manifest: str | Path, grid: Grid) -> RawBand:
-    """Return one band of a store. A stretch that lacks the middle of the passband is a gap."""
+    """Return one band of a store.
+
+    Every stretch must hold the middle of the passband, unless it lost that to a skipped file.
+    """
     listed = hdf5.load(manifest, Manifest)
     builder = BandBuilder(grid)
     for name, (start, end) in zip(listed.files, listed.spans, strict=True):
@@ -159,8 +173,13 @@ def _add_stretch(file: h5py.File, builder: BandBuilder) -> None:
     header = hdf5.read_group(file["header"], Header)
     middle = (builder.grid.low + builder.grid.high) / 2
     held = [(low, high) for low, high in header.covered.tolist() if low <= middle <= high]
-    if not held:
+    if not held and header.skipped:
         return
+    if not held:
+        raise InputError(
+            f"{file.filename} has no data at {middle:.2f} Hz: throughout that stretch, the input "
+            f"and data.store_range have only {header.covered.tolist()} Hz in common"
+        )
     builder.narrow(*held[0])
     for group, first in enumerate(range(0, len(header.starts), header.per_group)):
         dataset = file[f"bins/{group}"]

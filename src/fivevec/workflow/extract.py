@@ -9,6 +9,7 @@ from fivevec.data.weights import weigh
 from fivevec.physics.band import Band
 from fivevec.physics.timing import Timing
 from fivevec.workflow.plan import Plan
+from fivevec.workflow.sfdb import check_stored
 
 
 def extract_band(plan: Plan, band: Band, timing: Timing) -> BandSeries:
@@ -21,6 +22,7 @@ def extract_band(plan: Plan, band: Band, timing: Timing) -> BandSeries:
     else:
         if data.format != "simulated":
             raw = read_band(plan.paths.manifest(detector), grid).within(segments)
+            check_stored(plan, band, detector, raw.covered)
         elif detector in data.segments:
             raw = simulate(data, detector, grid, segments)
         else:

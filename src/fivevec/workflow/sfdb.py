@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from fivevec.data.stretches import Archive, Stretch
+from fivevec.errors import InputError
+from fivevec.physics.band import Band
 from fivevec.workflow.plan import Plan
 
 
@@ -37,6 +39,16 @@ def unplaced_files(plan: Plan, detector: str) -> list[tuple[str, str]]:
     found = archive(plan, detector)
     _ = found.files
     return sorted(found.skipped.items())
+
+
+def check_stored(plan: Plan, band: Band, detector: str, covered: tuple[float, float]) -> None:
+    """Refuse a band that some stretch holds only part of; planning opens too few files to know."""
+    low, high = plan.needed(band)
+    if covered[0] > low + 1e-9 or covered[1] < high - 1e-9:
+        raise InputError(
+            f"bands: band {band.label} with its wings needs {low:.4f} to {high:.4f} Hz, but some "
+            f"of the {detector} data hold only {covered[0]:.4f} to {covered[1]:.4f} Hz of that"
+        )
 
 
 def transform_stretch(

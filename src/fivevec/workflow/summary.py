@@ -1,12 +1,15 @@
 """The tables of a whole search: its bands, its candidates and their counts."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fivevec import hdf5
+from fivevec.config.data import STORED_FORMATS
+from fivevec.data.store import skipped_files
 from fivevec.search.distribution import analytic_threshold
 from fivevec.search.threshold import Selection, bin_probability
 from fivevec.search.veto import Candidates
@@ -48,11 +51,12 @@ _SHOWN = 10
 
 @dataclass(frozen=True)
 class Summary:
-    """The tables `counts`, `bands` and `candidates`."""
+    """The tables `counts`, `bands` and `candidates`, and the input files that were `skipped`."""
 
     counts: pd.DataFrame
     bands: pd.DataFrame
     candidates: pd.DataFrame
+    skipped: pd.DataFrame
 
 
 def summarise(plan: Plan) -> Summary:
@@ -67,7 +71,18 @@ def summarise(plan: Plan) -> Summary:
                 selection = hdf5.load(plan.paths.threshold(label, detector, template), Selection)
                 rows.append({"template": template} | _band_row(plan, selection, candidates))
     bands = pd.DataFrame(rows, columns=BAND_COLUMNS)
-    return Summary(_counts(bands), bands, _candidate_table(found, places))
+    return Summary(_counts(bands), bands, _candidate_table(found, places), _skipped(plan))
+
+
+def _skipped(plan: Plan) -> pd.DataFrame:
+    rows = [
+        (detector, *row)
+        for detector in plan.detectors
+        if plan.config.data.format in STORED_FORMATS
+        and Path(manifest := plan.paths.manifest(detector)).exists()
+        for row in skipped_files(manifest)
+    ]
+    return pd.DataFrame(rows, columns=["detector", "file", "cause"], dtype=str)
 
 
 def _band_row(plan: Plan, selection: Selection, candidates: Candidates) -> dict[str, Any]:
@@ -120,6 +135,9 @@ def _candidate_table(found: list[np.ndarray], places: list[tuple[str, float]]) -
 def describe(summary: Summary) -> str:
     """Return the counts table, and what survived, for the terminal."""
     lines = ["Candidates after each stage:", summary.counts.to_string(index=False), ""]
+    if count := len(summary.skipped):
+        lines.append(f"Unreadable input files that were skipped ({count}; see skipped.csv):")
+        lines += [f"  {name}" for name in summary.skipped["file"].head(_SHOWN)]
     bands = summary.bands
     for detector, empty in bands[bands["status"] == "no data"].groupby("detector"):
         lines.append(f"{detector} has no data in {empty['band'].nunique()} of the bands.")

@@ -91,7 +91,7 @@ class FrameReader(StrainReader):
 
     def _channel(self, path: Path, names: list[str]) -> str:
         key = f"data.channels.{self.detector}"
-        channel = self.data.channels.get(self.detector)  # type: ignore[call-overload]
+        channel = self.data.channels.get(self.detector)
         if channel is None:
             found = [name for name in names if re.search("strain|hoft", name, re.I)] or names
             found = [name for name in found if name.startswith(self.detector)] or found

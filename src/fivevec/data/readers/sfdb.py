@@ -130,10 +130,11 @@ class SFDBReader(SpectraReader):
 
     def _strain(self, blocks: list[_SFDB], keep: np.ndarray) -> Iterator[Strain]:
         rate = round(blocks[0].rate)
+        paths = {block.start: block.path for block in blocks}
         for total in overlap_add(filter(None, map(self._samples, blocks)), rate):
             for first, end in runs(total.weight >= FAINTEST):
                 samples = total.samples[first:end] / total.weight[first:end]
-                with self.guard(blocks[0].path):
+                with self.guard(paths[total.start]):
                     yield from usable(Strain(total.start + first / rate, rate, samples), keep)
 
     def _samples(self, block: _SFDB) -> Windowed | None:

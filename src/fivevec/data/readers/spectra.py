@@ -21,6 +21,7 @@ from fivevec.data.grid import SCALE
 from fivevec.data.readers.base import InputFile, Reader
 from fivevec.data.segments import intersect, merge
 from fivevec.data.shortfft import Baseband, Piece
+from fivevec.errors import InputError
 
 #: Where the summed windows are below this, the data are a gap: dividing would amplify errors.
 FAINTEST = 0.05
@@ -125,7 +126,10 @@ class SpectraReader(Reader):
         if len(held):
             self.covered = intersect(held, self.store_range(held[0, 0], held[-1, 1]))
         if not len(self.covered):
-            return None
+            raise InputError(
+                f"{blocks[0].path}, the files up to {blocks[-1].path.name} and data.store_range "
+                "have no frequency in common"
+            )
         baseband = Baseband(float(self.covered[0, 0]), float(self.covered[-1, 1]))
         inverted = (self._invert(group, baseband) for group in groups)
         sums = overlap_add(filter(None, inverted), baseband.rate)

@@ -1,0 +1,193 @@
+"""Segment lists and line lists, as they are published and as people save them."""
+
+import gzip
+import json
+
+import numpy as np
+import pytest
+from gwpy.segments import SegmentList
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from lalpulsar.lineFileParser import LineFileParser
+
+from fivevec import text
+from fivevec.data.globs import expand
+from fivevec.data.lines import read_lines
+from fivevec.data.segments import intersect, merge, read_segments, subtract, total
+from fivevec.errors import InputError
+
+A, B, C, D = 1238166018, 1238170549, 1238170954, 1238172929
+PLAIN = f"{A} {B}\n{C} {D}\n"
+HEADER = "Frequency [Hz],Type,Offset [Hz],First,Last, Left width [Hz], Right width [Hz],"
+O3_LINES = f"""# Lines
+# of a test
+# detector
+{HEADER} Comments
+15.1,0,0,1,1,0.001,0.002,Calibration
+60,2,0.5,2,4,0.01,0.02,Mains, and harmonics
+0.996,1,0.25,20,22,0.001,0.003,Comb
+"""
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        path = tmp_path / "table.txt"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return [str(path)]
+
+    return save
+
+
+intervals = st.lists(st.tuples(st.integers(0, 30), st.integers(1, 9)), max_size=6).map(
+    lambda pairs: [(start, start + length) for start, length in pairs]
+)
+
+
+@settings(derandomize=True, database=None, deadline=None)
+@given(intervals, intervals)
+def test_interval_arithmetic_is_that_of_sets(a, b):
+    def members(pairs):
+        return {n for start, end in pairs for n in range(int(start), int(end))}
+
+    assert members(intersect(a, b)) == members(a) & members(b)
+    assert members(subtract(a, b)) == members(a) - members(b)
+    assert total(merge(a)) == len(members(a))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN,
+        f"; comment\n{A} {B} {B - A}\n\n{C} {D} {D - C}  # last",
+        f"# seg\tstart\tstop\tduration\n0\t{A}\t{B}\t{B - A}\n1\t{C}\t{D}\t{D - C}\n",
+        f"{C} {D}\n{A} {B}\n{A + 5} {B}\n",
+        f'H1 segments\n\nstart,end\n"{A}","{B}"\n{C},{D}\n,\n',
+        f"start;end\r\n{A},0;{B},0\r\n{C},0;{D},0\r\n",
+        f"{A:,}\t{B:,}\n{C:,}\t{D:,}\n",
+        f"{A:.18e} {B:.18e}\n{C:.18e} {D:.18e}\n",
+        json.dumps({"id": "H1_DATA", "segments": [[A, B], [C, D]]}),
+        json.dumps({"next": None, "results": [{"start": A, "stop": B}, {"start": C, "stop": D}]}),
+        PLAIN.encode("utf-8-sig"),
+        PLAIN.encode("utf-16"),
+        PLAIN.encode("utf-16-le"),
+        f"# Größe\r{A} {B}\r{C} {D}".encode("cp1252"),
+        gzip.compress(PLAIN.encode(), mtime=0),
+    ],
+)
+def test_segments_read_the_same_in_every_spelling(saved, content):
+    assert read_segments(saved(content)).tolist() == [[A, B], [C, D]]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "holds no segments"),
+        (f"{A} {B} 7", "line 1: the duration is given as 7 s"),
+        (f"{B} {A}", "before it starts"),
+        (f"{A} 4531", "4531 is not a time in GPS seconds"),
+        ("58574.1 58574.9", "not a time in GPS seconds"),
+        ("1.24E+09,1.25E+09", "rounded"),
+        (f"{PLAIN}{A}", "line 3: expected"),
+        (f"start,end\n#VALUE!,{B}\n{C},{D}", "line 2: expected"),
+        (f"start,end\n########,{B}\n{C},{D}", "line 2: expected"),
+        (f"start,end\nNA,{B}\n{C},{D}", "line 2: expected"),
+        (json.dumps({"next": "page 2", "results": []}), "one page of a longer list"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "cannot be read"),
+        (b"PK\3\4\0\0 a spreadsheet", "not a text file"),
+    ],
+)
+def test_segments_that_could_be_misread_are_refused(saved, content, cause):
+    with pytest.raises(InputError, match=rf"table\.txt.*{cause}"):
+        read_segments(saved(content))
+
+
+@pytest.mark.parametrize(("detector", "days"), [("H1", 245.2), ("L1", 251.9), ("V1", 250.3)])
+def test_the_real_o3_segments_are_those_that_gwpy_reads(shared_data, detector, days):
+    paths = list(map(str, expand([f"{shared_data}/segments/o3?_{detector}_*"], "segments")))
+    segments = read_segments(paths)
+    expected = SegmentList.read(paths, format="segwizard").coalesce()
+    np.testing.assert_array_equal(segments, np.array(expected, float))
+    assert total(segments) / 86_400 == pytest.approx(days, abs=0.05)
+
+
+def lal_lines(path, run):
+    parser = LineFileParser()
+    parser.parse_identified_lines_csv(path, run)
+    return merge(np.column_stack([parser.lines_left_side, parser.lines_right_side]))
+
+
+def test_lines_and_combs_are_those_that_lal_reads(saved):
+    paths = saved(O3_LINES)
+    np.testing.assert_allclose(read_lines(paths), lal_lines(paths[0], "O3"), rtol=1e-14)
+    assert read_lines(paths)[-1] == pytest.approx([240.5 - 0.04, 240.5 + 0.08])
+
+
+def test_o4_combs_widen_with_their_frequency(saved):
+    rows = "60,2,0.5,2,4,0.01,0.02,,Mains\n500,3,0,1,1,5,10,,Violins\n"
+    found = read_lines(saved(f"{HEADER} Segments known to be present, Comments\n{rows}"))
+    growth = 240.5 / 120.5
+    assert found[2] == pytest.approx([240.5 - 0.01 * growth, 240.5 + 0.02 * growth])
+    assert found[3].tolist() == [495, 510]
+
+
+def test_unidentified_lines_have_no_width(saved):
+    found = read_lines(saved("Frequency (Hz), Comments\n30.25, weak\n20.5,\n"))
+    assert found.tolist() == [[20.5, 20.5], [30.25, 30.25]]
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda table: table.replace(",", ";").replace(".", ",").encode("cp1252"),
+        lambda table: table.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        lambda table: table + table,
+    ],
+)
+def test_a_line_list_survives_a_spreadsheet(saved, resave):
+    np.testing.assert_array_equal(read_lines(saved(resave(O3_LINES))), read_lines(saved(O3_LINES)))
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("60,1,0,1,9,0.1", "expected 7 numbers"),
+        ("#REF!,0,0,1,1,0.1,0.1", "expected 7 numbers"),
+        ("60,5,0,1,9,0.1,0.1", "the type must be"),
+        ("60,1,0,9,1,0.1,0.1", "comes before the first"),
+        ("60,1,0,1,1e12,0.1,0.1", "at most 1000000 harmonics"),
+        ("60,0,0,1,1,-0.1,0.1", "cannot be negative"),
+    ],
+)
+def test_a_wrong_line_is_refused_with_its_place(saved, row, cause):
+    with pytest.raises(InputError, match=f"line 8: .*{cause}"):
+        read_lines(saved(O3_LINES + row))
+
+
+@pytest.mark.parametrize("detector", ["H1", "L1"])
+def test_the_real_o1_lines_follow_the_rule_in_their_header(shared_data, detector):
+    path = shared_data / f"lines/O1LinesToBeCleaned_{detector}_v1.txt"
+    expected = [
+        (offset + n * spacing - growth * left, offset + n * spacing + growth * right)
+        for spacing, kind, offset, first, last, left, right in np.loadtxt(path, comments="%")
+        for n in range(int(first), int(last) + 1)
+        for growth in [n if kind == 2 else 1]
+    ]
+    np.testing.assert_allclose(read_lines([str(path)]), merge(expected), rtol=1e-14)
+
+
+def test_a_legacy_code_page_is_refused_only_where_letters_count(saved):
+    assert "n: 1" in text.read_text(*saved("n: 1  # Größe".encode("cp1252")), exact=True)
+    with pytest.raises(InputError, match="line 2: the file is not in UTF-8"):
+        text.read_text(*saved("n: 1\nresults: данные".encode("cp1251")), exact=True)
+
+
+def test_an_oversized_text_file_is_refused(saved, monkeypatch):
+    monkeypatch.setattr(text, "MAX_BYTES", 2**20)
+    with pytest.raises(InputError, match="larger than 1 MB"):
+        text.read_text(*saved(gzip.compress(b"0 " * 2**20)))
+
+
+def test_a_folder_in_place_of_files_is_explained(tmp_path):
+    with pytest.raises(InputError, match=r"data\.files\.H1: .* is a folder; name its files"):
+        expand([str(tmp_path)], "data.files.H1")
