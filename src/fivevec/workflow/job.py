@@ -1,7 +1,11 @@
-"""What every script does around its work: the log, errors, and the provenance of its output."""
+"""What every script does around its work: the log, errors, provenance and the cost."""
 
+import glob
 import logging
+import re
+import resource
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +15,9 @@ from fivevec import hdf5
 from fivevec.errors import DamagedFileError, InputError
 from fivevec.physics.band import Band
 from fivevec.physics.orbit import Orbit
+from fivevec.workflow.logs import FORMAT, Receipt
 from fivevec.workflow.plan import Plan
+from fivevec.workflow.provenance import damage_mark, origin
 
 log = logging.getLogger("fivevec")
 
@@ -48,13 +54,19 @@ class Job:
 def job(snakemake: Any) -> Iterator[Job]:
     """Run a script's body. Failures go to the rule's log; a user's mistake has no traceback."""
     handler = logging.FileHandler(snakemake.log[0], "w", encoding="utf-8")
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    handler.setFormatter(FORMAT)
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     log.propagate = False
     log.info("%s started", snakemake.rule)
+    started = time.monotonic()
     try:
+        for output in map(Path, snakemake.output):
+            for partial in output.parent.glob(f".{glob.escape(output.name)}.*.partial"):
+                partial.unlink(missing_ok=True)
         yield Job(snakemake)
+        for output in snakemake.output:
+            damage_mark(output).unlink(missing_ok=True)
     except DamagedFileError as error:
         # Out of the way, the file counts as missing, and the next run makes it again.
         if error.path.exists():
@@ -65,10 +77,34 @@ def job(snakemake: Any) -> Iterator[Job]:
         _fail(f"{error}; it was set aside, and running again remakes it")
     except (InputError, OSError) as error:
         _fail(str(error))
-    except Exception:
-        log.exception("%s failed", snakemake.rule)
+    except Exception as error:
+        log.exception("%s: %s", type(error).__name__, error)
         raise
-    log.info("%s finished", snakemake.rule)
+    log.info("%s", _receipt(snakemake, time.monotonic() - started))
+
+
+def _receipt(snakemake: Any, wall: float) -> Receipt:
+    own, children = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    outputs = [Path(path) for path in snakemake.output]
+    files = [file for path in outputs for file in (path, *path.rglob("*")) if file.is_file()]
+    return Receipt(
+        rule=snakemake.rule,
+        wildcards=dict(snakemake.wildcards.items()),
+        origin=origin(snakemake.params.get("settings"), snakemake.input),
+        cpu=round(own.ru_utime + own.ru_stime + children.ru_utime + children.ru_stime, 3),
+        wall=round(wall, 3),
+        memory=_peak_memory(),
+        requested=(snakemake.resources.get("mem_mb") or 0) * 10**6,
+        written=sum(file.stat().st_size for file in files),
+    )
+
+
+def _peak_memory() -> int:
+    # On Linux, rusage starts from the size of the parent process, which is Snakemake.
+    status = Path("/proc/self/status")
+    if status.exists() and (found := re.search(rb"VmHWM:\s*(\d+)", status.read_bytes())):
+        return int(found[1]) * 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _fail(message: str) -> None:
