@@ -1,3 +1,27 @@
-"""Five-vector resampling search for continuous gravitational waves."""
+"""Five-vector resampling search for continuous gravitational waves.
 
+The names in `__all__` are the public library; see docs/library.md. The rest may change.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from fivevec.errors import InputError
+
+if TYPE_CHECKING:
+    from fivevec.api import BandSearch, load_results, search_band, search_strain
+
+__all__ = ["BandSearch", "InputError", "load_results", "search_band", "search_strain"]
 __version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    # Every job imports this package, and most need neither pandas nor the compiled kernels.
+    if name in __all__:
+        from fivevec import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'fivevec' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

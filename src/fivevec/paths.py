@@ -67,6 +67,22 @@ class Paths:
         """Return the text that a run ends with."""
         return f"{self.results}/summary/result.txt"
 
+    def report(self) -> str:
+        """Return the page that shows the whole search."""
+        return f"{self.results}/report.html"
+
+    def figures(self) -> str:
+        """Return the folder of the report's figures."""
+        return f"{self.results}/figures"
+
+    def latex(self) -> str:
+        """Return the folder of the report's tables as LaTeX."""
+        return f"{self.results}/latex"
+
+    def band_plot(self, band: str, name: str) -> str:
+        """Return a figure of `fivevec plot`, without its suffix."""
+        return f"{self.band(band)}/plot-{name}"
+
     def log(self, name: str) -> str:
         """Return the log of a job that belongs to no band."""
         return f"{self.results}/logs/{name}.log"

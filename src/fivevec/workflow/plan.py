@@ -83,6 +83,22 @@ class Plan:
             )
         return self.templates[name]
 
+    @property
+    def main_template(self) -> str:
+        """The template that is shown where none is named: `nominal`, or else the first."""
+        return "nominal" if "nominal" in self.templates else next(iter(self.templates))
+
+    def band_at(self, frequency: float) -> Band:
+        """Return the band that holds a frequency."""
+        for band in self.bands.values():
+            if band.low <= frequency < band.high:
+                return band
+        nearest = min(self.bands.values(), key=lambda band: abs(band.low - frequency))
+        raise InputError(
+            f"no band of this search holds {frequency:.12g} Hz; the nearest runs from "
+            f"{nearest.low:.12g} up to {nearest.high:.12g} Hz"
+        )
+
     def _box(self, section: str, key: str, name: str, offsets: Offsets) -> OrbitBox:
         centre = self.template(name, f"{section}.{key}")
         with blame(f"{section}.offsets"):

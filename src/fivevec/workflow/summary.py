@@ -1,5 +1,6 @@
 """The tables of a whole search: its bands, its candidates and their counts."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -61,15 +62,25 @@ class Summary:
 
 def summarise(plan: Plan) -> Summary:
     """Gather the results of every band."""
+    searches = (
+        (
+            template,
+            [hdf5.load(plan.paths.threshold(band, d, template), Selection) for d in plan.detectors],
+            hdf5.load(plan.paths.veto(band, template), Candidates),
+        )
+        for template in plan.templates
+        for band in plan.bands
+    )
+    return tabulate(plan, searches)
+
+
+def tabulate(plan: Plan, searches: Iterable[tuple[str, list[Selection], Candidates]]) -> Summary:
+    """Make the tables from each band's template name, detectors' selections and candidates."""
     rows, found, places = [], [], []
-    for template in plan.templates:
-        for label, band in plan.bands.items():
-            candidates = hdf5.load(plan.paths.veto(label, template), Candidates)
-            found.append(candidates.rows)
-            places.append((template, band.low))
-            for detector in plan.detectors:
-                selection = hdf5.load(plan.paths.threshold(label, detector, template), Selection)
-                rows.append({"template": template} | _band_row(plan, selection, candidates))
+    for template, selections, candidates in searches:
+        found.append(candidates.rows)
+        places.append((template, selections[0].exposure.band.low))
+        rows += [{"template": template} | _band_row(plan, one, candidates) for one in selections]
     bands = pd.DataFrame(rows, columns=BAND_COLUMNS)
     return Summary(_counts(bands), bands, _candidate_table(found, places), _skipped(plan))
 

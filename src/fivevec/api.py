@@ -1,0 +1,262 @@
+"""The library's public face: search one band in memory, and load a finished search."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from fivevec import hdf5
+from fivevec.config.data import STORED_FORMATS
+from fivevec.config.loader import load_config, parse_config
+from fivevec.data.band import BandSeries
+from fivevec.data.grid import RawBand
+from fivevec.data.inject import inject
+from fivevec.data.strain import band_from_strain
+from fivevec.data.weights import weigh
+from fivevec.errors import InputError
+from fivevec.paths import Paths
+from fivevec.physics.band import Band
+from fivevec.physics.ephemeris import compute_timing
+from fivevec.physics.timing import Timing
+from fivevec.search.known_lines import account_for_lines
+from fivevec.search.records import Resampled, Statistic
+from fivevec.search.resample import resample
+from fivevec.search.statistic import compute_statistic, spectrum
+from fivevec.search.threshold import Selection, select
+from fivevec.search.veto import apply_vetoes
+from fivevec.tables import read_table
+from fivevec.workflow.checks import check_plan
+from fivevec.workflow.extract import extract_band
+from fivevec.workflow.plan import Plan
+from fivevec.workflow.settings import digest
+from fivevec.workflow.summary import Summary, tabulate
+
+if TYPE_CHECKING:
+    from gwpy.timeseries import TimeSeries
+    from matplotlib.figure import Figure
+
+_STRAIN_SECTIONS = ("source", "templates", "search", "injections", "span", "data")
+_STRAIN_DATA_KEYS = ("segments", "lines", "gate", "weights")
+
+
+class BandSearch:
+    """The search of one band, from `search_band` or `search_strain`.
+
+    Only the band's data are held. Everything else is computed when it is asked for. Where
+    `template` is left out, it is `nominal`, or else the first one.
+    """
+
+    def __init__(self, plan: Plan, band: Band, extract: Callable[[Timing], BandSeries]) -> None:
+        self._plan, self._band, span = plan, band, plan.config.span
+        self._data: dict[str, tuple[BandSeries, Timing]] = {}
+        for detector in _progress(plan.detectors, "Extracting"):
+            timing = compute_timing(detector, plan.source, span.start, span.end)
+            self._data[detector] = extract(timing), timing
+
+    def __repr__(self) -> str:
+        band, detectors = self._band, ", ".join(self._data)
+        return f"<BandSearch of {band.low:.12g} to {band.high:.12g} Hz in {detectors}>"
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """The candidates after each stage, as in `counts.csv`."""
+        return self._summary.counts
+
+    @property
+    def bands(self) -> pd.DataFrame:
+        """The noise, the loudest bin and the thresholds, as in `bands.csv`."""
+        return self._summary.bands
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """The bins above the threshold, as in `candidates.csv`."""
+        return self._summary.candidates
+
+    def statistic(self, detector: str, template: str | None = None) -> pd.DataFrame:
+        """Return `frequency` (Hz), `s` (strain²) and `s_prime` at every bin of the band."""
+        found = compute_statistic(self._resample(detector, template), overwrite=True)
+        s = found.values.astype(float) * found.scale
+        return self._own_bins(found.frequencies, s=s, s_prime=(s - found.mean) / found.std)
+
+    def spectrum(self, detector: str, template: str | None = None) -> pd.DataFrame:
+        """Return `frequency` (Hz) and the resampled data's complex Fourier `amplitude` (strain)."""
+        resampled = self._resample(detector, template)
+        empty = np.empty(0), np.empty(0, complex)
+        frequency, amplitude = spectrum(resampled) if resampled.samples.size else empty
+        return self._own_bins(frequency, amplitude=amplitude)
+
+    def plot(self, template: str | None = None, zoom: tuple[float, float] | None = None) -> Figure:
+        """Draw the spectrum and S' of each detector with data, over the band or `zoom` (Hz)."""
+        from fivevec.report.figures.band import Panel, band_figure, envelope
+
+        template, band = self._template(template), self._band
+        low, high = zoom or (band.low, band.high)
+        panels = []
+        for detector in _progress(self._plan.detectors, "Resampling"):
+            resampled = self._resample(detector, template)
+            if not resampled.samples.size:
+                continue
+            frequency, amplitude = spectrum(resampled)
+            amplitudes = envelope(frequency, np.abs(amplitude), low, high)
+            found = compute_statistic(resampled, overwrite=True)
+            s_prime = envelope(found.frequencies, found.s_prime, low, high)
+            if s_prime.shape[1] < 2:
+                raise InputError(
+                    f"zoom: {low:.12g} to {high:.12g} Hz holds fewer than two bins of the band "
+                    f"from {band.low:.12g} to {band.high:.12g} Hz"
+                )
+            threshold = self._select(detector, found).threshold
+            panels.append(Panel(detector, amplitudes, s_prime, threshold))
+        if not panels:
+            raise InputError(f"no detector has data from {band.low:.12g} to {band.high:.12g} Hz")
+        return band_figure(f"{self._plan.source.name}, template {template}", panels)
+
+    @cached_property
+    def _summary(self) -> Summary:
+        plan, searches = self._plan, []
+        for template in _progress(list(plan.templates), "Searching"):
+            selections = [
+                self._select(name, compute_statistic(self._resample(name, template), True))
+                for name in plan.detectors
+            ]
+            searches.append((template, selections, apply_vetoes(selections, plan.config.search)))
+        return tabulate(plan, searches)
+
+    def _template(self, name: str | None) -> str:
+        name = self._plan.main_template if name is None else name
+        self._plan.template(name, "template")
+        return name
+
+    def _resample(self, detector: str, template: str | None) -> Resampled:
+        if detector not in self._data:
+            raise InputError(f"detector: '{detector}' is not one of {', '.join(self._data)}")
+        return resample(*self._data[detector], self._plan.templates[self._template(template)])
+
+    def _select(self, detector: str, statistic: Statistic) -> Selection:
+        plan, listed = self._plan, None
+        if len(lines := plan.lines(detector, self._band)):
+            listed = account_for_lines(*self._data[detector], statistic.orbit, lines)
+        return select(statistic, plan.config.search, len(plan.templates), listed)
+
+    def _own_bins(self, frequency: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
+        own = slice(*np.searchsorted(frequency, [self._band.low, self._band.high]))
+        columns = {"frequency": frequency, **columns}
+        return pd.DataFrame({name: values[own] for name, values in columns.items()}, copy=False)
+
+
+def search_band(config: str | Path | Mapping[str, Any], frequency: float) -> BandSearch:
+    """Search the band of a configuration (a file, or a mapping) that holds `frequency` Hz.
+
+    Strain, SFTs and SFDB files are taken from what the workflow has stored of them below
+    `results`. Nothing is downloaded or written.
+    """
+    plan = Plan(parse_config(config) if isinstance(config, Mapping) else load_config(config))
+    check_plan(plan)
+    band = plan.band_at(frequency)
+
+    def extract(timing: Timing) -> BandSeries:
+        wildcards = {"band": band.label, "detector": timing.detector}
+        saved, manifest = plan.paths.extract(**wildcards), plan.paths.manifest(timing.detector)
+        current = digest(plan.settings("extract", wildcards))
+        if Path(saved).exists() and digest(hdf5.provenance(saved)["settings"]) == current:
+            return hdf5.load(saved, BandSeries)
+        if plan.config.data.format in STORED_FORMATS and not Path(manifest).exists():
+            raise InputError(f"{manifest} does not exist; run the workflow first, to read the data")
+        return extract_band(plan, band, timing)
+
+    return BandSearch(plan, band, extract)
+
+
+def search_strain(
+    strain: TimeSeries | Mapping[str, TimeSeries | Sequence[TimeSeries]],
+    low: float,
+    high: float,
+    **sections: Any,
+) -> BandSearch:
+    """Search calibrated strain for source frequencies from `low` to `high` Hz.
+
+    `strain` maps each detector to a gwpy `TimeSeries`, or to several that do not overlap. One whose
+    name starts with its detector, as in `H1:STRAIN`, can be given alone. NaNs are gaps. `sections`
+    are those of a configuration: `source`, and optionally `templates`, `search`, `injections`,
+    `span` (by default that of the strain) and `data` (`segments`, `lines`, `gate`, `weights`).
+    """
+    pieces = _by_detector(strain)
+    data = sections.get("data") or {}
+    unknown = [key for key in sections if key not in _STRAIN_SECTIONS]
+    if unknown := unknown + [f"data.{key}" for key in data if key not in _STRAIN_DATA_KEYS]:
+        known = [*_STRAIN_SECTIONS[:-1], *(f"data.{key}" for key in _STRAIN_DATA_KEYS)]
+        raise InputError(f"search_strain does not use {unknown[0]}; it takes {', '.join(known)}")
+    times = [float(time) for series in pieces.values() for piece in series for time in piece.span]
+    config = {
+        "span": {"start": min(times), "end": max(times)},
+        **sections,
+        "detectors": list(pieces),
+        "bands": {"start": low, "end": high, "width": high - low if high > low else 1},
+        # The one format for which no files are looked for.
+        "data": {**data, "format": "simulated"},
+    }
+    plan = Plan(parse_config(config))
+    check_plan(plan)
+    (band,) = plan.bands.values()
+
+    def extract(timing: Timing) -> BandSeries:
+        raw = _raw_band(plan, band, timing.detector, pieces[timing.detector])
+        series = weigh(raw, timing.detector, band, plan.config.data.weights)
+        for signal in plan.signals:
+            inject(series, timing, signal)
+        return series
+
+    return BandSearch(plan, band, extract)
+
+
+def load_results(results: str | Path) -> dict[str, pd.DataFrame]:
+    """Return the summary tables below a search's `results` folder, by name: `counts`, `bands`, …"""
+    counts = Path(Paths(str(results)).table("counts"))
+    others = sorted(counts.parent.glob("*.csv"))
+    return {path.stem: read_table(path) for path in dict.fromkeys([counts, *others])}
+
+
+def _by_detector(strain: Any) -> dict[str, list[TimeSeries]]:
+    if not isinstance(strain, Mapping):
+        detector, colon, _ = str(getattr(strain, "name", "")).partition(":")
+        if not colon:
+            raise InputError("strain: its name does not tell the detector; give {'H1': strain}")
+        strain = {detector: strain}
+    pieces = {}
+    for detector, given in strain.items():
+        series = list(given) if isinstance(given, Sequence) else [given]
+        if not series or not all(hasattr(piece, "sample_rate") for piece in series):
+            raise InputError(f"strain: give {detector} a gwpy TimeSeries, or a list of them")
+        series.sort(key=lambda piece: piece.span[0])
+        for first, second in itertools.pairwise(series):
+            if second.span[0] < first.span[1] - 1e-6:
+                raise InputError(f"strain: two of {detector} overlap at GPS {second.span[0]:.0f}")
+        pieces[str(detector).strip().upper()] = series
+    if not pieces:
+        raise InputError("strain: give at least one detector")
+    return pieces
+
+
+def _raw_band(plan: Plan, band: Band, detector: str, series: list[TimeSeries]) -> RawBand:
+    grid, segments, gate = plan.grid(band), plan.segments(detector), plan.config.data.gate
+    parts = (
+        band_from_strain(piece.value, piece.span[0], piece.sample_rate.value, grid, segments, gate)
+        for piece in _progress(series, f"Conditioning {detector}")
+    )
+    total = next(parts)
+    for part in parts:
+        total.samples[:] += part.samples
+        total.live[:] += part.live
+    return total
+
+
+def _progress(items: Sequence[Any], label: str) -> Any:
+    """Show a bar, once the work has taken two seconds."""
+    return tqdm(items, label, delay=2, leave=False)

@@ -1,0 +1,59 @@
+"""Draw one band's resampled spectrum and its statistic S', in every detector.
+
+The search keeps neither, so they are computed again from the band's data.
+"""
+
+import argparse
+from pathlib import Path
+
+import fivevec
+from fivevec.commands import add_configfile, load_plan
+from fivevec.errors import InputError
+from fivevec.physics.constants import SIDEREAL_DAY
+
+_FORMATS = (".png", ".pdf", ".svg")
+
+#: Hz to each side of a frequency that show its nine peaks.
+_PEAKS = 6 / SIDEREAL_DAY
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
+    parser.add_argument("frequency", type=float, help="any frequency in the band, in Hz")
+    add_configfile(parser)
+    parser.add_argument("--template", help="default: nominal, or else the first one")
+    parser.add_argument(
+        "--zoom",
+        type=float,
+        nargs="?",
+        const=_PEAKS,
+        metavar="HZ",
+        help="show only this far to each side of the frequency; alone, just its nine peaks",
+    )
+    parser.add_argument(
+        "--output",
+        "-o",
+        type=Path,
+        metavar="FILE",
+        help="a .png, .pdf or .svg file (default: a PNG and a PDF in the band's folder)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Write the figure, and print where."""
+    from fivevec.report.figures.style import save
+
+    plan, centre, reach = load_plan(arguments), arguments.frequency, arguments.zoom
+    template = arguments.template or plan.main_template
+    if arguments.output is None:
+        name = template if reach is None else f"{template}-{centre:.12g}"
+        stem = plan.paths.band_plot(plan.band_at(centre).label, name)
+        files = [Path(f"{stem}.png"), Path(f"{stem}.pdf")]
+    elif arguments.output.suffix in _FORMATS:
+        files = [arguments.output]
+    else:
+        raise InputError(f"--output: {arguments.output} must end in {', '.join(_FORMATS)}")
+    zoom = None if reach is None else (centre - reach, centre + reach)
+    save(fivevec.search_band(arguments.configfile, centre).plot(template, zoom), *files)
+    print(*files, sep="\n")
+    return 0

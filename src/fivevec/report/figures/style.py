@@ -1,0 +1,121 @@
+"""What all figures share: colours, sizes and files."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib as mpl
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, NullFormatter, ScalarFormatter
+
+from fivevec.files import atomic
+
+#: The observatories' customary colours, as gwpy has them; black is their combination.
+COLOURS = {"H1": "#ee0000", "L1": "#4ba6ff", "V1": "#9b59b6", "K1": "#ffb200", "network": "#000000"}
+GREY = "#6b6b6b"
+
+#: Inches: the width of a journal page's text.
+WIDTH = 7.0
+
+ASD_UNIT = r"1/$\sqrt{\mathrm{Hz}}$"
+
+_STYLE: dict[Any, Any] = {
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10,
+    "font.size": 10,
+    "grid.color": "#e4e4e4",
+    "grid.linewidth": 0.6,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
+    "savefig.dpi": 200,
+}
+
+Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+
+
+def styled(draw: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Run a function in our style, whatever the user's matplotlibrc or gwpy have set."""
+
+    @functools.wraps(draw)
+    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        with mpl.style.context(["default", _STYLE]):
+            return draw(*args, **kwargs)
+
+    return wrapper
+
+
+def panels(height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
+    """Return a figure that is `height` inches high, and its axes as a 2-D array."""
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    # Importing gwpy replaces matplotlib's default axes with its own.
+    axes = figure.subplots(rows, columns, squeeze=False, subplot_kw={"axes_class": Axes}, **options)
+    return figure, axes
+
+
+def literal(text: str) -> str:
+    """Return a user's text as a label in which matplotlib finds no mathematics."""
+    return text.replace("$", r"\$")
+
+
+def legend(figure: Figure, columns: int = 4) -> None:
+    """Put one legend of all panels above them, where it hides no data."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
+
+
+def frequency_axis(axes: Axes, low: float, high: float, logarithmic: bool = True) -> None:
+    """Make the x axis show `low` to `high` Hz; if that is a wide range, `logarithmic`ally."""
+    if logarithmic and high > 8 * low:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter(ScalarFormatter())
+        axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2.5, 0.4)))
+        axes.set_xlim(low / 1.03, high * 1.03)
+    else:
+        axes.set_xlim(low - (high - low) / 100, high + (high - low) / 100)
+        axes.locator_params(axis="x", nbins=6)
+    axes.set_xlabel("Frequency (Hz)")
+
+
+def positive_axis(axes: Axes, values: Any) -> None:
+    """Scale the y axis to positive `values`: from 0, or logarithmically if they range widely."""
+    values = np.asarray(values, float)
+    values = values[np.isfinite(values) & (values > 0)]
+    if len(values) and values.max() > 12 * values.min():
+        axes.set_yscale("log")
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    elif len(values):
+        axes.set_ylim(0, 1.15 * values.max())
+
+
+def marker_size(count: int) -> float:
+    """Return a size at which this many points across a panel stay apart."""
+    return float(np.clip(30 / np.sqrt(max(count, 1)), 1.8, 5))
+
+
+@styled
+def save(figure: Figure, *paths: Path) -> None:
+    """Write a figure under each name, in the format of its suffix."""
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes; the page has it as text.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for path in paths:
+            # Without a date, the same result gives the same file.
+            metadata = {"CreationDate": None} if path.suffix == ".pdf" else None
+            with atomic(path) as partial:
+                figure.savefig(partial, format=path.suffix[1:], metadata=metadata)
+            # The layout costs as much as the drawing, and is the same in every format.
+            figure.set_layout_engine(None)
