@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from fivevec.config.bank import Bank
 from fivevec.config.base import DetectorName, Section, Text, as_list
+from fivevec.config.cluster import Cluster
 from fivevec.config.data import Data
 from fivevec.config.limits import UpperLimits
 from fivevec.config.search import Bands, Search, Span
@@ -49,6 +50,8 @@ class Config(Section):
     """Upper limits by injection."""
     bank: Bank | None = None
     """A template bank over a box of orbits."""
+    cluster: Cluster = Field(default_factory=Cluster)
+    """The requests of cluster jobs, and the calibration of the budget."""
 
     @field_validator("results")
     @classmethod

@@ -1,0 +1,83 @@
+"""Predict the cost of a whole search, or compare that with what its finished jobs cost.
+
+For only the work that is still to do, ask Snakemake: `snakemake -n`.
+"""
+
+import argparse
+
+from fivevec.commands import add_configfile, load_plan
+from fivevec.errors import InputError
+from fivevec.workflow.cost import Comparison, compare_costs, make_budget
+from fivevec.workflow.cost.text import size, table
+from fivevec.workflow.plan import Plan
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options."""
+    add_configfile(parser)
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--cores", type=_count, default=1, help="for N cores of one machine")
+    choice.add_argument("--jobs", type=_count, help="for N cluster jobs at a time")
+    choice.add_argument("--compare", action="store_true", help="show predicted and real costs")
+    choice.add_argument(
+        "--calibrate",
+        action="store_true",
+        help="print the configuration that fits the model to the real costs",
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    """Print the table that was asked for."""
+    plan = load_plan(options)
+    if options.compare:
+        print(_compared(_finished(plan, calibrated=True)))
+    elif options.calibrate:
+        print(_calibration(_finished(plan, calibrated=False)))
+    else:
+        print("Budget of the whole search")
+        print(make_budget(plan, None, options.jobs or options.cores, options.jobs is not None))
+    return 0
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a positive whole number")
+    return int(text)
+
+
+def _finished(plan: Plan, calibrated: bool) -> list[Comparison]:
+    if stages := compare_costs(plan, calibrated):
+        return stages
+    raise InputError(f"no job has finished in {plan.paths.results}; run some of the search first")
+
+
+def _compared(stages: list[Comparison]) -> str:
+    header = ["stage", "jobs", "CPU s", "real", "memory", "real", "written", "real", "over request"]
+    rows = [_row(stage.stage, [stage]) for stage in stages]
+    return "Predicted and real cost of the finished jobs\n" + table(
+        header, [*rows, _row("total", stages)]
+    )
+
+
+def _row(name: str, stages: list[Comparison]) -> list[str]:
+    sides = [stage.predicted for stage in stages], [stage.real for stage in stages]
+    return [
+        name,
+        f"{sum(stage.jobs for stage in stages):,}",
+        *(f"{sum(cost.cpu for cost in side):,.1f}" for side in sides),
+        *(size(max(cost.memory for cost in side)) for side in sides),
+        *(size(sum(cost.disk for cost in side)) for side in sides),
+        str(sum(stage.over_request for stage in stages)),
+    ]
+
+
+def _calibration(stages: list[Comparison]) -> str:
+    lines = ["cluster:", "  calibration:"]
+    for stage in stages:
+        factors = [
+            f"{name}: {real / predicted:.3g}"
+            for name in ("cpu", "memory", "disk")
+            if (real := getattr(stage.real, name)) and (predicted := getattr(stage.predicted, name))
+        ]
+        lines.append(f"    {stage.stage}: {{{', '.join(factors)}}}")
+    return "\n".join(lines)

@@ -1,0 +1,33 @@
+"""The `cluster` section: what jobs ask for. Nothing in it changes a result or reruns a job."""
+
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from fivevec.config.base import Section, Text
+
+
+class Factors(Section):
+    """The real cost of a rule's jobs over the built-in prediction."""
+
+    cpu: PositiveFloat = 1.0
+    """The factor on CPU time."""
+    memory: PositiveFloat = 1.0
+    """The factor on peak memory."""
+    disk: PositiveFloat = 1.0
+    """The factor on the bytes written."""
+
+
+class Cluster(Section):
+    """The requests of cluster jobs, and the budget. The account is set in the profile."""
+
+    scratch: Text = "$TMPDIR"
+    """A node-local folder for a band job's temporary files, or `none`.
+
+    Variables are expanded on the node. Where the folder is missing, too small or held in memory,
+    the files go below `results`.
+    """
+    memory: dict[str, PositiveInt] = Field(default_factory=dict)
+    """The MB that the first attempt asks for, by rule, in place of the cost model's figure."""
+    calibration: dict[str, Factors] = Field(default_factory=dict)
+    """Corrections to the cost model, by rule, as `fivevec budget --calibrate` prints them."""
+    download_speed: PositiveFloat = 10.0
+    """The MB per second that one transfer from GWOSC is assumed to reach."""
