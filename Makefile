@@ -18,7 +18,7 @@ env: .venv/.installed
 	touch $@
 
 demo: env
-	$(BIN)/snakemake --cores $(CORES) --configfile config/demo.yaml --quiet rules
+	$(BIN)/snakemake --cores $(CORES) --configfile config/demo.yaml --quiet rules host
 
 lint: .venv/.installed-test
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 # fivevec: the five-vector resampling search. `snakemake -n` plans it; see README.md.
 
 from fivevec.config.schema import TEMPLATE_NAME
+from fivevec.workflow.engine.run import begin, report_failures
 from fivevec.workflow.start import compile_kernels, plan_workflow
 
 plan = plan_workflow(workflow)
@@ -28,8 +29,13 @@ rule all:
 
 
 onstart:
+    begin(workflow, plan)
     compile_kernels()
 
 
 onsuccess:
     print_result()
+
+
+onerror:
+    report_failures(plan)

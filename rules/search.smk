@@ -3,13 +3,18 @@
 # Priorities rise downstream, so that a band is finished, and its temporary files are deleted,
 # before the next one is begun.
 
+from fivevec.workflow.engine.scratch import scratch_pattern
+
+RESAMPLED = scratch_pattern(workflow, plan, "resample")
+STATISTIC = scratch_pattern(workflow, plan, "statistic")
+
 
 rule resample:
     input:
         band=paths.extract(),
         timing=paths.timing(),
     output:
-        temporary_unless(plan.config.search.keep_resampled, paths.resample()),
+        temporary_unless(plan.config.search.keep_resampled, RESAMPLED),
     log:
         paths.band_log("resample-{detector}-{template}"),
     priority: 2
@@ -24,9 +29,9 @@ rule resample:
 
 rule statistic:
     input:
-        resampled=paths.resample(),
+        resampled=RESAMPLED,
     output:
-        temporary_unless(plan.config.search.keep_statistic, paths.statistic()),
+        temporary_unless(plan.config.search.keep_statistic, STATISTIC),
     log:
         paths.band_log("statistic-{detector}-{template}"),
     priority: 3
@@ -41,7 +46,7 @@ rule statistic:
 
 rule threshold:
     input:
-        statistic=paths.statistic(),
+        statistic=STATISTIC,
         band=paths.extract(),
         timing=paths.timing(),
     output:

@@ -2,3 +2,5 @@
 scheduler: greedy
 rerun-incomplete: true
 keep-going: true
+# Not `code` or `software-env`: a checkout or an upgrade must not throw results away.
+rerun-triggers: [mtime, params, input]

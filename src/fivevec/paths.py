@@ -83,6 +83,14 @@ class Paths:
         """Return a figure of `fivevec plot`, without its suffix."""
         return f"{self.band(band)}/plot-{name}"
 
+    def partial(self, name: str) -> str:
+        """Return a file of the summary of an unfinished search."""
+        return f"{self.results}/summary/partial/{name}"
+
+    def runner(self) -> str:
+        """Return the file that names the Snakemake process, while there is one."""
+        return f"{self.results}/logs/running.json"
+
     def log(self, name: str) -> str:
         """Return the log of a job that belongs to no band."""
         return f"{self.results}/logs/{name}.log"

@@ -2,12 +2,13 @@
 
 import glob
 import logging
+import os
 import re
 import resource
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ from fivevec.physics.band import Band
 from fivevec.physics.orbit import Orbit
 from fivevec.workflow.logs import FORMAT, Receipt
 from fivevec.workflow.plan import Plan
-from fivevec.workflow.provenance import damage_mark, origin
+from fivevec.workflow.provenance import check_side_files, damage_mark, origin
+from fivevec.workflow.settings import digest
 
 log = logging.getLogger("fivevec")
 
@@ -64,19 +66,23 @@ def job(snakemake: Any) -> Iterator[Job]:
         for output in map(Path, snakemake.output):
             for partial in output.parent.glob(f".{glob.escape(output.name)}.*.partial"):
                 partial.unlink(missing_ok=True)
-        yield Job(snakemake)
+        try:
+            yield Job(snakemake)
+        finally:
+            check_side_files(snakemake.params.plan)
         for output in snakemake.output:
             damage_mark(output).unlink(missing_ok=True)
     except DamagedFileError as error:
-        # Out of the way, the file counts as missing, and the next run makes it again.
-        if error.path.exists():
-            error.path.replace(Path(f"{error.path}.damaged"))
-        # Snakemake remakes a stretch of the store only for a manifest that is missing too.
-        if error.path.stem.isdigit():
-            Path(snakemake.params.plan.paths.manifest(error.path.parent.name)).unlink(True)
-        _fail(f"{error}; it was set aside, and running again remakes it")
-    except (InputError, OSError) as error:
+        # The file stays, since other bands may be reading sound parts of it.
+        with suppress(OSError):
+            damage_mark(error.path).touch()
+        _fail(f"{error}; running again remakes it")
+    except InputError as error:
         _fail(str(error))
+    except OSError as error:
+        # A full disk raises an error that names no file, or one of many lines.
+        cause = os.strerror(error.errno) if error.errno else error
+        _fail(f"{error.filename or snakemake.output[0]}: {cause}")
     except Exception as error:
         log.exception("%s: %s", type(error).__name__, error)
         raise
@@ -90,6 +96,7 @@ def _receipt(snakemake: Any, wall: float) -> Receipt:
     return Receipt(
         rule=snakemake.rule,
         wildcards=dict(snakemake.wildcards.items()),
+        settings=digest(snakemake.params.get("settings")),
         origin=origin(snakemake.params.get("settings"), snakemake.input),
         cpu=round(own.ru_utime + own.ru_stime + children.ru_utime + children.ru_stime, 3),
         wall=round(wall, 3),

@@ -22,12 +22,14 @@ _ERROR = re.compile(r"^\S+ \S+ ERROR (.*)", re.MULTILINE)
 class Receipt:
     """A finished job.
 
-    `origin` is a digest of its settings and inputs. `cpu` and `wall` are seconds, the first with
-    Python's start-up; `memory` (at its peak), `requested` (memory) and `written` are bytes.
+    `settings` is a digest, and `origin` one that covers the inputs too. `cpu` and `wall` are
+    seconds, the first with Python's start-up. `memory` (at its peak), `requested` (memory) and
+    `written` are bytes.
     """
 
     rule: str
     wildcards: dict[str, str]
+    settings: str
     origin: str
     cpu: float
     wall: float

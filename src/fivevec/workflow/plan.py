@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fivevec.config.base import suggest
+from fivevec.config.data import STORED_FORMATS
 from fivevec.config.schema import Config
 from fivevec.config.source import Elements, Offsets, check_speed
 from fivevec.data.globs import expand
@@ -24,7 +25,7 @@ from fivevec.physics.box import OrbitBox
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.source import Source
 from fivevec.physics.waveform import Signal
-from fivevec.workflow.settings import stage_settings
+from fivevec.workflow.settings import digest, stage_settings
 
 # Wings that depended on the templates would make each new template extract every band again. So
 # they allow for this v/c, which holds Sco X-1's whole prior, and grow only in large steps.
@@ -59,6 +60,8 @@ class Plan:
             self.source = replace(self.pulsar.source, name=name, frequency=frequency)
         self.templates = self._templates()
         self.memo: dict[Any, Any] = {}
+        #: Digests of the segment lists and the like, as a run found them when it started.
+        self.side_files: dict[str, str] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"memo": {}}
@@ -141,6 +144,15 @@ class Plan:
         """The largest orbital v/c that is searched."""
         boxes = [box.fastest for box in (self.limits_box, self.bank_box) if box]
         return max(orbit.speed for orbit in (*self.templates.values(), *boxes))
+
+    @cached_property
+    def stores(self) -> dict[str, str]:
+        """A digest of all that each detector's store is made from, if there are stores."""
+        from fivevec.workflow.sfdb import archive
+
+        stored = self.detectors if self.config.data.format in STORED_FORMATS else ()
+        sources = [archive(self, detector) for detector in stored]
+        return {one.detector: digest(list(map(one.settings, one.stretches))) for one in sources}
 
     def needed(self, band: Band) -> tuple[float, float]:
         """Return the detector frequencies that the data must hold for a band."""

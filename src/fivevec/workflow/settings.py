@@ -28,6 +28,11 @@ def stage_settings(plan: Plan, stage: str, **wildcards: str) -> Settings:
     return plan.memo[key]
 
 
+def has_settings(stage: str) -> bool:
+    """Tell whether `stage_settings` knows a stage. The store's rules have settings of their own."""
+    return stage in _STAGES
+
+
 def digest(values: Any) -> str:
     """Return a short fingerprint of anything that JSON can hold."""
     return xxhash.xxh3_64_hexdigest(json.dumps(values, sort_keys=True).encode())
@@ -58,6 +63,8 @@ def _input(plan: Plan, detector: str) -> Settings:
     elif data.format == "heterodyned" and plan.pulsar:
         values["files"] = sorted(map(_content, plan.files("files", detector)))
         values["track"] = [plan.pulsar.frequency, *dataclasses.astuple(plan.pulsar.orbit)]
+    else:
+        values["store"] = plan.stores.get(detector)
     return values
 
 
@@ -121,6 +128,13 @@ def _summary(plan: Plan) -> Settings:
     }
 
 
+def _report(plan: Plan) -> Settings:
+    return {
+        "summary": digest(stage_settings(plan, "summary")),
+        "configuration": digest([plan.source.name, plan.config.described()]),
+    }
+
+
 _STAGES: dict[str, Any] = {
     "timing": _timing,
     "input": _input,
@@ -130,4 +144,5 @@ _STAGES: dict[str, Any] = {
     "threshold": _threshold,
     "veto": _veto,
     "summary": _summary,
+    "report": _report,
 }

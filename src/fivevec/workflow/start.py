@@ -8,6 +8,8 @@ from typing import Any
 from fivevec.config.loader import DEFAULT_CONFIG, load_config
 from fivevec.errors import InputError
 from fivevec.workflow.checks import check_plan
+from fivevec.workflow.engine.frozen import thaw
+from fivevec.workflow.engine.run import supervise
 from fivevec.workflow.plan import Plan
 
 _KERNEL_MODULES = ["fivevec.search.kernels"]
@@ -19,13 +21,18 @@ def plan_workflow(workflow: Any) -> Plan:
     The files are read again here, because Snakemake would merge them over the default
     configuration and guess their types.
     """
+    plan = thaw(workflow) or _read_plan(workflow)
+    supervise(workflow, plan)
+    return plan
+
+
+def _read_plan(workflow: Any) -> Plan:
     default = Path(DEFAULT_CONFIG)
     files = workflow.overwrite_configfiles or [
         default if default.exists() else Path(workflow.basedir) / default
     ]
     try:
         plan = Plan(load_config(*files, workflow.config_settings.config))
-        # A cluster job reads the Snakefile again, and need not repeat the checks.
         if workflow.is_main_process:
             check_plan(plan)
     except InputError as error:

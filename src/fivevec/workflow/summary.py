@@ -1,6 +1,6 @@
 """The tables of a whole search: its bands, its candidates and their counts."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fivevec import hdf5
 from fivevec.config.data import STORED_FORMATS
 from fivevec.data.store import skipped_files
 from fivevec.search.distribution import analytic_threshold
 from fivevec.search.threshold import Selection, bin_probability
 from fivevec.search.veto import Candidates
 from fivevec.workflow.plan import Plan
+from fivevec.workflow.provenance import load_current
 
 BAND_COLUMNS = [
     "template",
@@ -60,16 +60,19 @@ class Summary:
     skipped: pd.DataFrame
 
 
-def summarise(plan: Plan) -> Summary:
-    """Gather the results of every band."""
+def summarise(plan: Plan, bands: Collection[str] | None = None) -> Summary:
+    """Gather the results of every band, or of those with these labels."""
     searches = (
         (
             template,
-            [hdf5.load(plan.paths.threshold(band, d, template), Selection) for d in plan.detectors],
-            hdf5.load(plan.paths.veto(band, template), Candidates),
+            [
+                load_current(plan, "threshold", Selection, band=band, detector=d, template=template)
+                for d in plan.detectors
+            ],
+            load_current(plan, "veto", Candidates, band=band, template=template),
         )
         for template in plan.templates
-        for band in plan.bands
+        for band in (plan.bands if bands is None else bands)
     )
     return tabulate(plan, searches)
 

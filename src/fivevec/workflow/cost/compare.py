@@ -43,15 +43,16 @@ def compare_costs(plan: Plan, calibrated: bool = True) -> list[Comparison]:
         Comparison(
             rule,
             len(done),
-            _together([predict(plan, rule, job.wildcards, calibrated) for job in done]),
-            _together([Cost(job.cpu, job.memory, job.written) for job in done]),
+            together([predict(plan, rule, job.wildcards, calibrated) for job in done]),
+            together([Cost(job.cpu, job.memory, job.written) for job in done]),
             sum(job.memory > job.requested > 0 for job in done),
         )
         for rule, done in stages.items()
     ]
 
 
-def _together(costs: list[Cost]) -> Cost:
+def together(costs: list[Cost]) -> Cost:
+    """Return the cost of several jobs: the sums of time and disk, and the largest memory."""
     return Cost(
         sum(cost.cpu for cost in costs),
         max(cost.memory for cost in costs),

@@ -1,0 +1,23 @@
+"""Show how many bands are done, failed and waiting, and the cause and log of each failure."""
+
+import argparse
+
+from fivevec.commands import add_configfile, load_plan
+from fivevec.workflow.status import read_status
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options."""
+    add_configfile(parser)
+    parser.add_argument("--bands", action="store_true", help="list every band with its state")
+
+
+def run(options: argparse.Namespace) -> int:
+    """Print the status."""
+    plan = load_plan(options)
+    status = read_status(plan)
+    running = f"is running as {status.runner}" if status.runner else "is not running"
+    print(f"The search in {plan.paths.results} {running}.\n{status}")
+    for band, state in status.bands.items() if options.bands else ():
+        print(band, state)
+    return 0

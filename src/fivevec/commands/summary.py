@@ -1,0 +1,48 @@
+"""Write the tables of the bands that are finished so far, and name the missing bands.
+
+They go to summary/partial/ below the results, apart from the tables of a finished search.
+"""
+
+import argparse
+
+import pandas as pd
+
+from fivevec.commands import add_configfile, load_plan
+from fivevec.errors import InputError
+from fivevec.files import write_text
+from fivevec.physics.band import Band
+from fivevec.tables import write_table
+from fivevec.workflow.status import is_searched
+from fivevec.workflow.summary import describe, summarise
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options."""
+    add_configfile(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    """Write the tables, and print the result."""
+    plan = load_plan(options)
+    done = [label for label in plan.bands if is_searched(plan, label)]
+    if not done:
+        raise InputError(f"no band in {plan.paths.results} is finished; see fivevec status")
+    missing = [plan.bands[label] for label in sorted(plan.bands.keys() - set(done), key=float)]
+    summary = summarise(plan, done)
+    tables = vars(summary) | {"missing": pd.DataFrame({"band": [band.low for band in missing]})}
+    for name, table in tables.items():
+        write_table(plan.paths.partial(f"{name}.csv"), table)
+    text = f"{describe(summary)}\n\nThis covers {len(done)} of {len(plan.bands)} bands."
+    if missing:
+        text += f" Missing: {_ranges(missing)} Hz."
+    write_text(plan.paths.partial("result.txt"), text)
+    print(f"{text}\nThe tables are in {plan.paths.partial('')}")
+    return 0
+
+
+def _ranges(bands: list[Band]) -> str:
+    joined: list[Band] = []
+    for band in bands:
+        touching = joined and joined[-1].high == band.low
+        joined.append(Band(joined.pop().low, band.high) if touching else band)
+    return ", ".join(f"{band.low:.12g} to {band.high:.12g}" for band in joined)

@@ -1,0 +1,1 @@
+"""What fivevec adds to Snakemake. This uses its internals, which is why its version is pinned."""

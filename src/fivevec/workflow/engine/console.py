@@ -1,0 +1,35 @@
+"""A calm terminal for `--quiet rules`: the table of jobs, then progress, warnings and errors."""
+
+import logging
+import time
+
+from snakemake_interface_logger_plugins.common import LogEvent
+
+_CHATTER = (LogEvent.JOB_STARTED, LogEvent.JOB_FINISHED, LogEvent.RESOURCES_INFO)
+_OPENINGS = (
+    "Select jobs",
+    "Using shell",
+    "Conda environments",
+    "Group jobs",
+    "Assuming unrestricted",
+    "Requesting ",
+)
+
+
+class Calm(logging.Filter):
+    """Passes progress at every tenth of the run, and at least once a minute while jobs finish."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._tenth, self._shown = 0, time.monotonic()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        """Tell whether a record is shown."""
+        event = getattr(record, "event", None)
+        if event != LogEvent.PROGRESS:
+            return event not in _CHATTER and not str(record.msg).startswith(_OPENINGS)
+        tenth = 10 * vars(record)["done"] // vars(record)["total"]
+        if tenth == self._tenth and time.monotonic() < self._shown + 60:
+            return False
+        self._tenth, self._shown = tenth, time.monotonic()
+        return True

@@ -1,0 +1,88 @@
+"""What each rule's jobs ask a cluster for, and which of them travel together."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from fivevec.config.base import suggest
+from fivevec.errors import InputError
+from fivevec.workflow.cost import predict
+from fivevec.workflow.cost.budget import BAND_RULES
+from fivevec.workflow.cost.model import MB, Wildcards
+from fivevec.workflow.plan import Plan
+
+_GROUP = "band{band}"
+
+# On Slurm, two Snakemake processes and srun stay in memory beside the script.
+_ENGINE_MB = 400
+_MEMORY_MARGIN, _DISK_MARGIN = 1.25, 1.2
+
+# A worker may be several times slower than the machine that the model was fitted on.
+_TIME_MARGIN = 5
+
+
+def memory_mb(plan: Plan, rule: str, wildcards: Wildcards) -> int:
+    """Return the memory of a first attempt."""
+    if rule in plan.config.cluster.memory:
+        return plan.config.cluster.memory[rule]
+    needed = _MEMORY_MARGIN * predict(plan, rule, wildcards).memory / MB + _ENGINE_MB
+    return 100 * math.ceil(needed / 100)
+
+
+def disk_mb(plan: Plan, rule: str, wildcards: Wildcards) -> int:
+    """Return the node-local disk of a first attempt: one resampled series and its S, or little."""
+    held = ("resample", "statistic") if rule in ("resample", "statistic") else ()
+    costs = [predict(plan, name, wildcards) for name in held]
+    return 100 + math.ceil(_DISK_MARGIN * sum(cost.disk for cost in costs if cost.temporary) / MB)
+
+
+def minutes(plan: Plan, rule: str, wildcards: Wildcards) -> int:
+    """Return the time limit of a first attempt. A band's job gets the sum of its rules'."""
+    cost = predict(plan, rule, wildcards)
+    seconds = cost.cpu + cost.download / (plan.config.cluster.download_speed * MB)
+    seconds += cost.disk / (100 * MB)
+    return math.ceil(_TIME_MARGIN * seconds / 60) + (1 if rule in BAND_RULES else 10)
+
+
+_REQUESTS = {
+    "mem_mb": memory_mb,
+    "disk_mb": disk_mb,
+    "runtime": minutes,
+    # HTCondor's plugin reads only its own names.
+    "htcondor_request_mem_mb": memory_mb,
+    "htcondor_request_disk_mb": disk_mb,
+}
+
+
+def check_rule_names(workflow: Any, plan: Plan, known: set[str]) -> None:
+    """Refuse a setting in `cluster` for a rule that does not exist."""
+    known = known | {rule.name for rule in workflow.rules}
+    for key in ("memory", "calibration"):
+        for name in getattr(plan.config.cluster, key).keys() - known:
+            raise InputError(
+                f"cluster.{key}: no rule is called '{name}'{suggest(name, sorted(known))}"
+            )
+
+
+def attach_requests(workflow: Any, plan: Plan) -> None:
+    """Give every rule its group and resources. Those in the rule or in `--set-resources` stay."""
+    condor = "htcondor" in workflow.executor_plugin.name
+    for rule in workflow.rules:
+        if rule.norun:
+            continue
+        if rule.name in BAND_RULES:
+            rule.group = _GROUP
+        own = rule.ruleinfo.resources[1] if rule.ruleinfo.resources else {}
+        given = workflow.resource_settings._parsed_overwrite_resources.get(rule.name, {})
+        for name, request in _REQUESTS.items():
+            if name not in {*own.keys(), *given.keys()} and (condor or "htcondor" not in name):
+                rule.resources[name] = _doubling(request, plan, rule.name)
+    # Templates that are added to a finished band share no job, and would be submitted apart.
+    components = dict(workflow.group_settings.group_components)
+    workflow.group_settings.group_components = {_GROUP: len(plan.templates)} | components
+
+
+def _doubling(
+    request: Callable[[Plan, str, Wildcards], int], plan: Plan, rule: str
+) -> Callable[[Any, int], int]:
+    return lambda wildcards, attempt: request(plan, rule, dict(wildcards.items())) << (attempt - 1)

@@ -1,0 +1,126 @@
+"""The steps that fivevec adds before and after Snakemake executes a workflow."""
+
+import atexit
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from snakemake.logging import logger
+from snakemake.settings.enums import Quietness
+
+from fivevec.errors import InputError
+from fivevec.workflow.cost import make_budget
+from fivevec.workflow.cost.model import STAGES
+from fivevec.workflow.engine.console import Calm
+from fivevec.workflow.engine.failures import forget_failures, record_failures
+from fivevec.workflow.engine.frozen import freeze
+from fivevec.workflow.engine.requests import attach_requests, check_rule_names
+from fivevec.workflow.engine.stale import force_stale_jobs, remove_leftovers
+from fivevec.workflow.plan import Plan
+from fivevec.workflow.provenance import side_files
+from fivevec.workflow.status import announce_run, end_run, read_status
+
+# A dry run with more jobs than this counts them by rule, unless it is --verbose.
+_MOST_LISTED = 2000
+
+_MOST_FAILURES = 10
+
+
+def supervise(workflow: Any, plan: Plan) -> None:
+    """Add requests, the check of provenance and the budget to the execution of `workflow`."""
+    execute, build_dag = workflow.execute, workflow._build_dag
+
+    def supervised_build() -> None:
+        try:
+            _prepare(workflow, plan)
+            build_dag()
+        except InputError as error:
+            sys.exit(f"fivevec: {error}")
+        long = workflow.dryrun and len(workflow.dag) > _MOST_LISTED
+        if long and not workflow.output_settings.verbose:
+            workflow.output_settings.quiet = {Quietness.RULES, Quietness.PROGRESS}
+
+    def supervised_execute(*arguments: Any, **options: Any) -> Any:
+        workflow._build_dag = supervised_build
+        result = execute(*arguments, **options)
+        if workflow.is_main_process and workflow.dryrun:
+            # Snakemake's last messages are still on their way to the terminal.
+            atexit.register(print, _budget(workflow, plan), flush=True)
+        elif workflow.is_main_process:
+            remove_leftovers(workflow.dag)
+        return result
+
+    workflow.execute = supervised_execute
+
+
+def begin(workflow: Any, plan: Plan) -> None:
+    """Mark the run as live. Call it from `onstart`, when Snakemake holds the lock."""
+    try:
+        announce_run(plan.paths)
+    except OSError as error:
+        sys.exit(f"fivevec: results: cannot write to {plan.paths.results}: {error.strerror}")
+    atexit.register(end_run, plan.paths)
+    forget_failures(workflow.dag)
+    for executor in filter(
+        None, (workflow.scheduler._executor, workflow.scheduler._local_executor)
+    ):
+        record_failures(executor)
+
+
+def report_failures(plan: Plan) -> None:
+    """End a failed run with its status. Call it from `onerror`."""
+    status = read_status(plan)
+    advice = "Running the same command again does only what is missing."
+    shown = replace(status, failures=status.failures[:_MOST_FAILURES])
+    if len(status.failures) > _MOST_FAILURES:
+        advice = f"`fivevec status` lists all {len(status.failures)} failures. {advice}"
+    atexit.register(print, f"\n{shown}\n{advice}", file=sys.stderr, flush=True)
+
+
+def _prepare(workflow: Any, plan: Plan) -> None:
+    dag = workflow.dag
+    attach_requests(workflow, plan)
+    # This repeats `validate_group`, but walks the whole store for each pair of a band's jobs.
+    dag._check_groups = lambda: None
+    if not workflow.is_main_process:
+        return
+    check_rule_names(workflow, plan, set(STAGES))
+    if "htcondor" in workflow.executor_plugin.name:
+        _check_for_htcondor(workflow, plan)
+    if Quietness.RULES in (workflow.output_settings.quiet or ()):
+        logger.addFilter(Calm())
+    _ = plan.stores  # Jobs are handed the result, and do not list the input files again.
+    plan.side_files = side_files(plan)
+    if not workflow.local_exec and not workflow.dryrun:
+        freeze(workflow, plan)
+    dag.check_incomplete = _then(dag.check_incomplete, lambda: force_stale_jobs(dag))
+
+
+def _then(first: Callable[[], Any], second: Callable[[], None]) -> Callable[[], Any]:
+    async def both() -> None:
+        await first()
+        second()
+
+    return both
+
+
+def _check_for_htcondor(workflow: Any, plan: Plan) -> None:
+    files = [name for detector in plan.detectors for name in plan.files("files", detector)]
+    for path in (plan.paths.results, str(workflow.main_snakefile), workflow.workdir_init, *files):
+        if set(path) & set(" \t'\""):
+            raise InputError(
+                f"HTCondor's plugin cannot pass a path with a space or a quote to a job: {path}; "
+                "rename it, or reach it through a link"
+            )
+
+
+def _budget(workflow: Any, plan: Plan) -> str:
+    jobs = [
+        (job.rule.name, job.wildcards_dict)
+        for job in workflow.dag.needrun_jobs(exclude_finished=False)
+        if not job.rule.norun
+    ]
+    slots = workflow.nodes or workflow.resource_settings.cores or 1
+    budget = make_budget(plan, jobs, slots, cluster=workflow.nodes is not None)
+    return f"\nBudget of the work still to do\n{budget}"

@@ -1,0 +1,63 @@
+"""A cluster job's temporary files, on its node's own disk."""
+
+import atexit
+import os
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from fivevec.paths import Paths
+from fivevec.workflow.engine.requests import disk_mb
+from fivevec.workflow.plan import Plan
+from fivevec.workflow.settings import digest
+
+_READER = {"resample": "statistic", "statistic": "threshold"}
+
+
+def scratch_pattern(workflow: Any, plan: Plan, rule: str) -> str:
+    """Return the output of `resample` or `statistic`: on scratch if only this job needs it."""
+    shared: str = getattr(plan.paths, rule)()
+    targets = workflow.dag_settings.target_jobs if workflow.remote_exec else ()
+    jobs = [job.wildcards_dict for job in targets if job.rulename in (rule, _READER[rule])]
+    # These are the temporary files that this job makes and that no other reads.
+    unneeded = set(workflow.storage_settings.unneeded_temp_files)
+    if not jobs or not {_tail(shared.format(**job)) for job in jobs} <= set(map(_tail, unneeded)):
+        return shared
+    folder = _folder(plan, digest([Path(plan.paths.results).resolve().as_posix(), jobs[0]["band"]]))
+    if folder is None or shutil.disk_usage(folder).free < 1e6 * disk_mb(plan, rule, jobs[0]):
+        return shared
+    local: str = getattr(Paths(str(folder)), rule)()
+    workflow.storage_settings.unneeded_temp_files = unneeded | {local.format(**job) for job in jobs}
+    return local
+
+
+def _tail(path: str) -> tuple[str, ...]:
+    return Path(path).parts[-2:]
+
+
+def _folder(plan: Plan, name: str) -> Path | None:
+    """Make a private folder. A retry on the same node finds, and removes, a killed job's files."""
+    given = plan.config.cluster.scratch
+    root = tempfile.gettempdir() if given == "$TMPDIR" else os.path.expandvars(given)
+    if given.lower() == "none" or "{" in root or not Path(root).is_dir() or _in_memory(root):
+        return None
+    folder = Path(root, f"fivevec-{name}").absolute()
+    try:
+        folder.mkdir(mode=0o700, exist_ok=True)
+    except OSError:
+        return None
+    if folder.is_symlink() or folder.stat().st_uid != os.getuid():
+        return None
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def _in_memory(folder: str) -> bool:
+    """Tell whether files there would count against the job's memory."""
+    path = Path(folder).resolve()
+    mounts = {mount.mountpoint: mount.fstype for mount in psutil.disk_partitions(all=True)}
+    holder = next((name for name in map(str, (path, *path.parents)) if name in mounts), "")
+    return mounts.get(holder) in ("tmpfs", "ramfs")

@@ -1,0 +1,66 @@
+"""Finding the results that must be made again, from what the results themselves record.
+
+Snakemake's own record, in `.snakemake/`, may be lost, or belong to another working directory.
+"""
+
+from pathlib import Path
+from typing import Any
+
+from snakemake.io import ancient
+from snakemake.logging import logger
+
+from fivevec import hdf5
+from fivevec.errors import DamagedFileError
+from fivevec.workflow.logs import read_log
+from fivevec.workflow.provenance import damage_mark, origin
+
+
+def force_stale_jobs(dag: Any) -> None:
+    """Force the jobs whose outputs are damaged, or were made from other settings or inputs."""
+    for job in dag.jobs:
+        try:
+            stale = _is_stale(job)
+        except DamagedFileError as error:
+            logger.warning(f"fivevec: {error}, and will be made again")
+            stale = True
+            if job.rule.name == "sfdb":
+                _spare_finished_bands(dag, job)
+        if stale:
+            dag.forcefiles.update(job.output)
+
+
+def _is_stale(job: Any) -> bool:
+    for output in job.output:
+        if damage_mark(output).exists():
+            raise DamagedFileError(output, "a job could not read it")
+    files = [str(output) for output in job.output if Path(output).is_file()]
+    if not files or "plan" not in job.params.keys():  # noqa: SIM118 (it is not a dict)
+        return False
+    expected = origin(job.params.get("settings"), job.input)
+    records = [hdf5.provenance(path) if path.endswith(".h5") else {} for path in files]
+    if all("inputs" in record for record in records):
+        return any(origin(record["settings"], record["inputs"]) != expected for record in records)
+    # Tables and pages have no provenance of their own.
+    log = read_log(job.log[0])
+    if log is None or log.receipt is None or log.receipt.origin != expected:
+        return True
+    whole = len(files) == len(job.output)
+    return whole and sum(Path(path).stat().st_size for path in files) != log.receipt.written
+
+
+def _spare_finished_bands(dag: Any, stretch: Any) -> None:
+    """Keep the rebuilding of a stretch from redoing the bands that have read it without fault."""
+    for manifest in dag.depending[stretch]:
+        for reader, files in dag.depending[manifest].items():
+            for file in (*files, *(file for file in reader.input if file in files)):
+                file._file = ancient(file._file)
+
+
+def remove_leftovers(dag: Any) -> None:
+    """Delete the temporary files that a killed run had finished with, and had not yet deleted."""
+    if dag.workflow.storage_settings.notemp:
+        return
+    for job in dag.jobs:
+        for output in job.temp_output if dag.depending[job] and job not in dag.targetjobs else ():
+            if output not in dag.derived_targetfiles and Path(output).exists():
+                dag.workflow.async_run(output.remove(remove_non_empty_dir=True))

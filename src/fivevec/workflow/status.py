@@ -1,0 +1,142 @@
+"""How far a search has come, read from its results and logs."""
+
+import json
+import socket
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import psutil
+
+from fivevec.files import write_text
+from fivevec.paths import Paths
+from fivevec.workflow.cost import planned_jobs
+from fivevec.workflow.cost.budget import BAND_RULES
+from fivevec.workflow.cost.model import Wildcards
+from fivevec.workflow.logs import Log, read_logs
+from fivevec.workflow.plan import Plan
+from fivevec.workflow.provenance import is_current
+from fivevec.workflow.settings import digest, has_settings
+
+State = Literal["done", "failed", "running", "waiting"]
+
+_INTERRUPTED = "it was interrupted, and no workflow is running"
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A job of a `band`, or of none, that ended badly."""
+
+    band: str | None
+    cause: str
+    log: Path
+
+
+@dataclass(frozen=True)
+class Status:
+    """The state of each band, and the jobs (done, in all) of the `stages` that are no band's.
+
+    `runner` names the Snakemake process, if it may still be running.
+    """
+
+    bands: dict[str, State]
+    stages: dict[str, tuple[int, int]]
+    failures: list[Failure]
+    runner: str | None
+
+    def __str__(self) -> str:
+        count = Counter(self.bands.values())
+        states: tuple[State, ...] = ("done", "failed", "running", "waiting")
+        stages = (f"{rule} {done}/{total}" for rule, (done, total) in self.stages.items())
+        lines = [
+            f"Bands: {', '.join(f'{count[state]} {state}' for state in states)}",
+            f"Other jobs done: {', '.join(stages)}",
+        ]
+        for failure in self.failures:
+            what = f"Band {failure.band}" if failure.band else "A job"
+            lines += [f"{what} failed: {failure.cause}", f"  log: {failure.log}"]
+        return "\n".join(lines)
+
+
+def announce_run(paths: Paths) -> None:
+    """Record that this process is running the search."""
+    process = psutil.Process()
+    runner = {"host": socket.gethostname(), "pid": process.pid, "since": process.create_time()}
+    write_text(paths.runner(), json.dumps(runner))
+
+
+def end_run(paths: Paths) -> None:
+    """Record that it has ended."""
+    Path(paths.runner()).unlink(missing_ok=True)
+
+
+def _runner(paths: Paths) -> str | None:
+    try:
+        found = json.loads(Path(paths.runner()).read_text(encoding="utf-8"))
+        if found["host"] == socket.gethostname():
+            process = psutil.Process(found["pid"])
+            if abs(process.create_time() - found["since"]) > 2 or process.status() == "zombie":
+                return None
+    except (OSError, ValueError, psutil.Error):
+        return None
+    return f"process {found['pid']} on {found['host']}"
+
+
+def is_searched(plan: Plan, band: str) -> bool:
+    """Tell whether a band has been through the vetoes with the plan's settings."""
+    return all(
+        is_current(plan, plan.paths.veto(band, name), "veto", band=band, template=name)
+        and all(Path(plan.paths.threshold(band, d, name)).exists() for d in plan.detectors)
+        for name in plan.templates
+    )
+
+
+def read_status(plan: Plan) -> Status:
+    """Return the state of a search. A band is done once its later stages are too."""
+    runner = _runner(plan.paths)
+    later = defaultdict(list)
+    for rule, wildcards in planned_jobs(plan):
+        if rule not in BAND_RULES:
+            later[wildcards.get("band")].append((rule, wildcards))
+    bands: dict[str, State] = {}
+    failures = []
+    for band in plan.bands:
+        logs = list(read_logs(plan.paths, band))
+        if is_searched(plan, band) and len(_done(plan, later[band], logs)) == len(later[band]):
+            bands[band] = "done"
+        elif failed := _failures(band, logs, runner):
+            bands[band] = "failed"
+            failures.append(failed[0])
+        else:
+            bands[band] = "running" if any(not log.receipt for log in logs) else "waiting"
+    logs = list(read_logs(plan.paths))
+    done, total = Counter(_done(plan, later[None], logs)), Counter(r for r, _ in later[None])
+    if done != total:
+        failures = _failures(None, logs, runner) + failures
+    if set(bands.values()) != {"done"}:
+        rules = list(total)
+        done -= Counter({rule: total[rule] for rule in rules[rules.index("summary") :]})
+    return Status(bands, {rule: (done[rule], total[rule]) for rule in total}, failures, runner)
+
+
+def _done(plan: Plan, jobs: list[tuple[str, Wildcards]], logs: list[Log]) -> list[str]:
+    """Return the rule of each of these jobs that has finished with the plan's settings."""
+    settings = {
+        (log.receipt.rule, *sorted(log.receipt.wildcards.items())): log.receipt.settings
+        for log in logs
+        if log.receipt
+    }
+    return [
+        rule
+        for rule, wildcards in jobs
+        if (used := settings.get((rule, *sorted(wildcards.items()))))
+        and (not has_settings(rule) or used == digest(plan.settings(rule, wildcards)))
+    ]
+
+
+def _failures(band: str | None, logs: list[Log], runner: str | None) -> list[Failure]:
+    explained = [Failure(band, log.error, log.path) for log in logs if log.error]
+    if explained or runner:
+        return explained
+    return [Failure(band, _INTERRUPTED, log.path) for log in logs if not log.receipt]
