@@ -32,7 +32,7 @@ class Sampling:
 
     heterodyne: float
     step: float
-    first: int
+    first: float
     count: int
 
 

@@ -1,0 +1,1 @@
+"""A bank of orbital templates, searched coherently in all detectors."""

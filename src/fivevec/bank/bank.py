@@ -1,0 +1,61 @@
+"""The bank of one band: its lattice, its bins, its threshold and its jobs."""
+
+import math
+from dataclasses import dataclass
+
+from fivevec.bank.lattice import Lattice, distinct_neighbours
+from fivevec.bank.placement import Geometry
+from fivevec.bank.sizing import OVERSAMPLING, Layout, scan_seconds
+from fivevec.physics.band import Band
+
+# Without sidebands the layout's period is free; this many rows suit the FFT.
+_FREE_ROWS = 256
+
+
+@dataclass(frozen=True)
+class BandBank:
+    """The templates that cover a box in one band, over a span of `duration` seconds."""
+
+    band: Band
+    lattice: Lattice
+    duration: float
+    oversampling: float = OVERSAMPLING
+
+    @classmethod
+    def place(cls, geometry: Geometry, band: Band, mismatch: float) -> "BandBank":
+        """Cover the box at the band's upper edge, where the cells are smallest."""
+        lattice = Lattice(geometry.box, geometry.cell(band.high, mismatch))
+        return cls(band, lattice, geometry.duration)
+
+    def layout(self, period: float | None = None) -> Layout:
+        """Return the bins of a base orbit with this period; by default the box's central one."""
+        if self.lattice.cell.per_base == 1:
+            period = self.duration / _FREE_ROWS
+        period = period or self.lattice.box.centre.period
+        return Layout.of(self.band, period, self.duration, self.oversampling)
+
+    def seconds(self, detectors: int) -> float:
+        """Return the CPU seconds of the whole scan."""
+        lattice = self.lattice
+        return scan_seconds(self.layout().bins, detectors, lattice.bases, lattice.templates)
+
+    def parts(self, detectors: int, seconds: float) -> list[range]:
+        """Split the bases into jobs of at most about this many CPU seconds."""
+        bases = self.lattice.bases
+        count = min(bases, math.ceil(self.seconds(detectors) / seconds))
+        return [range(bases * n // count, bases * (n + 1) // count) for n in range(count)]
+
+    def trials(self, two_f: float) -> float:
+        """Return the effective number of trials at this 2F: neighbours exceed it together."""
+        layout = self.layout()
+        mismatch = (math.pi * self.duration * layout.bin_width) ** 2 / 3
+        distinct = distinct_neighbours(two_f, mismatch) * self.lattice.distinct_share(two_f)
+        return layout.bins * self.lattice.templates * distinct
+
+    def threshold(self, false_alarm: float) -> float:
+        """Return the 2F that Gaussian noise exceeds anywhere in the band with this probability."""
+        expected, two_f = -math.log1p(-false_alarm), 30.0
+        for _ in range(20):
+            # One trial of χ² with four degrees of freedom exceeds x with (1 + x/2)·exp(−x/2).
+            two_f = max(1.0, 2 * math.log(self.trials(two_f) * (1 + two_f / 2) / expected))
+        return two_f

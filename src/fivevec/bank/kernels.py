@@ -1,0 +1,129 @@
+"""The bank's compiled inner loops. Complex arrays come as float32 pairs."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from fivevec.bank.lanes import (
+    WIDTH,
+    add,
+    any_above,
+    fma,
+    larger,
+    load,
+    spread,
+    store,
+    subtract,
+    zero,
+)
+from fivevec.search.kernels import COMPILED
+
+_STREAMS = 4  # the real and imaginary parts of the two filter outputs
+
+
+@njit("void(f4[::1], c8[::1], i8, f4[::1])", **COMPILED)
+def add_filtered(samples: np.ndarray, factors: np.ndarray, chunk: int, out: np.ndarray) -> None:
+    """Add `samples` to `out`, times one of the `factors` for each `chunk` of them."""
+    for c in range(len(factors)):
+        a, b = factors[c].real, factors[c].imag
+        source = samples[2 * c * chunk : 2 * (c + 1) * chunk]
+        target = out[2 * c * chunk :]
+        for n in range(len(source) // 2):
+            re, im = source[2 * n], source[2 * n + 1]
+            target[2 * n] += a * re - b * im
+            target[2 * n + 1] += a * im + b * re
+
+
+@njit(inline="always", **COMPILED)
+def _sums(folded: np.ndarray, bessel: np.ndarray, at: int, first: int, end: int) -> Any:
+    """Return Σ J_n·folded[n] over every other n, for four streams and two values of z."""
+    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero()
+    for n in range(first, end, 2):
+        i = n * _STREAMS * WIDTH
+        a, b = spread(bessel, at + 2 * n), spread(bessel, at + 2 * n + 1)
+        x0, x1 = load(folded, i), load(folded, i + WIDTH)
+        x2, x3 = load(folded, i + 2 * WIDTH), load(folded, i + 3 * WIDTH)
+        a0, a1, a2, a3 = fma(a, x0, a0), fma(a, x1, a1), fma(a, x2, a2), fma(a, x3, a3)
+        b0, b1, b2, b3 = fma(b, x0, b0), fma(b, x1, b1), fma(b, x2, b2), fma(b, x3, b3)
+    return (a0, a1, a2, a3), (b0, b1, b2, b3)
+
+
+@njit(inline="always", **COMPILED)
+def _dot(a: Any, b: Any, start: Any) -> Any:
+    return fma(a[0], b[0], fma(a[1], b[1], fma(a[2], b[2], fma(a[3], b[3], start))))
+
+
+@njit(inline="always", **COMPILED)
+def _louder(even: Any, odd: Any) -> Any:
+    """Return the larger of |even + odd|² and |even − odd|², which are 2F at z and at −z."""
+    both, cross = add(_dot(even, even, zero()), _dot(odd, odd, zero())), _dot(even, odd, zero())
+    cross = add(cross, cross)
+    return larger(add(both, cross), subtract(both, cross))
+
+
+@njit(
+    "void(c8[::1], c8[::1], i8, i8, i8, f4[:, :, :, ::1], i8[::1], f4[::1], i8[:, ::1], c8[:, :, ::1])",
+    **COMPILED,
+)
+def screen(
+    first: np.ndarray,
+    second: np.ndarray,
+    row: int,
+    columns: int,
+    width: int,
+    bessel: np.ndarray,
+    orders: np.ndarray,
+    best: np.ndarray,
+    places: np.ndarray,
+    windows: np.ndarray,
+) -> None:
+    """Keep, for each slice of `width` columns, the bin whose loudest template is loudest so far.
+
+    `first` and `second` are one row of the two filter outputs X, with `reach` spare columns on
+    each side. The template ±z has the outputs Σ J_n(±z)·X[q + n]. As J_−n(z) = J_n(−z) =
+    (−1)ⁿ·J_n(z), one sum over the even n ≥ 0 and one over the odd give both signs.
+
+    `bessel`[slice, group, n] holds J_n for a group's two values of z, which need n < `orders`.
+    The `windows` keep X around the `places` (row, column) of the `best`.
+    """
+    reach = windows.shape[2] // 2
+    length = width + 2 * reach + WIDTH
+    streams = np.zeros(_STREAMS * length, np.float32)
+    # Aligned to a cache line, so that no load is split.
+    spare = np.empty((reach + 2) * _STREAMS * WIDTH, np.float32)
+    folded = spare[(-spare.ctypes.data % 64) // 4 :]
+    lanes, table, most = np.empty(WIDTH, np.float32), bessel.ravel(), orders.max()
+    for part in range(min(len(best), -(-columns // width))):
+        start = part * width
+        count = min(width, columns - start)
+        for q in range(count + 2 * reach):
+            x, y = first[start + q], second[start + q]
+            streams[q], streams[length + q] = x.real, x.imag
+            streams[2 * length + q], streams[3 * length + q] = y.real, y.imag
+        for q in range(0, count, WIDTH):
+            for s in range(_STREAMS):
+                middle = s * length + q + reach
+                store(folded, s * WIDTH, load(streams, middle))
+                for n in range(1, most, 2):
+                    i = (n * _STREAMS + s) * WIDTH
+                    store(folded, i, subtract(load(streams, middle + n), load(streams, middle - n)))
+                    pair = add(load(streams, middle + n + 1), load(streams, middle - n - 1))
+                    store(folded, i + _STREAMS * WIDTH, pair)
+            loudest = zero()
+            for group in range(len(orders)):
+                at = (part * len(orders) + group) * bessel.shape[2] * 2
+                even = _sums(folded, table, at, 0, orders[group])
+                odd = _sums(folded, table, at, 1, orders[group])
+                loudest = larger(
+                    loudest, larger(_louder(even[0], odd[0]), _louder(even[1], odd[1]))
+                )
+            if any_above(loudest, spread(best, part)):
+                store(lanes, 0, loudest)
+                lane = lanes[: count - q].argmax()
+                if lanes[lane] > best[part]:
+                    column = start + q + lane
+                    best[part], places[part, 0], places[part, 1] = lanes[lane], row, column
+                    for n in range(2 * reach + 1):
+                        windows[part, 0, n] = first[column + n]
+                        windows[part, 1, n] = second[column + n]

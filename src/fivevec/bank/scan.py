@@ -1,0 +1,50 @@
+"""2F over the templates of a bank: a fast screen of every bin, then the exact value of the loudest."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import astuple
+
+import numpy as np
+
+from fivevec.bank import kernels
+from fivevec.bank.bank import BandBank
+from fivevec.bank.lanes import WIDTH
+from fivevec.bank.lattice import Base
+from fivevec.bank.outputs import NetworkBand
+from fivevec.bank.records import RESULT, SLICES, Scan, keep_loudest
+from fivevec.bank.sidebands import Sidebands
+
+
+def scan(data: NetworkBand, bank: BandBank, bases: Iterable[int]) -> Scan:
+    """Search the templates of these base orbits."""
+    loudest, templates = np.empty(0, RESULT), 0
+    for base in map(bank.lattice.base, bases if data.series else ()):
+        loudest = keep_loudest(bank.band, [loudest, scan_base(data, bank, base)])
+        templates += len(base.templates)
+    return Scan(bank.band, tuple(series.detector for series in data.series), templates, loudest)
+
+
+def sidebands_of(data: NetworkBand, bank: BandBank, base: Base) -> Sidebands:
+    """Return the sidebands of a base, with an origin before all of the data."""
+    return Sidebands(base, data.timings[0].epoch, data.emission_range(1)[0], bank.band.high)
+
+
+def scan_base(data: NetworkBand, bank: BandBank, base: Base) -> np.ndarray:
+    """Return the loudest bin and template of each slice of the band."""
+    layout, sidebands = bank.layout(base.orbit.period), sidebands_of(data, bank, base)
+    width = WIDTH * math.ceil(layout.columns() / SLICES / WIDTH)
+    starts = np.arange(0, layout.columns(), width)
+    middles = np.minimum(bank.band.low + (starts + width / 2) / layout.period, bank.band.high)
+    bessel, orders = sidebands.bessel(middles)
+    best, places = np.full(len(starts), -1, np.float32), np.zeros((len(starts), 2), np.int64)
+    windows = np.zeros((len(starts), 2, 2 * sidebands.reach + 1), np.complex64)
+    for row, first, second in data.rows(base.orbit, layout, sidebands):
+        columns = layout.columns(row)
+        kernels.screen(first, second, row, columns, width, bessel, orders, best, places, windows)
+
+    results = []
+    for (row, column), window in zip(places, windows, strict=True):
+        frequency = bank.band.low + (row + column * layout.rows) * layout.bin_width
+        two_f = np.sum(np.abs(sidebands.exact(frequency) @ window.T) ** 2, axis=1)
+        results.append((two_f.max(), frequency, *astuple(base.templates[two_f.argmax()])))
+    return np.array(results, RESULT)
