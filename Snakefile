@@ -19,12 +19,14 @@ include: "rules/sfdb.smk"
 include: "rules/extract.smk"
 include: "rules/search.smk"
 include: "rules/summary.smk"
+include: "rules/report.smk"
 
 
 rule all:
     default_target: True
     input:
         rules.summary.output,
+        rules.report.output,
         kept_files,
 
 

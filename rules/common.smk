@@ -37,3 +37,5 @@ def kept_files(wildcards):
 def print_result():
     if (result := Path(paths.result())).exists():
         print(f"\n{result.read_text(encoding='utf-8')}", flush=True)
+    if Path(paths.report()).exists():
+        print(f"\nThe report is {paths.report()}\n", flush=True)

@@ -35,7 +35,7 @@ from fivevec.tables import read_table
 from fivevec.workflow.checks import check_plan
 from fivevec.workflow.extract import extract_band
 from fivevec.workflow.plan import Plan
-from fivevec.workflow.settings import digest
+from fivevec.workflow.provenance import is_current
 from fivevec.workflow.summary import Summary, tabulate
 
 if TYPE_CHECKING:
@@ -164,8 +164,7 @@ def search_band(config: str | Path | Mapping[str, Any], frequency: float) -> Ban
     def extract(timing: Timing) -> BandSeries:
         wildcards = {"band": band.label, "detector": timing.detector}
         saved, manifest = plan.paths.extract(**wildcards), plan.paths.manifest(timing.detector)
-        current = digest(plan.settings("extract", wildcards))
-        if Path(saved).exists() and digest(hdf5.provenance(saved)["settings"]) == current:
+        if is_current(plan, saved, "extract", **wildcards):
             return hdf5.load(saved, BandSeries)
         if plan.config.data.format in STORED_FORMATS and not Path(manifest).exists():
             raise InputError(f"{manifest} does not exist; run the workflow first, to read the data")
@@ -217,7 +216,7 @@ def search_strain(
 
 
 def load_results(results: str | Path) -> dict[str, pd.DataFrame]:
-    """Return the summary tables below a search's `results` folder, by name: `counts`, `bands`, …"""
+    """Return each summary table below a search's `results` folder, by its file's name."""
     counts = Path(Paths(str(results)).table("counts"))
     others = sorted(counts.parent.glob("*.csv"))
     return {path.stem: read_table(path) for path in dict.fromkeys([counts, *others])}

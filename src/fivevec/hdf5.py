@@ -71,6 +71,12 @@ def load(path: str | Path, kind: type[Record]) -> Record:
         return read_group(file, kind)
 
 
+def load_arrays(path: str | Path, *names: str) -> list[np.ndarray]:
+    """Read only some of a record's arrays, and verify their checksums."""
+    with opened(path) as file:
+        return [_read_member(file[name], np.ndarray) for name in names]
+
+
 def provenance(path: str | Path) -> dict[str, Any]:
     """Return what a file says of its origin: versions, rule, inputs and settings."""
     with opened(path) as file:

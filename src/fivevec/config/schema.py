@@ -53,6 +53,14 @@ class Config(Section):
     cluster: Cluster = Field(default_factory=Cluster)
     """The requests of cluster jobs, and the calibration of the budget."""
 
+    def described(self) -> dict[str, Any]:
+        """Return all that bears on the result, defaults too, as values that can be loaded again."""
+        unrelated: Any = {"cluster": True, "data": {"download"}}
+        values = self.model_dump(mode="json", exclude_none=True, exclude=unrelated)
+        # An orbit that is given any element, even a default one, needs all the others.
+        orbits = {"templates", "injections"}
+        return values | self.model_dump(mode="json", include=orbits, exclude_unset=True)
+
     @field_validator("results")
     @classmethod
     def _check_results(cls, path: str) -> str:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from fivevec.report.figures.style import COLOURS, GREY, legend, literal, panels, styled
+from fivevec.report.figures.style import COLOURS, GREY, S_PRIME, legend, literal, panels, styled
 
-#: More points than this cannot be told apart across a page.
-_POINTS = 1400
+#: More points than this cannot be told apart across a panel.
+_POINTS = 700
 
 
 @dataclass(frozen=True)
@@ -36,24 +36,22 @@ def envelope(frequency: np.ndarray, values: np.ndarray, low: float, high: float)
 
 @styled
 def band_figure(title: str, detectors: Sequence[Panel]) -> Figure:
-    """Draw the resampled spectra above the statistics."""
-    figure, axes = panels(5.2, 2, sharex=True)
-    upper, lower = axes[:, 0]
-    # The louder detector goes behind, where it hides nothing.
-    for rank, panel in enumerate(sorted(detectors, key=lambda panel: -panel.amplitude[1].mean())):
-        look = {"color": COLOURS[panel.detector], "linewidth": 0.8, "alpha": 0.75 if rank else 1}
-        upper.plot(*panel.amplitude, label=panel.detector, **look)
-        lower.plot(*panel.s_prime, **look)
-    thresholds = {panel.threshold: COLOURS[panel.detector] for panel in detectors}
-    for threshold, colour in thresholds.items():
-        colour = colour if len(thresholds) > 1 else GREY
-        lower.axhline(threshold, color=colour, linestyle="--", label="Threshold")
-    upper.set(ylabel="Fourier amplitude (strain)", ylim=(0, None), xmargin=0)
-    lower.set(xlabel="Source frequency (Hz)", ylabel="$S'$", xmargin=0)
-    lower.locator_params(axis="x", nbins=5)
+    """Draw a row for each detector: its resampled spectrum, and its statistic."""
+    figure, axes = panels(1.1 + 1.9 * len(detectors), len(detectors), 2, sharex=True, sharey="col")
+    for (left, right), panel in zip(axes, detectors, strict=True):
+        colour = COLOURS[panel.detector]
+        left.plot(*panel.amplitude, color=colour, linewidth=0.8, label=panel.detector)
+        right.plot(*panel.s_prime, color=colour, linewidth=0.8)
+        right.axhline(panel.threshold, color=GREY, linestyle="--", label="Threshold")
+        left.set(ylabel="Amplitude (strain)", xmargin=0)
+        right.set(ylabel=S_PRIME, xmargin=0)
+    for bottom in axes[-1]:
+        bottom.set_xlabel("Source frequency (Hz)")
+        bottom.locator_params(axis="x", nbins=3)
+    axes[0, 0].set_ylim(bottom=0)
     if (loudest := max(panel.s_prime[1].max() for panel in detectors)) > 300:
-        lower.set_yscale("symlog", linthresh=10)
-        lower.set_ylim(-1, 2 * loudest)
+        axes[0, 1].set_yscale("symlog", linthresh=10)
+        axes[0, 1].set_ylim(-1, 2 * loudest)
     legend(figure, 5)
     figure.legends[0].set_title(literal(title), prop={"size": 10})
     return figure

@@ -11,7 +11,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter, NullFormatter, ScalarFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from fivevec.files import atomic
 
@@ -22,7 +22,8 @@ GREY = "#6b6b6b"
 #: Inches: the width of a journal page's text.
 WIDTH = 7.0
 
-ASD_UNIT = r"1/$\sqrt{\mathrm{Hz}}$"
+ASD_LABEL = r"ASD (1/$\sqrt{\mathrm{Hz}}$)"
+S_PRIME = "$S$′"
 
 _STYLE: dict[Any, Any] = {
     "axes.formatter.use_mathtext": True,
@@ -36,7 +37,6 @@ _STYLE: dict[Any, Any] = {
     "legend.fontsize": 9,
     "legend.frameon": False,
     "lines.linewidth": 1.3,
-    "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
     "savefig.dpi": 200,
 }
 
@@ -74,16 +74,39 @@ def legend(figure: Figure, columns: int = 4) -> None:
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
+    labels = sorted(entries, key=lambda label: label not in COLOURS)
+    handles = [entries[label] for label in labels]
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+
+
+def side_label(axes: Axes, detector: str) -> None:
+    """Name the detector that a panel shows."""
+    axes.annotate(
+        detector, (1, 0.5), (4, 0), "axes fraction", "offset points", va="center", weight="bold"
+    )
+
+
+def log_scale(axes: Axes, name: str, low: float, high: float) -> None:
+    """Make the `x` or `y` axis logarithmic, with enough labels to read values off."""
+    axes.set(**{f"{name}scale": "log"})
+    axes.set(**{f"{name}lim": (low, high)})
+    axis, ratio = getattr(axes, f"{name}axis"), high / low
+    steps = (1, 1.5, 2, 3, 4, 6) if ratio < 6 else (1, 2, 5) if ratio < 150 else (1,)
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(lambda value, _: _tick(value, low >= 0.01 and high <= 1e5))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _tick(value: float, plain: bool) -> str:
+    digits, _, power = f"{value:.1e}".partition("e")
+    factor = "" if digits == "1.0" else rf"{float(digits):g}{{\times}}"
+    return f"{value:,g}" if plain else f"${factor}10^{{{int(power)}}}$"
 
 
 def frequency_axis(axes: Axes, low: float, high: float, logarithmic: bool = True) -> None:
     """Make the x axis show `low` to `high` Hz; if that is a wide range, `logarithmic`ally."""
     if logarithmic and high > 8 * low:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter(ScalarFormatter())
-        axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2.5, 0.4)))
-        axes.set_xlim(low / 1.03, high * 1.03)
+        log_scale(axes, "x", low / 1.03, high * 1.03)
     else:
         axes.set_xlim(low - (high - low) / 100, high + (high - low) / 100)
         axes.locator_params(axis="x", nbins=6)
@@ -95,8 +118,7 @@ def positive_axis(axes: Axes, values: Any) -> None:
     values = np.asarray(values, float)
     values = values[np.isfinite(values) & (values > 0)]
     if len(values) and values.max() > 12 * values.min():
-        axes.set_yscale("log")
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        log_scale(axes, "y", values.min() / 1.3, values.max() * 1.3)
     elif len(values):
         axes.set_ylim(0, 1.15 * values.max())
 

@@ -1,0 +1,20 @@
+# The page that shows the whole search, with its figures and tables for a paper.
+#
+# Their two folders are not outputs: Snakemake would empty them, a user's own files included.
+
+
+rule report:
+    input:
+        rules.summary.output,
+    output:
+        page=paths.report(),
+        search=paths.table("search"),
+    log:
+        paths.log("report"),
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("report"),
+    script:
+        "../scripts/report.py"

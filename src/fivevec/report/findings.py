@@ -1,0 +1,76 @@
+"""Everything that the report shows, already read from the search's files."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fivevec.config.schema import Config
+from fivevec.physics.band import Band
+from fivevec.physics.orbit import Orbit
+from fivevec.physics.source import Source
+from fivevec.search.threshold import Selection
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """One detector's `live` share and noise floor (`psd`) in a band, cell by cell.
+
+    `days` is the middle of each cell, in days after the start of the span.
+    """
+
+    detector: str
+    band: Band
+    days: np.ndarray
+    live: np.ndarray
+    psd: np.ndarray
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A finished search.
+
+    `bands` are by their lower edge, and `tables` are the summary's, by name. `distributions` holds
+    S in a few bands, by what they are examples of. `costs` has the rows of the table of costs.
+    """
+
+    config: Config
+    source: Source
+    templates: Mapping[str, Orbit]
+    main_template: str
+    bands: Mapping[float, Band]
+    tables: Mapping[str, pd.DataFrame]
+    distributions: Mapping[str, Sequence[Selection]]
+    coverage: Sequence[Coverage]
+    costs: Sequence[Sequence[str]]
+
+    @property
+    def frequency_range(self) -> tuple[float, float]:
+        """The lowest and the highest edge, in Hz."""
+        return min(self.bands), self.bands[max(self.bands)].high
+
+    @cached_property
+    def searched(self) -> pd.DataFrame:
+        """The rows of `bands` that have data, with each band's `centre`."""
+        table = self.tables["bands"]
+        return self.centred(table[table["status"] == "ok"])
+
+    def searched_by(self, detector: str) -> pd.DataFrame:
+        """Return one detector's rows of `searched`."""
+        return self.searched[self.searched["detector"] == detector]
+
+    def centred(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return a table with a further column: the `centre` of its `band`."""
+        centres = {low: (low + band.high) / 2 for low, band in self.bands.items()}
+        return table.assign(centre=table["band"].map(centres).astype(float))
+
+    def at(self, edges: Iterable[float]) -> list[Band]:
+        """Return the bands with these lower edges, each once and in order."""
+        return [self.bands[edge] for edge in sorted(set(edges))]
+
+    def without_data(self, detector: str) -> list[Band]:
+        """Return the bands in which a detector has no data."""
+        table = self.tables["bands"]
+        return self.at(table["band"][(table["detector"] == detector) & (table["status"] != "ok")])

@@ -1,0 +1,64 @@
+"""Tables as LaTeX that needs no package, except `longtable` for those longer than a page."""
+
+from fivevec.report.blocks import Table
+from fivevec.report.wording import with_scripts
+
+#: The most rows that fit on a page.
+_PAGE = 40
+
+#: More columns than this are set small, to fit the width of a page.
+_NARROW = 6
+
+_CHARACTERS = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    # In LaTeX's default font encoding, these would print as other characters.
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "`": r"\textasciigrave{}",
+    # After the end of a row, these would be taken for its options.
+    "[": "{[}",
+    "*": "{*}",
+    "–": "--",
+    "−": "$-$",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "′": "$'$",
+    "√": r"$\surd$",
+    "°": r"$^\circ$",
+}
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+for _letter, _name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True):
+    _CHARACTERS[_letter] = f"$\\{_name}$"
+_TRANSLATION = str.maketrans(_CHARACTERS)
+
+
+def escape(text: str) -> str:
+    """Return LaTeX that prints a line of plain text."""
+    text = " ".join(text.split()).translate(_TRANSLATION)
+    return with_scripts(text, "$^{{{}}}$", "$_{{{}}}$", "-")
+
+
+def latex(table: Table) -> str:
+    r"""Return a table with its caption, for `\input`."""
+    columns = "l" * table.labels + "r" * (len(table.headings) - table.labels)
+    caption = f"\\caption{{{escape(table.caption)}}}\\label{{tab:{table.name}}}"
+    head, *rows = (" & ".join(map(escape, row)) + r" \\" for row in (table.headings, *table.rows))
+    size = r"\footnotesize\setlength{\tabcolsep}{3pt}" if len(columns) > _NARROW else r"\small"
+    if len(rows) > _PAGE:
+        start = [r"% Needs \usepackage{longtable}.", f"{{{size}"]
+        start += [f"\\begin{{longtable}}{{{columns}}}", caption + r" \\"]
+        start += [r"\hline", head, r"\hline", r"\endfirsthead", r"\hline", head]
+        lines = [*start, r"\hline", r"\endhead", *rows, r"\hline", r"\end{longtable}}"]
+    else:
+        start = [r"\begin{table}", r"\centering", caption, size, f"\\begin{{tabular}}{{{columns}}}"]
+        lines = [*start, r"\hline", head, r"\hline", *rows, r"\hline"]
+        lines += [r"\end{tabular}", r"\end{table}"]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,62 @@
+"""Writing the report: one page that needs no other file, and its figures and tables beside it."""
+
+import base64
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup, escape
+
+from fivevec.files import write_text
+from fivevec.paths import Paths
+from fivevec.report.blocks import Plot, Table
+from fivevec.report.figures.style import save
+from fivevec.report.findings import Findings
+from fivevec.report.latex import latex
+from fivevec.report.sections import answer, candidates, data, run
+from fivevec.report.wording import with_scripts
+
+_SECTIONS = {
+    "Result": answer.blocks,
+    "Candidates": candidates.blocks,
+    "Thresholds": candidates.threshold_blocks,
+    "Data": data.blocks,
+    "Cost": run.cost_blocks,
+    "Configuration": run.configuration_blocks,
+}
+
+
+def write_report(findings: Findings, paths: Paths) -> None:
+    """Write the figures and the LaTeX tables, and last the page."""
+    sections = {title: list(blocks(findings)) for title, blocks in _SECTIONS.items()}
+    figures, tables, images = Path(paths.figures()), Path(paths.latex()), {}
+    blocks = [block for section in sections.values() for block in section]
+    plots = [block for block in blocks if isinstance(block, Plot)]
+    for_paper = [block for block in blocks if isinstance(block, Table) and block.paper]
+    _renew(figures, [f"{plot.name}.{suffix}" for plot in plots for suffix in ("png", "pdf")])
+    _renew(tables, [f"{table.name}.tex" for table in for_paper])
+    for plot in plots:
+        save(plot.figure, png := figures / f"{plot.name}.png", png.with_suffix(".pdf"))
+        images[plot.name] = base64.b64encode(png.read_bytes()).decode()
+    for table in for_paper:
+        write_text(tables / f"{table.name}.tex", latex(table))
+
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["typeset"] = _typeset
+    template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
+    title = f"Five-vector search for {findings.source.name}"
+    shown = {title: blocks for title, blocks in sections.items() if blocks}
+    write_text(paths.report(), template.render(title=title, sections=shown, images=images))
+
+
+def _renew(folder: Path, names: list[str]) -> None:
+    """Remove what an earlier report wrote to a folder, and note what this one will write."""
+    record = folder / ".written"
+    for name in record.read_text("utf-8").split() if record.exists() else ():
+        (folder / Path(name).name).unlink(missing_ok=True)
+    write_text(record, "".join(f"{name}\n" for name in names))
+
+
+def _typeset(text: str) -> Markup:
+    return Markup(with_scripts(str(escape(text)), "<sup>{}</sup>", "<sub>{}</sub>", "−"))

@@ -1,0 +1,1 @@
+"""The report, section by section. Each function yields the blocks of one."""

@@ -1,0 +1,89 @@
+"""Numbers and lists as they stand in the report's sentences and tables.
+
+All of it is plain Unicode text, which the page and the LaTeX writer each escape in their own way.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+from fivevec.physics.band import Band
+
+MISSING = "–"
+
+_SUPERSCRIPTS, _SUBSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "₀₁₂₃₄₅₆₇₈₉"
+_RAISED = str.maketrans("0123456789-", _SUPERSCRIPTS)
+_LEVEL = str.maketrans(_SUPERSCRIPTS + _SUBSCRIPTS, "0123456789-0123456789")
+_SCRIPTS = re.compile(f"([{_SUPERSCRIPTS}]+)|[{_SUBSCRIPTS}]+")
+_LISTED = 12
+
+
+def count(value: float) -> str:
+    """Return `1,234`."""
+    return f"{round(value):,}"
+
+
+def counted(value: float, noun: str) -> str:
+    """Return `1 band` or `990 bands`."""
+    return f"{count(value)} {noun}{'' if value == 1 else 's'}"
+
+
+def fixed(value: float, decimals: int) -> str:
+    """Return a number with this many decimals and a true minus sign."""
+    return _signed(f"{value:z.{decimals}f}") if math.isfinite(value) else MISSING
+
+
+def exact(value: float) -> str:
+    """Return a number that a user typed, such as a band's edge, as they would type it."""
+    return _signed(f"{value:.13g}")
+
+
+def scientific(value: float, error: float = math.nan) -> str:
+    """Return `5.64×10⁻²⁶`, or `(5.64 ± 0.05)×10⁻²⁶`."""
+    if not math.isfinite(value):
+        return MISSING
+    digits, _, power = _signed(f"{value:.2e}").partition("e")
+    if math.isfinite(error):
+        digits = f"({digits} ± {max(error / 10 ** int(power), 0.01):.2f})"
+    return f"{digits}×10{str(int(power)).translate(_RAISED)}"
+
+
+def measured(value: float, error: float, decimals: int) -> str:
+    """Return `0.31 ± 0.05`, with more than these decimals if the error needs them."""
+    if not (math.isfinite(value) and math.isfinite(error) and error > 0):
+        return fixed(value, decimals)
+    decimals = max(decimals, -math.floor(math.log10(error)))
+    return f"{fixed(value, decimals)} ± {fixed(error, decimals)}"
+
+
+def _signed(number: str) -> str:
+    return re.sub("^-", "−", number)
+
+
+def listing(items: Iterable[str]) -> str:
+    """Return `a, b and c`; a long list is cut, and says so."""
+    words = list(items)
+    if len(words) > _LISTED:
+        words[_LISTED - 1 :] = [f"{count(len(words) - _LISTED + 1)} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def ranges(bands: Sequence[Band]) -> str:
+    """Return sorted bands as `10–12 and 229–230 Hz`, with neighbours joined."""
+    joined: list[list[float]] = []
+    for band in bands:
+        if joined and joined[-1][1] == band.low:
+            joined[-1][1] = band.high
+        else:
+            joined.append([band.low, band.high])
+    words = [f"{exact(low)}–{exact(high)}" for low, high in joined]
+    return listing(f"{word} Hz" for word in words)
+
+
+def with_scripts(text: str, raised: str, lowered: str, minus: str) -> str:
+    """Put superscripts into the format `raised` and subscripts into `lowered`, as plain digits."""
+
+    def replace(run: re.Match[str]) -> str:
+        return (raised if run[1] else lowered).format(run[0].translate(_LEVEL).replace("-", minus))
+
+    return _SCRIPTS.sub(replace, text)
