@@ -70,7 +70,7 @@ def attach_requests(workflow: Any, plan: Plan) -> None:
     for rule in workflow.rules:
         if rule.norun:
             continue
-        if rule.name in BAND_RULES:
+        if rule.name in BAND_RULES and (workflow.nodes or not workflow.dryrun):
             rule.group = _GROUP
         own = rule.ruleinfo.resources[1] if rule.ruleinfo.resources else {}
         given = workflow.resource_settings._parsed_overwrite_resources.get(rule.name, {})

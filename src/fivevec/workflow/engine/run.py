@@ -1,6 +1,7 @@
 """The steps that fivevec adds before and after Snakemake executes a workflow."""
 
 import atexit
+import gc
 import sys
 from collections.abc import Callable
 from dataclasses import replace
@@ -32,11 +33,16 @@ def supervise(workflow: Any, plan: Plan) -> None:
     execute, build_dag = workflow.execute, workflow._build_dag
 
     def supervised_build() -> None:
+        # The DAG is millions of objects that live to the end: collecting would find nothing.
+        gc.disable()
         try:
             _prepare(workflow, plan)
             build_dag()
         except InputError as error:
             sys.exit(f"fivevec: {error}")
+        gc.freeze()
+        gc.enable()
+        _check_each_script_once(workflow.dag)
         long = workflow.dryrun and len(workflow.dag) > _MOST_LISTED
         if long and not workflow.output_settings.verbose:
             workflow.output_settings.quiet = {Quietness.RULES, Quietness.PROGRESS}
@@ -95,6 +101,12 @@ def _prepare(workflow: Any, plan: Plan) -> None:
     if not workflow.local_exec and not workflow.dryrun:
         freeze(workflow, plan)
     dag.check_incomplete = _then(dag.check_incomplete, lambda: force_stale_jobs(dag))
+
+
+def _check_each_script_once(dag: Any) -> None:
+    examples = {job.rule: job for job in dag.needrun_jobs()}
+    for processor in dag.dag_processors:
+        processor.processed_jobs.update(set(dag.jobs) - set(examples.values()))
 
 
 def _then(first: Callable[[], Any], second: Callable[[], None]) -> Callable[[], Any]:
