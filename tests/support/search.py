@@ -1,7 +1,11 @@
 """The search without Snakemake."""
 
+from types import SimpleNamespace
+
 from fivevec.config.loader import parse_config
+from fivevec.data.store import write_manifest
 from fivevec.physics.ephemeris import compute_timing
+from fivevec.workflow import sfdb
 from fivevec.workflow.extract import extract_band
 from fivevec.workflow.plan import Plan
 
@@ -12,3 +16,12 @@ def extracted(config, detector="H1"):
     span = plan.config.span
     timing = compute_timing(detector, plan.source, span.start, span.end)
     return plan, timing, extract_band(plan, next(iter(plan.bands.values())), timing)
+
+
+def fill_store(plan, detector):
+    """Read a detector's local files into the plan's store."""
+    assert not plan.config.data.downloaded
+    for start in sfdb.archive(plan, detector).stretches:
+        job = SimpleNamespace(detector=detector, stretch=start)
+        sfdb.transform_stretch(plan, job, sfdb.raw_input(plan, job), {})
+    write_manifest(plan.paths.manifest(detector), sfdb.stretch_files(plan, detector))

@@ -60,7 +60,7 @@ class NetworkBand:
         return max(least_rate(series, timing, self.fastest) for series, timing in pairs)
 
     def filters(self, tau: np.ndarray) -> np.ndarray:
-        """Return w[detector, 2, τ], which makes the outputs Σ ∫ w·y·exp(−2πi·f·τ) dτ of strain y."""
+        """Return w[detector, 2, τ]. The outputs of strain y are Σ ∫ w·y·exp(−2πi·f·τ) dτ."""
         live = np.array([series.live_time for series in self.series])
         taps = Network.of(self.templates).whitened / live[:, np.newaxis, np.newaxis]
         return taps @ np.exp(-2j * np.pi / SIDEREAL_DAY * np.outer(HARMONICS, tau))

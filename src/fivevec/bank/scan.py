@@ -1,4 +1,4 @@
-"""2F over the templates of a bank: a fast screen of every bin, then the exact value of the loudest."""
+"""2F over a bank: a fast screen of every bin, then the exact value of the loudest."""
 
 import math
 from collections.abc import Iterable
