@@ -19,6 +19,8 @@ include: "rules/sfdb.smk"
 include: "rules/extract.smk"
 include: "rules/search.smk"
 include: "rules/summary.smk"
+include: "rules/followup.smk"
+include: "rules/limits.smk"
 include: "rules/report.smk"
 
 
@@ -26,6 +28,8 @@ rule all:
     default_target: True
     input:
         rules.summary.output,
+        rules.signals.output,
+        rules.upper_limits.output,
         rules.report.output,
         kept_files,
 

@@ -35,7 +35,8 @@ def kept_files(wildcards):
 
 
 def print_result():
-    if (result := Path(paths.result())).exists():
-        print(f"\n{result.read_text(encoding='utf-8')}", flush=True)
+    for part in map(Path, map(paths.result, ("result", "signals", "upper_limits"))):
+        if part.exists() and (text := part.read_text(encoding="utf-8")):
+            print(f"\n{text}", flush=True)
     if Path(paths.report()).exists():
         print(f"\nThe report is {paths.report()}\n", flush=True)

@@ -59,13 +59,21 @@ class Paths:
         """Return the `Candidates` of all detectors."""
         return f"{self.band(band)}/veto-{template}.h5"
 
+    def followup(self, band: str = BAND) -> str:
+        """Return the `FollowUp` of all templates."""
+        return f"{self.band(band)}/followup.h5"
+
+    def injection(self, band: str = BAND, detector: str = DETECTOR) -> str:
+        """Return a `Limit`."""
+        return f"{self.band(band)}/injection-{detector}.h5"
+
     def table(self, name: str) -> str:
         """Return a summary table."""
         return f"{self.results}/summary/{name}.csv"
 
-    def result(self) -> str:
-        """Return the text that a run ends with."""
-        return f"{self.results}/summary/result.txt"
+    def result(self, part: str = "result") -> str:
+        """Return a part of the text that a run ends with."""
+        return f"{self.results}/summary/{part}.txt"
 
     def report(self) -> str:
         """Return the page that shows the whole search."""

@@ -1,8 +1,9 @@
 """The `upper_limits` section."""
 
-from typing import Annotated, Any, Literal
+import math
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from fivevec.config.base import Section, Text, as_list, lower_case
 from fivevec.config.source import Offsets
@@ -12,9 +13,12 @@ def _all_or_edges(value: Any) -> Any:
     if lower_case(value) == "all":
         return "all"
     try:
-        return tuple(float(edge) for edge in as_list(value))
+        edges = tuple(float(edge) for edge in as_list(value))
     except (TypeError, ValueError):
-        raise ValueError(f"'{value}' is not 'all' or a list of lower edges in Hz") from None
+        edges = ()
+    if not edges:
+        raise ValueError(f"'{value}' is not 'all' or a list of lower edges in Hz")
+    return edges
 
 
 class UpperLimits(Section):
@@ -28,3 +32,23 @@ class UpperLimits(Section):
     """The number of injections per band and detector."""
     offsets: Offsets = Field(default_factory=Offsets)
     """The injections' orbits are uniform in this box around the template."""
+    central_share: float = Field(0.3, gt=0, le=1)
+    """The injections' frequencies fill this share of the band, around its middle; 1 is all."""
+    confidence: float = Field(0.95, ge=0.5, lt=1)
+    """The share of injections that is recovered at the limit."""
+    vetoes: bool = False
+    """Count an injection as recovered only if it also passes the threshold and both vetoes."""
+    seed: int = Field(1, ge=0)
+    """The seed of the injections."""
+    distance: PositiveFloat | None = None
+    """The source's distance in kpc, for limits on its ellipticity."""
+    torque_balance: PositiveFloat = 3.5e-26
+    """The h0 of torque balance at a spin of 300 Hz. The default is that of Sco X-1."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.injections < (least := math.ceil(round(1 / (1 - self.confidence), 6))):
+            raise ValueError(
+                f"a confidence of {self.confidence:g} needs at least {least:,} injections"
+            )
+        return self

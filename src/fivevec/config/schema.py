@@ -9,6 +9,7 @@ from fivevec.config.bank import Bank
 from fivevec.config.base import DetectorName, Section, Text, as_list
 from fivevec.config.cluster import Cluster
 from fivevec.config.data import Data
+from fivevec.config.followup import Followup
 from fivevec.config.limits import UpperLimits
 from fivevec.config.search import Bands, Search, Span
 from fivevec.config.source import Elements, Injection, SourceSection
@@ -42,6 +43,8 @@ class Config(Section):
     """The orbits to search, by name. Omitted means one template, `nominal`, with no orbit."""
     search: Search = Field(default_factory=Search)
     """The threshold and the vetoes."""
+    followup: Followup = Field(default_factory=Followup)
+    """The follow-up of survivors."""
     injections: Annotated[tuple[Injection, ...], BeforeValidator(as_list)] = Field(
         (), max_length=10_000
     )

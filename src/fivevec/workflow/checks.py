@@ -5,6 +5,7 @@ import numpy as np
 from fivevec.data.noise import noise_curve
 from fivevec.errors import InputError
 from fivevec.physics.band import Band
+from fivevec.workflow.limits import check_limits
 from fivevec.workflow.plan import Plan
 
 #: The most samples in an extracted band: 8 GB, or a year of 15 Hz.
@@ -18,6 +19,7 @@ def check_plan(plan: Plan) -> None:
     """Raise an `InputError` for whatever would stop or mislead the search."""
     _check_size(plan)
     _check_wings(plan)
+    check_limits(plan)
     _ = plan.signals  # This resolves the names of their orbits.
     highest = list(plan.bands.values())[-1]
     for detector in plan.detectors:

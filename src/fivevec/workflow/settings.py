@@ -115,6 +115,38 @@ def _veto(plan: Plan, band: str, template: str) -> Settings:
     return values | {"peaks": [search.internal_peaks, search.coincident_peaks]}
 
 
+def _followup(plan: Plan, band: str) -> Settings:
+    vetoes = [
+        [name, stage_settings(plan, "veto", band=band, template=name)] for name in plan.templates
+    ]
+    return {"vetoes": digest(vetoes), **plan.config.followup.model_dump()}
+
+
+def _signals(plan: Plan) -> Settings:
+    return {"bands": digest([stage_settings(plan, "followup", band=band) for band in plan.bands])}
+
+
+def _injection(plan: Plan, band: str, detector: str) -> Settings:
+    if not (options := plan.config.upper_limits) or not plan.limits_box:
+        return {}
+    values = options.model_dump(exclude={"bands", "offsets", "distance", "torque_balance"})
+    which = {"band": band, "template": options.template}
+    search = (
+        stage_settings(plan, "veto", **which)
+        if options.vetoes
+        else stage_settings(plan, "resample", detector=detector, **which)
+    )
+    return values | {"search": digest(search), "box": dataclasses.asdict(plan.limits_box)}
+
+
+def _upper_limits(plan: Plan) -> Settings:
+    options = plan.config.upper_limits
+    return {
+        "signals": digest(stage_settings(plan, "signals")),
+        "options": digest(options and options.model_dump()),
+    }
+
+
 def _summary(plan: Plan) -> Settings:
     return {
         "vetoes": digest(
@@ -143,6 +175,10 @@ _STAGES: dict[str, Any] = {
     "statistic": _resample,
     "threshold": _threshold,
     "veto": _veto,
+    "followup": _followup,
+    "signals": _signals,
+    "injection": _injection,
+    "upper_limits": _upper_limits,
     "summary": _summary,
     "report": _report,
 }

@@ -12,7 +12,7 @@ from fivevec.workflow.engine.frozen import thaw
 from fivevec.workflow.engine.run import supervise
 from fivevec.workflow.plan import Plan
 
-_KERNEL_MODULES = ["fivevec.search.kernels"]
+_KERNEL_MODULES = ["fivevec.search.kernels", "fivevec.followup.kernels", "fivevec.limits.kernels"]
 
 
 def plan_workflow(workflow: Any) -> Plan:

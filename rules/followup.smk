@@ -1,0 +1,40 @@
+# The follow-up of each band's survivors, and the table of what it found.
+
+
+rule followup:
+    input:
+        vetoes=expand(paths.veto(), template=plan.templates, allow_missing=True),
+        selections=expand(
+            each_detector(paths.threshold()), template=plan.templates, allow_missing=True
+        ),
+        bands=each_detector(paths.extract()),
+        timings=each_detector(paths.timing()),
+    output:
+        paths.followup(),
+    log:
+        paths.band_log("followup"),
+    priority: 6
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("followup"),
+    script:
+        "../scripts/followup.py"
+
+
+rule signals:
+    input:
+        each(paths.followup()),
+    output:
+        table=paths.table("signals"),
+        result=paths.result("signals"),
+    log:
+        paths.log("signals"),
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("signals"),
+    script:
+        "../scripts/signals.py"

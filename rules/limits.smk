@@ -1,0 +1,55 @@
+# Upper limits: injections into some bands or all, and the table for every band.
+
+from fivevec.workflow.limits import injected_bands, injection_detectors
+
+LIMITS = plan.config.upper_limits
+
+
+def searched(pattern):
+    """Fill in the template that the injections are searched with."""
+    return expand(pattern, template=LIMITS.template if LIMITS else [], allow_missing=True)
+
+
+def deciding(patterns):
+    """Return the input of an injection job: these files of its detector, or with vetoes of all."""
+    return lambda wildcards: expand(
+        patterns, band=wildcards.band, detector=injection_detectors(plan, wildcards.detector)
+    )
+
+
+rule injection:
+    input:
+        deciding([paths.extract(), paths.timing(), *searched(paths.threshold())]),
+    output:
+        paths.injection(),
+    log:
+        paths.band_log("injection-{detector}"),
+    priority: 6
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("injection"),
+    script:
+        "../scripts/injection.py"
+
+
+rule upper_limits:
+    input:
+        limits=expand(paths.injection(), band=injected_bands(plan), detector=plan.detectors),
+        selections=expand(searched(paths.threshold()), band=plan.bands, detector=plan.detectors),
+        timings=each(paths.timing()),
+        signals=paths.table("signals"),
+    output:
+        table=paths.table("upper_limits"),
+        sensitivity=paths.table("sensitivity"),
+        result=paths.result("upper_limits"),
+    log:
+        paths.log("upper_limits"),
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("upper_limits"),
+    script:
+        "../scripts/upper_limits.py"

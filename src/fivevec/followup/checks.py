@@ -1,0 +1,120 @@
+"""The tests that a continuous wave passes. Each returns a figure, and the most that it may be."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import ducc0
+import numpy as np
+from scipy.special import chndtrix
+
+from fivevec.data.band import BandSeries
+from fivevec.data.grid import CELL
+from fivevec.followup.track import BLOCK, Track
+from fivevec.search.fourier import fast_size
+
+Outcome = tuple[float, float]
+
+#: The probability that noise makes a true signal fail the test of growth, or that of detectors.
+FALSE_DISMISSAL = 1e-4
+
+#: The shares of a signal's power that may be uneven in time, as in a sideband of a wrong orbit,
+#: and between detectors, as from calibration.
+UNEVEN_GROWTH, UNEVEN_DETECTORS = 0.25, 0.1
+
+#: The probability that noise alone reaches the 2F of a signal, somewhere in the band.
+FALSE_ALARM = 0.01
+
+PARTS = 16
+
+_LINE_STEP = 1e-3  # Hz
+_LINE_POWER = 50  # Gaussian noise reaches this in one bin of 7e10.
+
+
+@dataclass(frozen=True)
+class Uncorrected:
+    """A band as the detector sees it: the loudest sinusoid near each `frequency`, in Hz.
+
+    `power` is its squared SNR, which compares with 2F.
+    """
+
+    frequency: np.ndarray
+    power: np.ndarray
+
+    @classmethod
+    def of(cls, series: BandSeries) -> "Uncorrected":
+        """Transform a band that has data, with no Doppler correction."""
+        grid = series.grid
+        # Over a short span a signal hardly moves, and a line must not hide between two bins.
+        size = fast_size(max(grid.size, min(4 * grid.size, 2**22)))
+        padded = np.zeros(size, np.complex64)
+        padded[: grid.size] = series.samples
+        ducc0.fft.c2c(padded, out=padded)
+        firsts = np.arange(0, size, math.ceil(_LINE_STEP * size / grid.rate))
+        loudest = np.maximum.reduceat(np.fft.fftshift(np.abs(padded)), firsts).astype(float)
+        variance = np.sum(2 * series.psd * series.weight * series.window) * CELL
+        return cls(
+            grid.heterodyne + (firsts - size // 2) * (grid.rate / size) + _LINE_STEP / 2,
+            2 * (loudest * series.scale / grid.rate) ** 2 / variance,
+        )
+
+
+def doppler(track: Track, spectra: Sequence[Uncorrected]) -> Outcome:
+    """Compare the loudest uncorrected sinusoid that the track meets with its 2F.
+
+    A line is louder without the correction. But a signal may pass a line that has nothing to do
+    with it, so the line is excused if the peak persists in the times when the track is elsewhere.
+    """
+    two_f, loudest, clear = track.two_f, 0.0, []
+    for part, spectrum in zip(track.by_detector(), spectra, strict=True):
+        # A track that sweeps at ḟ picks a line up from within √ḟ.
+        sweep = np.abs(np.diff(part.arrival)) / np.maximum(np.diff(part.tau), BLOCK)
+        near = _LINE_STEP + 3 * math.sqrt(sweep.max(initial=0))
+        met = spectrum.frequency > part.arrival.min() - near
+        met &= spectrum.frequency < part.arrival.max() + near
+        loudest = max(loudest, spectrum.power[met].max(initial=0))
+        lines = spectrum.frequency[spectrum.power > max(two_f / 10, _LINE_POWER)]
+        below, above = np.searchsorted(lines, [part.arrival - near, part.arrival + near])
+        clear.append(below == above)
+    if loudest <= two_f:
+        return loudest / two_f, 1.0
+    rest = track.where(np.concatenate(clear))
+    share = rest.weight.sum() / track.weight.sum()
+    excused = share > 0.25 and rest.two_f > 0.5 * share * two_f
+    return loudest / two_f, math.inf if excused else 1.0
+
+
+def growth(track: Track) -> tuple[Outcome, np.ndarray]:
+    """Return the χ² of steady growth in parts of equal weight, and the curve of the SNR.
+
+    The curve's rows are the emission time, the share of the weight, the SNR and its expectation.
+    That is √time, but for the turning of the antenna pattern.
+    """
+    track = track.where(np.argsort(track.tau, kind="stable"))
+    wave = track.amplitudes @ track.response
+    elapsed = np.cumsum(track.weight) / track.weight.sum()
+    ends = np.searchsorted(elapsed, np.arange(1, PARTS + 1) / PARTS)
+    ends = np.minimum(ends, len(wave) - 1)
+    found = np.cumsum(wave.conj() * track.value)[ends]
+    expected = np.cumsum(track.weight * np.abs(wave) ** 2)[ends]
+    gained, due = np.diff(found, prepend=0), np.diff(expected, prepend=0)
+    chi_squared = 2 * np.sum(np.abs(gained - due)[due > 0] ** 2 / due[due > 0])
+    limit = chndtrix(1 - FALSE_DISMISSAL, 2 * (PARTS - 1), UNEVEN_GROWTH * track.two_f)
+    snr = found.real * np.sqrt(2 / expected)
+    curve = np.array([track.tau[ends], elapsed[ends], snr, np.sqrt(2 * expected)])
+    return (float(chi_squared), float(limit)), curve
+
+
+def detectors(track: Track) -> Outcome:
+    """Return the χ² of one wave in all detectors, Σ 2F − 2F; with one detector, NaN."""
+    parts, two_f = track.by_detector(), track.two_f
+    if len(parts) < 2:
+        return math.nan, math.nan
+    limit = chndtrix(1 - FALSE_DISMISSAL, 4 * (len(parts) - 1), UNEVEN_DETECTORS * two_f)
+    return sum(part.two_f for part in parts) - two_f, float(limit)
+
+
+def noise(track: Track, bins: float) -> Outcome:
+    """Return the expected number of the band's `bins` that noise lifts as high as this 2F."""
+    half = track.two_f / 2
+    return bins * (1 + half) * math.exp(-half), FALSE_ALARM

@@ -1,0 +1,66 @@
+"""What the follow-up is given, and what it stores. Reading these needs no compiled code."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fivevec.physics.orbit import Orbit
+
+SIGNAL, NOT_TESTED = "signal", "not tested"
+
+#: The tests in order; a verdict names the first that failed. Each has a figure in the row field
+#: of its name, and fails if that is above the field `<name>_limit`. See `followup.checks`.
+TESTS = ("doppler", "growth", "detectors", "noise")
+
+#: What is estimated with an error, in the row fields `<name>` and `<name>_error`.
+PARAMETERS = ("frequency", "h0", "cosi", "psi", "phi0")
+
+ELEMENTS = ("asini", "period", "ecc", "argp", "tp")
+
+#: One cluster. It has `peaks` seeds from `low` to `high` Hz, of which `untested` lie past the
+#: limit on tests, and would take in others within `reach` Hz. `loudness` is that of the seed
+#: that was followed, and `entry` its place in the arrays of `FollowUp`, or −1 if not tested.
+ROW = np.dtype(
+    [
+        ("search", "S64"),
+        ("verdict", "S16"),
+        *((name, "f8") for name in ("two_f", *PARAMETERS, *ELEMENTS)),
+        *((f"{name}_error", "f8") for name in PARAMETERS),
+        *((name + suffix, "f8") for name in TESTS for suffix in ("", "_limit")),
+        *((name, "f8") for name in ("loudness", "low", "high", "reach")),
+        *((name, "i8") for name in ("peaks", "untested", "entry")),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Seed:
+    """A peak that a search found: its frequency in Hz, its template, and its statistic."""
+
+    frequency: float
+    orbit: Orbit
+    loudness: float
+
+
+def _empty() -> np.ndarray:
+    return np.empty(0)
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """The clusters of one band as `rows` of `ROW`, and curves for those that were tested.
+
+    The curves of a row are at index `entry` of the first axis. `spectrum` (the five peaks, as
+    Fourier amplitudes in strain) and `s_prime` (the nine peaks) have one curve for each of the
+    `detectors` with data, at the row's frequency plus `offsets` Hz. `detector_two_f` has one value
+    for each. `growth` has four curves: the GPS time, the share of the weighted observing time
+    until then, the SNR until then, and the SNR that a steady signal would have had.
+    """
+
+    rows: np.ndarray = field(default_factory=lambda: np.empty(0, ROW))
+    detectors: tuple[str, ...] = ()
+    offsets: np.ndarray = field(default_factory=_empty)
+    spectrum: np.ndarray = field(default_factory=_empty)
+    s_prime: np.ndarray = field(default_factory=_empty)
+    detector_two_f: np.ndarray = field(default_factory=_empty)
+    growth: np.ndarray = field(default_factory=_empty)

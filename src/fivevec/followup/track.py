@@ -1,0 +1,130 @@
+"""The data along one frequency and orbit, in blocks of a few minutes, and their likelihood.
+
+A wave with complex amplitudes a (those of `Signal.complex_amplitudes`) gives a block the mean
+`weight`·(a·`response`), and noise gives it the variance `weight`. Any set of blocks then has
+
+    F = Σ response·value,    M = Σ weight·response·responseᵀ,    â = M⁻¹F,    2F = 2·Fᴴ·â.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import ducc0
+import numpy as np
+
+from fivevec.data.band import BandSeries
+from fivevec.data.grid import CELL
+from fivevec.followup.kernels import demodulated_sums
+from fivevec.physics.constants import SIDEREAL_DAY
+from fivevec.physics.orbit import Orbit
+from fivevec.physics.response import sidereal_response
+from fivevec.physics.timing import Timing, cubic_coefficients
+from fivevec.physics.waveform import Signal
+
+_BLOCK_CELLS = 4
+BLOCK = _BLOCK_CELLS * CELL
+_BLOCKS_PER_DAY = 336
+
+
+@dataclass(frozen=True)
+class Track:
+    """The blocks with data, along the last axis of each array.
+
+    `detector` numbers their detector, `tau` is their emission time in seconds after the start of
+    the span, and `arrival` the wave's frequency at the detector. `share` is their part of the
+    search's own Fourier amplitude, in strain.
+    """
+
+    detector: np.ndarray
+    tau: np.ndarray
+    arrival: np.ndarray
+    response: np.ndarray
+    value: np.ndarray
+    weight: np.ndarray
+    share: np.ndarray
+
+    @classmethod
+    def joined(cls, tracks: Sequence["Track"]) -> "Track":
+        """Put several detectors together."""
+        names = [field.name for field in fields(cls)]
+        return cls(*(np.concatenate([getattr(t, name) for t in tracks], -1) for name in names))
+
+    def where(self, chosen: np.ndarray) -> "Track":
+        """Return some of the blocks."""
+        return Track(*(getattr(self, field.name)[..., chosen] for field in fields(self)))
+
+    def by_detector(self) -> list["Track"]:
+        """Return each detector's blocks."""
+        return [self.where(self.detector == n) for n in np.unique(self.detector)]
+
+    def shifted(self, offset: float) -> "Track":
+        """Return the track `offset` Hz higher, for a few sidereal frequencies at most."""
+        turn = np.exp(-2j * np.pi * offset * self.tau)
+        return replace(self, value=self.value * turn, share=self.share * turn)
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """M⁻¹, the covariance of the estimated amplitudes."""
+        information = (self.response * self.weight) @ self.response.T
+        return np.linalg.pinv(information, rtol=1e-9, hermitian=True)
+
+    @property
+    def amplitudes(self) -> np.ndarray:
+        """The amplitudes that fit best, in strain."""
+        return self.covariance @ (self.response @ self.value)
+
+    @property
+    def two_f(self) -> float:
+        """The coherent 2F. Its mean in noise is 4."""
+        return 2 * float(np.vdot(self.response @ self.value, self.amplitudes).real)
+
+
+def demodulate(
+    series: BandSeries, timing: Timing, frequency: float, orbit: Orbit, detector: int = 0
+) -> Track:
+    """Take a wave's phase out of a band that has data, and weight it by inverse noise variance."""
+    grid, size = series.grid, _BLOCK_CELLS * series.grid.per_cell
+    longest = max(1, min(size, int(orbit.smooth_time(frequency) * grid.rate)))
+    chunk = next(count for count in range(longest, 0, -1) if size % count == 0)
+    firsts = np.arange(0, grid.cells, _BLOCK_CELLS)
+    nodes = np.arange(-1, len(firsts) * size // chunk + 2) * (chunk / grid.rate)
+    start = grid.epoch - timing.epoch
+    cycles = Signal(frequency, 0, orbit=orbit).cycles(timing, start + nodes)
+    phase = cubic_coefficients(cycles - grid.heterodyne * nodes)
+    sums = demodulated_sums(series.samples.view(np.float32), phase, chunk)
+    sums = sums.reshape(len(firsts), -1).sum(axis=1) * (series.scale / grid.rate)
+
+    window = series.window.astype(float)
+    exposure = np.add.reduceat(window, firsts) * CELL
+    # The two-sided density of the analytic series is twice the one-sided PSD.
+    variance = np.add.reduceat(2 * series.psd * series.weight * window, firsts) * CELL
+    on = variance > 0
+    factor = exposure[on] * series.gain(frequency)
+    t = start + CELL * firsts[on] + BLOCK / 2
+    return Track(
+        detector=np.full(len(t), detector),
+        tau=timing.emission_time(t, orbit),
+        arrival=np.diff(cycles[1 : -1 : size // chunk])[on] / BLOCK,
+        response=sidereal_response(timing.response, t),
+        value=sums[on] * factor / variance[on],
+        weight=factor**2 / variance[on],
+        share=sums[on] / series.live_time,
+    )
+
+
+def transform(values: np.ndarray, tau: np.ndarray, per_day: int) -> np.ndarray:
+    """Return Σ values·exp(−2πi·f·τ) in FFT order, at `per_day` frequencies per sidereal one.
+
+    Each block is moved to the nearest of a row of even times, which keeps its phase to 0.07 rad
+    within 7 sidereal frequencies of zero.
+    """
+    size = per_day * _BLOCKS_PER_DAY
+    slot = np.rint(tau * (_BLOCKS_PER_DAY / SIDEREAL_DAY)).astype(int) % size
+    even = np.bincount(slot, values.real, size) + 1j * np.bincount(slot, values.imag, size)
+    return ducc0.fft.c2c(even, out=even)
+
+
+def resolution(tau: np.ndarray, oversampling: int) -> int:
+    """Return a `per_day` for `transform` that has this many frequencies to a bin."""
+    return ducc0.fft.good_size(oversampling * math.ceil(np.ptp(tau) / SIDEREAL_DAY + 1), True)

@@ -1,0 +1,1 @@
+"""Upper limits by injection, and the figures that follow from them."""

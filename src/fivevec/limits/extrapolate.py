@@ -1,0 +1,50 @@
+"""Limits in bands without injections: H0 = C(f)·√(loudest S / S of a unit signal)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fivevec.limits.estimate import Limit
+
+# How far C scatters between bands, beyond the errors of their limits.
+_SCATTER = 0.02
+
+# How far the exponent of C can be from the expected one. This only matters where the injected
+# bands are too few or too close to fix it.
+_EXPONENT_ERROR = 0.1
+
+
+def noise_scale(loudest_s: float, response: np.ndarray) -> float:
+    """Return the H0 at which a signal, averaged over polarisation, has the S `loudest_s`.
+
+    `response` holds the five coefficients of A+ and A×.
+    """
+    return math.sqrt(2 * loudest_s) / float(np.linalg.norm(response @ response.conj().T))
+
+
+def extrapolate(target: Limit, measured: Sequence[Limit], residual_delay: float = 0.0) -> Limit:
+    """Fill in the limits of a `target` that has its `scale`, from those of other bands.
+
+    C is a power law through the `measured` limits. Where they cannot fix its exponent, it follows
+    the loudest sideband of an orbit that is wrong by `residual_delay` seconds: the largest
+    J_n(z) falls as z^(−1/3) once z = 2πf·delay is above 1. With no limit measured, none is given.
+    """
+    values = {}
+    for name in ("amplitude", "h0"):
+        known = [limit for limit in measured if getattr(limit, name) is not None]
+        if not known or target.scale is None:
+            continue
+        frequency = np.array([(each.band.low + each.band.high) / 2 for each in (*known, target)])
+        shape = (1 + 1.5 * (math.tau * frequency * residual_delay) ** 2) ** (1 / 6)
+        limit, error, scale = np.array(
+            [[getattr(each, key) for key in (name, f"{name}_error", "scale")] for each in known]
+        ).T
+        weight = 1 / ((error / limit) ** 2 + _SCATTER**2)
+        design = np.array([np.ones(len(known)), np.log(frequency[:-1] / frequency[-1])])
+        covariance = np.linalg.inv(design * weight @ design.T + np.diag([0, _EXPONENT_ERROR**-2]))
+        level = (covariance @ design @ (weight * np.log(limit / scale / shape[:-1])))[0]
+        values[name] = math.exp(level) * shape[-1] * target.scale
+        values[f"{name}_error"] = values[name] * math.sqrt(covariance[0, 0] + _SCATTER**2)
+    return replace(target, **values)

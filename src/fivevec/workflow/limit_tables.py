@@ -1,0 +1,125 @@
+"""The tables `upper_limits` and `sensitivity`."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fivevec import hdf5
+from fivevec.followup.records import SIGNAL
+from fivevec.limits.derived import breadth, ellipticity, torque_balance
+from fivevec.limits.estimate import H0_TO_STRAIN, Limit
+from fivevec.limits.extrapolate import extrapolate
+from fivevec.physics.timing import Timing
+from fivevec.workflow.limits import blank_limit, injected_bands, template_error
+from fivevec.workflow.plan import Plan
+
+LIMIT_COLUMNS = [
+    *("search", "detector", "band", "amplitude", "h0_scaled", "h0", "error", "method"),
+    *("h0_error", "status", "detection", "confidence", "asd", "depth", "torque_balance"),
+    "ellipticity",
+]
+SENSITIVITY_COLUMNS = ["search", "detector", "band", "h0_scaled", "h0", "depth", "lg_breadth"]
+
+
+def limit_table(plan: Plan, signals: pd.DataFrame) -> pd.DataFrame:
+    """Return one row per search, detector and band, given the table of `signals`."""
+    rows: list[dict[str, Any]] = []
+    if injected := injected_bands(plan):
+        delay, others = template_error(plan)[0], plan.bands.keys() - set(injected)
+        for detector in plan.detectors:
+            timing = hdf5.load(plan.paths.timing(detector), Timing)
+            measured = [hdf5.load(plan.paths.injection(name, detector), Limit) for name in injected]
+            blank = [blank_limit(plan, plan.bands[label], timing) for label in others]
+            rows += limit_rows(plan, measured, blank, signals, delay)
+    return pd.DataFrame(rows, columns=LIMIT_COLUMNS)
+
+
+def limit_rows(
+    plan: Plan,
+    measured: Sequence[Limit],
+    blank: Sequence[Limit],
+    signals: pd.DataFrame,
+    residual_delay: float = 0.0,
+) -> list[dict[str, Any]]:
+    """Return the rows of one search and detector, whatever its statistic.
+
+    The `blank` limits hold only `asd` and `scale`, and are extrapolated from the `measured` ones;
+    see `limits.extrapolate`. A band with a detection takes part in that only if all have one.
+    """
+    found = signals[signals["verdict"] == SIGNAL]
+    low = np.minimum(found["low"].to_numpy(float), found["frequency"].to_numpy(float))
+    high = np.maximum(found["high"].to_numpy(float), found["frequency"].to_numpy(float))
+
+    def detection(limit: Limit) -> bool:
+        return bool(np.any((high >= limit.band.low) & (low < limit.band.high)))
+
+    reached = [limit for limit in measured if limit.amplitude is not None]
+    basis = [limit for limit in reached if not detection(limit)] or reached
+    limits = [(limit, "injections") for limit in measured]
+    limits += [(extrapolate(limit, basis, residual_delay), "extrapolated") for limit in blank]
+    return [
+        _row(plan, limit, method) | {"detection": detection(limit)}
+        for limit, method in sorted(limits, key=lambda pair: pair[0].band.low)
+    ]
+
+
+def sensitivity_table(plan: Plan, limits: pd.DataFrame) -> pd.DataFrame:
+    """Return each search's and detector's best limit without a detection, its depth and breadth."""
+    quiet = limits[(limits["status"] == "ok") & ~limits["detection"].astype(bool)]
+    best = quiet.sort_values("h0_scaled").drop_duplicates(["search", "detector"]).sort_index()
+    breadths = []
+    for search, detector in zip(best["search"], best["detector"], strict=True):
+        own = limits[(limits["search"] == search) & (limits["detector"] == detector)]
+        edges = set(own.loc[own["status"] != "no data", "band"])
+        bands = [band for band in plan.bands.values() if band.low in edges]
+        box = plan.bank_box if search == "bank" else plan.limits_box
+        assert box is not None
+        breadths.append(math.log10(breadth(bands, box, plan.config.span.duration)))
+    return best.assign(lg_breadth=breadths)[SENSITIVITY_COLUMNS]
+
+
+def describe_limits(limits: pd.DataFrame, sensitivity: pd.DataFrame) -> str:
+    """Return the best limits for the terminal; nothing if none were asked for."""
+    lines = []
+    if len(sensitivity):
+        lines.append(f"The best upper limits, at {100 * limits['confidence'].iloc[0]:g}%:")
+        formats = {"band": "{:.12g}", "h0_scaled": "{:.2e}", "h0": "{:.2e}", "depth": "{:.1f}"}
+        formats |= {"lg_breadth": "{:.1f}"}
+        formatters = [formats.get(name, "{}").format for name in sensitivity]
+        lines.append(sensitivity.to_string(index=False, formatters=formatters))
+    for rows, remark in (
+        (limits["detection"].astype(bool), "hold a detection, which sets their limit"),
+        (limits["status"] == "not reached", "have no limit, as too few injections were recovered"),
+    ):
+        if count := limits.loc[rows, "band"].nunique():
+            lines.append(f"{count} of the {limits['band'].nunique()} bands {remark}.")
+    return "\n".join(lines)
+
+
+def _row(plan: Plan, limit: Limit, method: str) -> dict[str, Any]:
+    options = plan.config.upper_limits
+    assert options is not None
+    middle = (limit.band.low + limit.band.high) / 2
+    row = {
+        "search": limit.search,
+        "detector": limit.detector,
+        "band": limit.band.low,
+        "method": method,
+        "status": "no data" if limit.asd is None else "not reached",
+        "confidence": limit.confidence,
+        "asd": limit.asd,
+        "torque_balance": torque_balance(middle, options.torque_balance),
+    }
+    if limit.amplitude and limit.amplitude_error and limit.asd:
+        row |= {"status": "ok", "amplitude": limit.amplitude}
+        row |= {"h0_scaled": H0_TO_STRAIN * limit.amplitude}
+        row |= {"error": H0_TO_STRAIN * limit.amplitude_error}
+        row |= {"depth": limit.asd / (H0_TO_STRAIN * limit.amplitude)}
+    if limit.h0:
+        row |= {"h0": limit.h0, "h0_error": limit.h0_error}
+        if options.distance:
+            row["ellipticity"] = ellipticity(limit.h0, middle, options.distance)
+    return row

@@ -1,0 +1,81 @@
+"""The table `signals`: what the follow-up found in all bands."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from fivevec import hdf5
+from fivevec.followup.records import (
+    ELEMENTS,
+    NOT_TESTED,
+    PARAMETERS,
+    ROW,
+    SIGNAL,
+    TESTS,
+    FollowUp,
+)
+from fivevec.physics.band import Band
+from fivevec.workflow.plan import Plan
+
+SIGNAL_COLUMNS = [
+    *("search", "frequency", "two_f", "h0", "cosi", "psi", *ELEMENTS, "verdict", "phi0"),
+    *(f"{name}_error" for name in PARAMETERS),
+    *(name + suffix for name in TESTS for suffix in ("", "_limit")),
+    *("loudness", "peaks", "untested", "low", "high", "band", "entry"),
+]
+
+_SHOWN = 10
+
+
+def signal_table(plan: Plan) -> pd.DataFrame:
+    """Return one row per cluster and search: signals first, and the loudest first."""
+    return tabulate(
+        (band, hdf5.load(plan.paths.followup(label), FollowUp))
+        for label, band in plan.bands.items()
+    )
+
+
+def tabulate(records: Iterable[tuple[Band, FollowUp]]) -> pd.DataFrame:
+    """Join the rows of any records. A cluster that lies across an edge becomes one row.
+
+    `band` and `entry` tell which record holds a row's curves.
+    """
+    edges, parts = [], [np.empty(0, ROW)]
+    for band, record in records:
+        edges += [band.low] * len(record.rows)
+        parts.append(record.rows)
+    rows = np.concatenate(parts)
+    table = pd.DataFrame(rows).assign(
+        search=rows["search"].astype(str), verdict=rows["verdict"].astype(str), band=edges
+    )
+    table = table.sort_values(["search", "low"], ignore_index=True)
+    before = table.shift()
+    joins = (table["search"] == before["search"]) & (table["band"] != before["band"])
+    joins &= table["low"] - before["high"] <= table["reach"]
+    table["cluster"] = (~joins).cumsum()
+    for name, how in (("low", "min"), ("high", "max"), ("peaks", "sum"), ("untested", "sum")):
+        table[name] = table.groupby("cluster")[name].transform(how)
+    table["passed"] = table["verdict"] == SIGNAL
+    table.loc[table["asini"] == 0, list(ELEMENTS[1:])] = np.nan
+    ranked = table.sort_values(["passed", "two_f", "loudness"], ascending=False, kind="stable")
+    return ranked.drop_duplicates("cluster")[SIGNAL_COLUMNS].reset_index(drop=True)
+
+
+def describe_signals(table: pd.DataFrame) -> str:
+    """Return the outcome of the follow-up for the terminal; nothing if nothing survived."""
+    if table.empty:
+        return ""
+    counts = table["verdict"].value_counts()
+    lines = [f"Follow-up: {counts.get(SIGNAL, 0)} of {len(table)} clusters passed every test."]
+    formats = {"frequency": "{:.8f}", "two_f": "{:.1f}", "h0": "{:.2e}"}
+    formats |= dict.fromkeys(("cosi", "psi"), "{:.2f}")
+    shown = table.head(_SHOWN)[["search", *formats, "verdict"]]
+    formatters = [formats.get(name, "{}").format for name in shown]
+    lines.append(shown.to_string(index=False, formatters=formatters, na_rep=""))
+    if untested := table["untested"].sum():
+        lines.append(
+            f"{untested:,} survivors were not tested, {counts.get(NOT_TESTED, 0):,} whole clusters "
+            "among them: raise followup.max_tests."
+        )
+    return "\n".join(lines)
