@@ -6,6 +6,8 @@
 rule report:
     input:
         rules.summary.output,
+        rules.signals.output,
+        rules.upper_limits.output,
     output:
         page=paths.report(),
         search=paths.table("search"),

@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fivevec.config.schema import Config
+from fivevec.followup.records import FollowUp
+from fivevec.limits.estimate import Limit
 from fivevec.physics.band import Band
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.source import Source
@@ -29,11 +32,21 @@ class Coverage:
 
 
 @dataclass(frozen=True)
+class Survivor:
+    """A `row` of the table `signals`, its `number` there, and the `record` that has its curves."""
+
+    number: int
+    row: Mapping[Any, Any]
+    record: FollowUp
+
+
+@dataclass(frozen=True)
 class Findings:
     """A finished search.
 
     `bands` are by their lower edge, and `tables` are the summary's, by name. `distributions` holds
-    S in a few bands, by what they are examples of. `costs` has the rows of the table of costs.
+    S in a few bands, by what they are examples of. `survivors` and `recoveries` are those to draw.
+    `costs` has the rows of the table of costs.
     """
 
     config: Config
@@ -44,6 +57,8 @@ class Findings:
     tables: Mapping[str, pd.DataFrame]
     distributions: Mapping[str, Sequence[Selection]]
     coverage: Sequence[Coverage]
+    survivors: Sequence[Survivor]
+    recoveries: Sequence[Limit]
     costs: Sequence[Sequence[str]]
 
     @property

@@ -12,12 +12,14 @@ from fivevec.report.blocks import Plot, Table
 from fivevec.report.figures.style import save
 from fivevec.report.findings import Findings
 from fivevec.report.latex import latex
-from fivevec.report.sections import answer, candidates, data, run
+from fivevec.report.sections import answer, candidates, data, limits, run, survivors
 from fivevec.report.wording import with_scripts
 
 _SECTIONS = {
     "Result": answer.blocks,
     "Candidates": candidates.blocks,
+    "Survivors": survivors.blocks,
+    "Upper limits": limits.blocks,
     "Thresholds": candidates.threshold_blocks,
     "Data": data.blocks,
     "Cost": run.cost_blocks,

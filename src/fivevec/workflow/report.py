@@ -7,8 +7,10 @@ import pandas as pd
 
 from fivevec import hdf5
 from fivevec.data.grid import CELL
+from fivevec.followup.records import FollowUp
+from fivevec.limits.estimate import Limit
 from fivevec.physics.constants import DAY
-from fivevec.report.findings import Coverage, Findings
+from fivevec.report.findings import Coverage, Findings, Survivor
 from fivevec.search.threshold import Selection
 from fivevec.tables import read_table
 from fivevec.workflow.cost import Cost, compare_costs
@@ -17,7 +19,10 @@ from fivevec.workflow.cost.text import size
 from fivevec.workflow.plan import Plan
 from fivevec.workflow.provenance import is_current, load_current
 
-_TABLES = ("counts", "bands", "skipped")
+_TABLES = ("counts", "bands", "skipped", "signals", "upper_limits", "sensitivity")
+
+#: The most survivors, and the most bands' recovery curves, that are drawn.
+MAX_SURVIVORS, MAX_RECOVERIES = 10, 8
 
 
 def gather(plan: Plan) -> Findings:
@@ -35,6 +40,8 @@ def gather(plan: Plan) -> Findings:
         tables,
         _distributions(plan, by_detector),
         list(_coverage(plan, by_detector)),
+        list(_survivors(plan, tables["signals"])),
+        _recoveries(plan, tables["upper_limits"]),
         _costs(plan),
     )
 
@@ -84,6 +91,25 @@ def _coverage(plan: Plan, searched: Mapping[str, pd.DataFrame]) -> Iterator[Cove
             live, psd = hdf5.load_arrays(path, "live", "psd")
             seconds = plan.grid(band).epoch - plan.config.span.start + CELL * np.arange(len(live))
             yield Coverage(detector, band, (seconds + CELL / 2) / DAY, live, psd)
+
+
+def _survivors(plan: Plan, signals: pd.DataFrame) -> Iterator[Survivor]:
+    for number, row in enumerate(signals.head(MAX_SURVIVORS).to_dict("records"), start=1):
+        if row["entry"] >= 0:
+            band = plan.band_at(row["band"]).label
+            yield Survivor(number, row, load_current(plan, "followup", FollowUp, band=band))
+
+
+def _recoveries(plan: Plan, limits: pd.DataFrame) -> list[Limit]:
+    """Return the limits of a few bands with injections, spread over the whole range."""
+    measured = limits[(limits["method"] == "injections") & (limits["status"] != "no data")]
+    edges = np.unique(measured["band"])
+    if len(edges) > MAX_RECOVERIES:
+        edges = edges[np.linspace(0, len(edges) - 1, MAX_RECOVERIES).round().astype(int)]
+    return [
+        load_current(plan, "injection", Limit, band=plan.band_at(edge).label, detector=detector)
+        for edge, detector in measured[measured["band"].isin(edges)][["band", "detector"]].values
+    ]
 
 
 def _costs(plan: Plan) -> list[list[str]]:

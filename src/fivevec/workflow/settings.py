@@ -162,7 +162,7 @@ def _summary(plan: Plan) -> Settings:
 
 def _report(plan: Plan) -> Settings:
     return {
-        "summary": digest(stage_settings(plan, "summary")),
+        "tables": digest([stage_settings(plan, stage) for stage in ("summary", "upper_limits")]),
         "configuration": digest([plan.source.name, plan.config.described()]),
     }
 

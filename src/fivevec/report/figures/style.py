@@ -1,6 +1,7 @@
 """What all figures share: colours, sizes and files."""
 
 import functools
+import math
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -39,6 +40,9 @@ _STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.3,
     "savefig.dpi": 200,
 }
+
+# The labelled ticks of a decade, from dense to thin.
+_STEPS = ((1, 1.5, 2, 3, 4, 6), (1, 2, 5), (1, 3))
 
 Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
 
@@ -86,12 +90,13 @@ def side_label(axes: Axes, detector: str) -> None:
     )
 
 
-def log_scale(axes: Axes, name: str, low: float, high: float) -> None:
-    """Make the `x` or `y` axis logarithmic, with enough labels to read values off."""
+def log_scale(axes: Axes, name: str, low: float, high: float, sparse: bool = False) -> None:
+    """Make the `x` or `y` axis logarithmic, with enough labels; `sparse` if it is short."""
     axes.set(**{f"{name}scale": "log"})
     axes.set(**{f"{name}lim": (low, high)})
-    axis, ratio = getattr(axes, f"{name}axis"), high / low
-    steps = (1, 1.5, 2, 3, 4, 6) if ratio < 6 else (1, 2, 5) if ratio < 150 else (1,)
+    axis, labels = getattr(axes, f"{name}axis"), 3 if sparse else 7
+    fitting = (steps for steps in _STEPS if len(steps) * math.log10(high / low) <= labels)
+    steps = next(fitting, (1,))
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(lambda value, _: _tick(value, low >= 0.01 and high <= 1e5))
     axis.set_minor_formatter(NullFormatter())

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from fivevec.followup.records import SIGNAL
+from fivevec.limits.estimate import H0_TO_STRAIN
 from fivevec.physics.clock import utc_text
 from fivevec.physics.constants import DAY
 from fivevec.report.blocks import Block, Paragraph
@@ -25,7 +27,8 @@ def blocks(findings: Findings) -> Iterator[Block]:
     yield Paragraph(_searched(findings), "Searched.")
     if artificial := " ".join(_artificial(findings)):
         yield Paragraph(artificial, "This is a test, not an observation.")
-    yield Paragraph(" ".join(_survived(findings)), "Survivors.")
+    yield Paragraph(" ".join([*_survived(findings), *_followed(findings)]), "Survivors.")
+    yield Paragraph(" ".join(_best_limit(findings)), "Best limit.")
     yield Paragraph(" ".join(_missing(findings)), "Missing.")
     yield Paragraph(
         "Every search here is coherent over the whole span, so it assumes a steady spin. A star "
@@ -80,6 +83,50 @@ def _survived(findings: Findings) -> Iterator[str]:
             f"The inter-detector veto did not apply in {ranges(alone)}, where only one detector "
             "has data."
         )
+
+
+def _followed(findings: Findings) -> Iterator[str]:
+    signals = findings.tables["signals"]
+    if findings.config.bank and len(findings.searched):
+        found = (signals["search"] == "bank").sum()
+        yield f"The bank found {counted(found, 'cluster') if found else 'nothing'}."
+    if signals.empty:
+        return
+    passed = signals[signals["verdict"] == SIGNAL]
+    yield (
+        f"The follow-up looked at {counted(len(signals), 'cluster')} in all, of which "
+        f"{count(len(passed)) if len(passed) else 'none'} passed every test."
+    )
+    if len(passed):
+        first, which = passed.iloc[0], "It" if len(passed) == 1 else "The loudest"
+        yield (
+            f"{which} is at {fixed(first['frequency'], 6)} Hz "
+            f"in the search {first['search']}, with 2F = {fixed(first['two_f'], 1)} and "
+            f"h₀ = {scientific(first['h0'], first['h0_error'])}."
+        )
+    if untested := signals["untested"].sum():
+        yield f"{counted(untested, 'peak')} went untested; raise followup.max_tests."
+
+
+def _best_limit(findings: Findings) -> Iterator[str]:
+    options, limits = findings.config.upper_limits, findings.tables["upper_limits"]
+    if options is None:
+        yield "No upper limits were asked for."
+        return
+    if (best := findings.tables["sensitivity"].sort_values("h0_scaled")).empty:
+        yield "No band without a detection has a limit."
+    else:
+        row = best.head(1)[["search", "detector", "band"]].merge(limits).iloc[0]
+        how = "by injection" if row["method"] == "injections" else "extrapolated"
+        who = f"{row['detector']} with the template {row['search']}"
+        who = "the bank" if row["search"] == "bank" else who
+        yield (
+            f"h₀ < {scientific(row['h0_scaled'])} at {exact(100 * options.confidence)}% "
+            f"confidence in {ranges(findings.at([row['band']]))}, from {who} ({how}). That is the "
+            f"paper's {H0_TO_STRAIN} H₀; the direct limit on h₀ there is {scientific(row['h0'])}."
+        )
+    if len(failed := limits["band"][limits["status"] == "not reached"]):
+        yield f"Too few injections were recovered for a limit in {ranges(findings.at(failed))}."
 
 
 def _missing(findings: Findings) -> Iterator[str]:

@@ -1,0 +1,143 @@
+"""Upper limits, their recovery curves, and the comparison with other searches."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fivevec.config.limits import UpperLimits
+from fivevec.limits.derived import torque_balance
+from fivevec.limits.estimate import H0_TO_STRAIN, Limit
+from fivevec.report.figures.style import (
+    COLOURS,
+    GREY,
+    frequency_axis,
+    legend,
+    log_scale,
+    marker_size,
+    panels,
+    positive_axis,
+    styled,
+)
+from fivevec.report.findings import Findings
+from fivevec.report.wording import exact
+
+#: Depth (1/√Hz) and lg breadth of searches for Sco X-1. The last is from the method's paper, and
+#: the others from the database of Wette (2023).
+PUBLISHED = {
+    "O3 CrossCorr": (38.9, 18.89),
+    "O3 Viterbi": (50.1, 17.56),
+    "O2 five-vector": (67.9, 8.99),
+    "O3 five-vector": (66.3, 12.1),
+}
+
+_SCALED = f"$h_0 = {H0_TO_STRAIN}\\,H_0$"
+
+
+@styled
+def sensitivity_figure(findings: Findings, options: UpperLimits) -> Figure:
+    """Draw the limits against frequency: the paper's scaled one, and below it the direct one."""
+    table = findings.centred(findings.tables["upper_limits"])
+    table = table[table["status"] == "ok"]
+    figure, axes = panels(5.6, 2, sharex=True, sharey=True)
+    frequency = np.geomspace(*findings.frequency_range)
+    balance = torque_balance(frequency, options.torque_balance)
+    whose = "" if "torque_balance" in options.model_fields_set else " of Sco X-1"
+    kinds = (("h0_scaled", "error", _SCALED), ("h0", "h0_error", "Direct $h_0$"))
+    for panel, (value, error, name) in zip(axes[:, 0], kinds, strict=True):
+        for detector, own in table.groupby("detector", sort=False):
+            _limits(panel, own, value, error, str(detector))
+        panel.plot(frequency, balance, "--", color="#1a9850", label=f"Torque balance{whose}")
+        panel.set_ylabel(f"{name}, {exact(100 * options.confidence)}% limit")
+    last = axes[1, 0]
+    last.plot([], [], "*", color=GREY, markersize=9, label="By injection")
+    if (table["method"] != "injections").any():
+        last.plot([], [], ".", color=GREY, label="Extrapolated")
+    positive_axis(last, np.r_[table["h0_scaled"], table["h0"], balance])
+    frequency_axis(last, *findings.frequency_range)
+    legend(figure, 4)
+    return figure
+
+
+def _limits(panel: Axes, table: pd.DataFrame, value: str, error: str, detector: str) -> None:
+    colour, injected = COLOURS[detector], table["method"] == "injections"
+    measured, others, found = table[injected], table[~injected], table[table["detection"]]
+    size = marker_size(len(table))
+    panel.plot([], [], "s", color=colour, label=_name(detector))
+    panel.plot(others["centre"], others[value], "o", color=colour, markersize=0.8 * size)
+    few = len(measured) <= 50
+    panel.errorbar(
+        measured["centre"],
+        measured[value],
+        measured[error],
+        fmt="*",
+        color=colour,
+        markersize=9 if few else size,
+        markeredgecolor="k" if few and len(others) > 50 else colour,
+        markeredgewidth=0.6,
+        elinewidth=1,
+        capsize=3 * few,
+        zorder=3,
+    )
+    if len(found):
+        ring = {"fillstyle": "none", "color": GREY, "markersize": 14}
+        panel.plot(found["centre"], found[value], "o", label="Band with a detection", **ring)
+
+
+@styled
+def recovery_figure(limits: list[Limit]) -> Figure:
+    """Draw the share of recovered injections against H0, in a panel for each detector."""
+    detectors = list(dict.fromkeys(limit.detector for limit in limits))
+    edges = sorted({limit.band.low for limit in limits})
+    shades = dict(zip(edges, colormaps["viridis"](np.linspace(0, 0.85, len(edges))), strict=True))
+    figure, axes = panels(3.2, 1, len(detectors), sharex=True, sharey=True)
+    for limit in limits:
+        panel, colour = axes[0, detectors.index(limit.detector)], shades[limit.band.low]
+        label = f"{exact(limit.band.low)} Hz"
+        panel.plot(limit.ladder, limit.recovery, color=colour, label=label)
+        if limit.amplitude:
+            panel.plot(limit.amplitude, limit.confidence, "o", color=colour, markersize=4)
+    for panel, detector in zip(axes[0], detectors, strict=True):
+        panel.axhline(limits[0].confidence, color=GREY, linestyle=":", linewidth=1)
+        panel.set(title=_name(detector), xlabel="Injected $H_0$")
+    axes[0, 0].set(ylabel="Share recovered", ylim=(0, 1.03))
+    low = min(limit.ladder[np.argmax(limit.recovery > 0.01)] for limit in limits)
+    high = max(limit.amplitude or limit.ladder[-1] for limit in limits)
+    log_scale(axes[0, 0], "x", low / 1.3, high * 1.6, sparse=len(detectors) > 1)
+    legend(figure, 5)
+    return figure
+
+
+@styled
+def depth_figure(sensitivity: pd.DataFrame) -> Figure:
+    """Draw the depth of each best limit against the breadth, beside published searches."""
+    figure, axes = panels(3.8)
+    panel = axes[0, 0]
+    depths = [depth for depth, _ in PUBLISHED.values()]
+    row: dict[Any, Any]
+    for row in sensitivity.to_dict("records"):
+        colour, x = COLOURS[row["detector"]], row["lg_breadth"]
+        direct = row["depth"] * row["h0_scaled"] / row["h0"]
+        panel.plot(x, row["depth"], "o", color=colour, label=_name(row["detector"]))
+        panel.plot([x, x], [row["depth"], direct], color=colour, linewidth=0.6)
+        panel.plot(x, direct, "o", color=colour, markerfacecolor="w")
+        depths += [row["depth"], *([direct] if math.isfinite(direct) else [])]
+    panel.plot([], [], "o", color=GREY, label=f"From {_SCALED}")
+    panel.plot([], [], "o", color=GREY, markerfacecolor="w", label="From the direct $h_0$")
+    for name, (depth, breadth) in PUBLISHED.items():
+        panel.plot(breadth, depth, "s", color=GREY, label="Published, for Sco X-1")
+        panel.annotate(
+            name, (breadth, depth), (0, 7), textcoords="offset points", ha="center", size=9
+        )
+    panel.set(xlabel="lg breadth", ylabel=r"Depth (1/$\sqrt{\mathrm{Hz}}$)", xmargin=0.12)
+    panel.set_ylim(0, 1.15 * max(depths))
+    legend(figure, 3)
+    return figure
+
+
+def _name(detector: str) -> str:
+    return "Bank, all detectors" if detector == "network" else detector

@@ -1,0 +1,42 @@
+"""One survivor: its five and nine peaks, and the growth of its SNR."""
+
+from matplotlib.figure import Figure
+
+from fivevec.physics.constants import SIDEREAL_DAY
+from fivevec.report.figures.style import COLOURS, GREY, S_PRIME, panels, side_label, styled
+from fivevec.report.findings import Survivor
+
+
+@styled
+def survivor_figure(survivor: Survivor) -> Figure:
+    """Draw a row for each detector, and a last one for all of them together."""
+    record, entry = survivor.record, survivor.row["entry"]
+    count = len(record.detectors)
+    figure, axes = panels(3.0 + 1.35 * count, count + 1, 2, height_ratios=[1] * count + [1.35])
+    offsets = record.offsets * SIDEREAL_DAY
+    for column, curves, label in (
+        (axes[:count, 0], record.spectrum[entry], "Amplitude (strain)"),
+        (axes[:count, 1], record.s_prime[entry], S_PRIME),
+    ):
+        for panel, detector, curve in zip(column, record.detectors, curves, strict=True):
+            panel.plot(offsets, curve, color=COLOURS[detector], linewidth=0.9)
+            limits = min(0, curves.min()), 1.08 * curves.max()
+            panel.set(xlim=offsets[[0, -1]], ylim=limits, xticks=range(-4, 5), ylabel=label)
+        column[-1].set_xlabel("Offset (cycles per sidereal day)")
+    for panel, detector in zip(axes[:count, 1], record.detectors, strict=True):
+        side_label(panel, detector)
+    axes[0, 0].set_title("Spectrum: five peaks")
+    axes[0, 1].set_title("Statistic: nine peaks")
+
+    growth, other = axes[-1]
+    _, share, found, expected = record.growth[entry]
+    growth.plot([0, *share], [0, *expected], "--", color=GREY, label="A steady signal")
+    growth.plot(share, found, "ko", markersize=3.5, label="Measured")
+    growth.set(xlabel="Share of the weighted time", ylabel="SNR", xlim=(0, 1.02))
+    growth.legend(loc="best")
+
+    names, values = record.detectors, record.detector_two_f[entry]
+    other.bar(names, values, 0.5, color=[COLOURS[name] for name in names])
+    other.bar("Together", survivor.row["two_f"], 0.5, color="k")
+    other.set_ylabel("$2F$")
+    return figure

@@ -1,0 +1,106 @@
+"""What the follow-up found of each survivor."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from fivevec.followup.records import ELEMENTS, NOT_TESTED, SIGNAL, TESTS
+from fivevec.physics.orbit import Orbit
+from fivevec.report.blocks import Block, Heading, Paragraph, Plot, Table
+from fivevec.report.figures.survivor import survivor_figure
+from fivevec.report.findings import Findings, Survivor
+from fivevec.report.sections.run import ORBIT_HEADINGS, orbit_cells
+from fivevec.report.wording import MISSING, count, fixed, measured, scientific
+
+Row = Mapping[Any, Any]
+
+_LISTED = 200
+
+_QUESTIONS = {
+    "doppler": "Does the peak need the Doppler correction? (Uncorrected power over 2F)",
+    "growth": "Does the SNR grow steadily? (χ²)",
+    "detectors": "Do the detectors agree? (χ²)",
+    "noise": "Is it louder than noise? (Bins of the band that noise lifts as high)",
+}
+
+
+def blocks(findings: Findings) -> Iterator[Block]:
+    """Yield the table of clusters, and the details of the first few."""
+    signals = findings.tables["signals"]
+    if signals.empty:
+        return
+    more = f" These are the first {_LISTED} of {count(len(signals))}." * (len(signals) > _LISTED)
+    yield Table(
+        "signals",
+        "Survivors, one row for each cluster of peaks that a search found: first those that pass "
+        f"every test, then by the coherent 2F. Errors are one standard deviation.{more}",
+        ["", "Search", "Verdict", "Frequency (Hz)", "2F", "h₀", "cos ι", "ψ (rad)"],
+        [
+            [str(number), row["search"], _verdict(row), *_estimates(row)]
+            for number, row in enumerate(signals.head(_LISTED).to_dict("records"), start=1)
+        ],
+        labels=3,
+    )
+    if len(findings.survivors) < len(signals):
+        yield Paragraph(
+            f"{count(len(findings.survivors))} of the {count(len(signals))} are drawn below. "
+            "summary/signals.csv lists them all, and “fivevec plot FREQUENCY --zoom” draws the "
+            "peaks at any frequency."
+        )
+    for survivor in findings.survivors:
+        yield from _details(survivor)
+
+
+def _details(survivor: Survivor) -> Iterator[Block]:
+    row, name = survivor.row, f"survivor-{survivor.number}"
+    title = f"{fixed(row['frequency'], 6)} Hz in the search {row['search']}"
+    yield Heading(f"{survivor.number}. {title}: {_verdict(row)}")
+    yield Plot(
+        name,
+        f"The survivor at {title}. A signal has up to five peaks in the resampled spectrum and "
+        "nine in the statistic, one cycle per sidereal day (11.6 μHz) apart. Below are the SNR "
+        "gathered over time, and 2F.",
+        survivor_figure(survivor),
+    )
+    orbit = Orbit(*(row[element] for element in ELEMENTS))
+    frequency, two_f, h0, cosi, psi = _estimates(row)
+    values = {"Frequency (Hz)": frequency, "2F": two_f, "h₀": h0, "cos ι": cosi, "ψ (rad)": psi}
+    values["Phase (rad)"] = measured(row["phi0"], row["phi0_error"], 2)
+    values |= zip(ORBIT_HEADINGS, orbit_cells(orbit), strict=True)
+    known = "refined by the bank" if row["search"] == "bank" else "that of the template"
+    yield Table(
+        name,
+        f"Parameters of the survivor at {title}. The orbit is {known}, and the errors take it as "
+        "exact.",
+        ["Parameter", "Value"],
+        [[key, value] for key, value in values.items() if value != MISSING],
+    )
+    yield Table(
+        f"{name}-tests",
+        "Its tests.",
+        ["Test", "Question", "Outcome", "Figure", "At most"],
+        [[test, _QUESTIONS[test], *_outcome(row[test], row[f"{test}_limit"])] for test in TESTS],
+        labels=3,
+        paper=False,
+    )
+
+
+def _verdict(row: Row) -> str:
+    return row["verdict"] if row["verdict"] in (SIGNAL, NOT_TESTED) else f"fails {row['verdict']}"
+
+
+def _estimates(row: Row) -> list[str]:
+    return [
+        measured(row["frequency"], row["frequency_error"], 6),
+        fixed(row["two_f"], 1),
+        scientific(row["h0"], row["h0_error"]),
+        measured(row["cosi"], row["cosi_error"], 2),
+        measured(row["psi"], row["psi_error"], 2),
+    ]
+
+
+def _outcome(figure: float, limit: float) -> list[str]:
+    if math.isnan(figure):
+        return ["does not apply", MISSING, MISSING]
+    shown = [scientific(x) if 0 < x < 0.01 else fixed(x, 2) for x in (figure, limit)]
+    return ["excused" if math.isinf(limit) else "fails" if figure > limit else "passes", *shown]
