@@ -12,6 +12,7 @@ from benchmarks.measure import cpu_time, isolated, peak_memory, timed
 from fivevec.config.data import Data
 from fivevec.data.grid import CELL, Grid
 from fivevec.data.ingest import write_stretch
+from fivevec.data.readers.gwosc import GwoscReader
 from fivevec.data.shortfft import BLOCK, COLUMN, ShortFFT, columns_of
 from fivevec.data.store import create_stretch, read_band, write_manifest
 from fivevec.data.stretches import STRETCH, Archive
@@ -87,6 +88,10 @@ def formats(root: Path) -> None:
     for n, part in enumerate(np.split(noise, BLOCKS)):
         writers.write_gwosc(root / "hdf5", T0 + n * BLOCK, RATE, part, gzip=True)
     row("GWOSC HDF5, gzip", "gwosc", root / "hdf5")
+    reader = GwoscReader("H1", Data())
+    files = list((root / "hdf5").glob("H*"))
+    seconds = timed(lambda: [sum(1 for _ in reader.read(f, reader.times(f))) for f in files])
+    print(f"{'  verifying a download':<24}{seconds / HOURS:>9.2f}")
     writers.write_sfdb(root / "sfdb", T0, RATE, noise, 1024)
     row("SFDB09, 1024 s", "sfdb", root / "sfdb")
 

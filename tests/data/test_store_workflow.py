@@ -60,7 +60,7 @@ def test_downloads_run_on_the_submit_host_and_are_kept_if_asked(tmp_path, wanted
     (tmp_path / "Snakefile").write_text(
         f"include: {str(ROOT / 'Snakefile')!r}\n"
         "found = rules.download.rule\n"
-        "print(workflow.is_local(found), 'temp' not in found.output[0].flags)\n"
+        "print(found.name in workflow._localrules, 'temp' not in found.output[0].flags)\n"
     )
     command = [BIN / "snakemake", "--list-rules", "--configfile", "search.yaml"]
     output = subprocess.check_output(command, cwd=tmp_path, env=ENVIRONMENT, text=True)

@@ -49,7 +49,7 @@ def follow_up(
     options = options or Followup()
     band = _Band([pair for pair in data if pair[0].samples.size], moments or {})
     rows: list[dict[str, Any]] = []
-    curves = []
+    curves: list[dict[str, np.ndarray]] = []
     for search, found in seeds.items():
         clusters = cluster(found, options.orbit_error)
         findings: dict[int, _Finding] = {}

@@ -1,48 +1,33 @@
 """The injections of one band, and the amplitudes at which the paper's search recovers them."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from fivevec.config.limits import UpperLimits
 from fivevec.config.search import Search
-from fivevec.limits.estimate import HIGHEST, LOWEST
+from fivevec.limits.estimate import Limit, estimate, least_amplitude
+from fivevec.limits.population import draw_signals
 from fivevec.limits.shortcut import Injector, Response
-from fivevec.physics.band import Band
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.waveform import Signal
 from fivevec.search.veto import count_peaks
 
-_HALVINGS = 12  # to 0.1% of the amplitude
 
-
-def draw_signals(band: Band, box: OrbitBox, options: UpperLimits) -> list[Signal]:
-    """Return a band's injections, with h0 = 1. They are the same for every detector."""
-    generator = np.random.default_rng([options.seed, round(band.low * 1e6)])
-    middle, width = (band.low + band.high) / 2, (band.high - band.low) * options.central_share
-    return [
-        Signal(
-            middle + width * generator.uniform(-0.5, 0.5),
-            1.0,
-            cosi=generator.uniform(-1, 1),
-            psi=generator.uniform(0, math.tau),
-            phi0=generator.uniform(0, math.tau),
-            orbit=box.draw(generator),
-        )
-        for _ in range(options.injections)
-    ]
-
-
-def least_amplitude(recovered: Callable[[float], bool], scale: float) -> float:
-    """Return the H0 from which an injection is recovered, or inf if not even at the highest."""
-    low, high = LOWEST * scale, HIGHEST * scale
-    if not recovered(high):
-        return math.inf
-    for _ in range(_HALVINGS):
-        middle = math.sqrt(low * high)
-        low, high = (low, middle) if recovered(middle) else (middle, high)
-    return math.sqrt(low * high)
+def measure(
+    blank: Limit,
+    injector: Injector,
+    box: OrbitBox,
+    options: UpperLimits,
+    vetoes: Search | None = None,
+    partners: Sequence[Injector] = (),
+) -> Limit:
+    """Fill in the limit of a band with data; see `detection_amplitude` for the last two."""
+    assert blank.scale is not None
+    # In order of frequency, the data's filter outputs stay in the cache.
+    signals = sorted(draw_signals(blank.band, box, options), key=lambda signal: signal.frequency)
+    found = [detection_amplitude(each, injector, blank.scale, vetoes, partners) for each in signals]
+    return estimate(blank, np.array(found), np.array([signal.cosi for signal in signals]))
 
 
 def detection_amplitude(

@@ -1,7 +1,8 @@
 """An upper limit from the amplitudes at which injections are recovered, by any statistic."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +16,8 @@ RUNG = 1.05
 
 #: The lowest and the highest amplitude to try, in units of a band's `scale`.
 LOWEST, HIGHEST = 0.1, 1000.0
+
+_HALVINGS = 12  # to 0.1% of the amplitude
 
 
 def _empty() -> np.ndarray:
@@ -51,42 +54,46 @@ class Limit:
     cosi: np.ndarray = field(default_factory=_empty)
 
 
-def estimate(
-    search: str,
-    detector: str,
-    band: Band,
-    confidence: float,
-    asd: float,
-    scale: float,
-    detection_amplitudes: np.ndarray,
-    cosi: np.ndarray,
-) -> Limit:
-    """Return the limit, given the least H0 at which each injection is recovered (inf if never).
+def estimate(blank: Limit, detection_amplitudes: np.ndarray, cosi: np.ndarray) -> Limit:
+    """Fill in a limit, given the least H0 at which each injection is recovered (inf if never).
 
-    Nothing here depends on the statistic. `scale` places the ladder, from `LOWEST` to `HIGHEST`
-    times itself, and the limits of other bands are taken to be in proportion to theirs.
+    Nothing here depends on the statistic. `blank` needs its `asd` and a `scale` that follows the
+    detection threshold in H0: it places the ladder, and `extrapolate` scales other bands by it.
+    `least_amplitude` finds each amplitude from a test of recovery.
     """
-    ladder = scale * LOWEST * RUNG ** np.arange(int(math.log(HIGHEST / LOWEST, RUNG)) + 1)
+    assert blank.scale is not None
+    rungs = np.arange(int(math.log(HIGHEST / LOWEST, RUNG)) + 1)
+    ladder = blank.scale * LOWEST * RUNG**rungs
     strains = detection_amplitudes * 2 / np.sqrt(1 + 6 * cosi**2 + cosi**4)
     recovery, direct = (
         np.searchsorted(np.sort(amplitudes), ladder, "right") / len(cosi)
         for amplitudes in (detection_amplitudes, strains)
     )
-    return Limit(
-        search,
-        detector,
-        band,
-        confidence,
-        asd,
-        scale,
-        *_crossing(ladder, recovery, confidence, len(cosi)),
-        *_crossing(ladder, direct, confidence, len(cosi)),
-        ladder,
-        recovery,
-        direct,
-        detection_amplitudes,
-        cosi,
+    amplitude, amplitude_error = _crossing(ladder, recovery, blank.confidence, len(cosi))
+    h0, h0_error = _crossing(ladder, direct, blank.confidence, len(cosi))
+    return replace(
+        blank,
+        amplitude=amplitude,
+        amplitude_error=amplitude_error,
+        h0=h0,
+        h0_error=h0_error,
+        ladder=ladder,
+        recovery=recovery,
+        direct_recovery=direct,
+        detection_amplitudes=detection_amplitudes,
+        cosi=cosi,
     )
+
+
+def least_amplitude(recovered: Callable[[float], bool], scale: float) -> float:
+    """Return the H0 from which an injection is recovered, or inf if not even at the highest."""
+    low, high = LOWEST * scale, HIGHEST * scale
+    if not recovered(high):
+        return math.inf
+    for _ in range(_HALVINGS):
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if recovered(middle) else (middle, high)
+    return math.sqrt(low * high)
 
 
 def _crossing(

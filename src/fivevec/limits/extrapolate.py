@@ -6,7 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from fivevec.config.limits import UpperLimits
 from fivevec.limits.estimate import Limit
+from fivevec.physics.timing import Timing
+from fivevec.search.threshold import Selection
 
 # How far C scatters between bands, beyond the errors of their limits.
 _SCATTER = 0.02
@@ -16,12 +19,20 @@ _SCATTER = 0.02
 _EXPONENT_ERROR = 0.1
 
 
-def noise_scale(loudest_s: float, response: np.ndarray) -> float:
-    """Return the H0 at which a signal, averaged over polarisation, has the S `loudest_s`.
+def unmeasured(
+    selection: Selection, timing: Timing, options: UpperLimits, gain: float = 1.0
+) -> Limit:
+    """Return a band's limit as far as the search itself fixes it: its `asd` and `scale`.
 
-    `response` holds the five coefficients of A+ and A×.
+    `gain` is that of heterodyned data in the middle of the band.
     """
-    return math.sqrt(2 * loudest_s) / float(np.linalg.norm(response @ response.conj().T))
+    exposure = selection.exposure
+    blank = Limit(options.template, exposure.detector, exposure.band, options.confidence)
+    if not selection.has_data:
+        return blank
+    # S for H0 = 1, averaged over polarisation. The weights have a mean of 1 in every band.
+    unit_s = float(np.linalg.norm(timing.response @ timing.response.conj().T)) ** 2 / 2
+    return replace(blank, asd=exposure.asd, scale=math.sqrt(selection.loudest_s / unit_s) / gain)
 
 
 def extrapolate(target: Limit, measured: Sequence[Limit], residual_delay: float = 0.0) -> Limit:

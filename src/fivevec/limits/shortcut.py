@@ -14,7 +14,7 @@ import numpy as np
 from fivevec.data.band import BandSeries
 from fivevec.data.grid import CELL
 from fivevec.limits import kernels
-from fivevec.limits.spread import probe_times
+from fivevec.limits.population import probe_times
 from fivevec.physics.band import EDGE_MARGIN
 from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.physics.orbit import Orbit

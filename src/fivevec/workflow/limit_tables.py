@@ -88,7 +88,7 @@ def describe_limits(limits: pd.DataFrame, sensitivity: pd.DataFrame) -> str:
         lines.append(f"The best upper limits, at {100 * limits['confidence'].iloc[0]:g}%:")
         formats = {"band": "{:.12g}", "h0_scaled": "{:.2e}", "h0": "{:.2e}", "depth": "{:.1f}"}
         formats |= {"lg_breadth": "{:.1f}"}
-        formatters = [formats.get(name, "{}").format for name in sensitivity]
+        formatters = [formats.get(str(name), "{}").format for name in sensitivity]
         lines.append(sensitivity.to_string(index=False, formatters=formatters))
     for rows, remark in (
         (limits["detection"].astype(bool), "hold a detection, which sets their limit"),

@@ -5,9 +5,9 @@ import numpy as np
 from fivevec import hdf5
 from fivevec.data.band import BandSeries
 from fivevec.errors import InputError
-from fivevec.limits.estimate import Limit, estimate
-from fivevec.limits.extrapolate import noise_scale
-from fivevec.limits.spread import MAX_SPREAD, residual_motion
+from fivevec.limits.estimate import Limit
+from fivevec.limits.extrapolate import unmeasured
+from fivevec.limits.population import MAX_SPREAD, residual_motion
 from fivevec.physics.band import Band
 from fivevec.physics.timing import Timing
 from fivevec.search.threshold import Selection
@@ -52,7 +52,7 @@ def injection_detectors(plan: Plan, detector: str) -> tuple[str, ...]:
 def measure_limit(plan: Plan, band: Band, detector: str) -> Limit:
     """Inject into one detector's band, and return its limit."""
     # Planning and the tables need no compiled kernels.
-    from fivevec.limits.campaign import detection_amplitude, draw_signals
+    from fivevec.limits.campaign import measure
     from fivevec.limits.shortcut import Injector
 
     options, box = plan.config.upper_limits, plan.limits_box
@@ -62,7 +62,7 @@ def measure_limit(plan: Plan, band: Band, detector: str) -> Limit:
         for name in injection_detectors(plan, detector)
     }
     blank = blank_limit(plan, band, timings[detector])
-    if blank.asd is None or blank.scale is None:
+    if blank.scale is None:
         return blank
     injectors = {
         name: Injector(hdf5.load(plan.paths.extract(band.label, name), BandSeries), timing, found)
@@ -71,32 +71,17 @@ def measure_limit(plan: Plan, band: Band, detector: str) -> Limit:
     }
     own, partners = injectors.pop(detector), list(injectors.values())
     vetoes = plan.config.search if options.vetoes else None
-    signals = draw_signals(band, box, options)
-    amplitudes = [detection_amplitude(each, own, blank.scale, vetoes, partners) for each in signals]
-    return estimate(
-        options.template,
-        detector,
-        band,
-        options.confidence,
-        blank.asd,
-        blank.scale,
-        np.array(amplitudes),
-        np.array([signal.cosi for signal in signals]),
-    )
+    return measure(blank, own, box, options, vetoes, partners)
 
 
 def blank_limit(plan: Plan, band: Band, timing: Timing) -> Limit:
-    """Return a band's limit as far as the search itself fixes it: its `asd` and `scale`."""
-    options = plan.config.upper_limits
+    """Return what the search itself says of a band's limit; see `unmeasured`."""
+    options, gain = plan.config.upper_limits, 1.0
     assert options is not None
-    selection, scale = _selection(plan, band, timing.detector), None
-    if selection.has_data:
-        scale = noise_scale(selection.loudest_s, timing.response)
-        if plan.pulsar and plan.config.data.format == "heterodyned":
-            offset = (band.low + band.high) / 2 - plan.pulsar.frequency
-            scale /= float(np.sinc(offset * plan.heterodyned(timing.detector).cadence))
-    asd = selection.exposure.asd
-    return Limit(options.template, timing.detector, band, options.confidence, asd, scale)
+    if plan.pulsar and plan.config.data.format == "heterodyned":
+        offset = (band.low + band.high) / 2 - plan.pulsar.frequency
+        gain = float(np.sinc(offset * plan.heterodyned(timing.detector).cadence))
+    return unmeasured(_selection(plan, band, timing.detector), timing, options, gain)
 
 
 def _selection(plan: Plan, band: Band, detector: str) -> Selection:

@@ -54,8 +54,8 @@ def tabulate(records: Iterable[tuple[Band, FollowUp]]) -> pd.DataFrame:
     joins = (table["search"] == before["search"]) & (table["band"] != before["band"])
     joins &= table["low"] - before["high"] <= table["reach"]
     table["cluster"] = (~joins).cumsum()
-    for name, how in (("low", "min"), ("high", "max"), ("peaks", "sum"), ("untested", "sum")):
-        table[name] = table.groupby("cluster")[name].transform(how)
+    whole = {"low": "min", "high": "max", "peaks": "sum", "untested": "sum"}
+    table = table.drop(columns=list(whole)).join(table.groupby("cluster").agg(whole), on="cluster")
     table["passed"] = table["verdict"] == SIGNAL
     table.loc[table["asini"] == 0, list(ELEMENTS[1:])] = np.nan
     ranked = table.sort_values(["passed", "two_f", "loudness"], ascending=False, kind="stable")
@@ -71,7 +71,7 @@ def describe_signals(table: pd.DataFrame) -> str:
     formats = {"frequency": "{:.8f}", "two_f": "{:.1f}", "h0": "{:.2e}"}
     formats |= dict.fromkeys(("cosi", "psi"), "{:.2f}")
     shown = table.head(_SHOWN)[["search", *formats, "verdict"]]
-    formatters = [formats.get(name, "{}").format for name in shown]
+    formatters = [formats.get(str(name), "{}").format for name in shown]
     lines.append(shown.to_string(index=False, formatters=formatters, na_rep=""))
     if untested := table["untested"].sum():
         lines.append(

@@ -1,0 +1,46 @@
+"""The signals that are injected, and how far their wrong orbits spread them."""
+
+import math
+
+import numpy as np
+
+from fivevec.config.limits import UpperLimits
+from fivevec.physics.band import Band
+from fivevec.physics.box import OrbitBox
+from fivevec.physics.orbit import Orbit
+from fivevec.physics.waveform import Signal
+
+#: The most bins that one injection may be spread over.
+MAX_SPREAD = 2_000_000
+
+
+def draw_signals(band: Band, box: OrbitBox, options: UpperLimits) -> list[Signal]:
+    """Return a band's injections, with h0 = 1. They are the same for every detector."""
+    generator = np.random.default_rng([options.seed, round(band.low * 1e6)])
+    middle, width = (band.low + band.high) / 2, (band.high - band.low) * options.central_share
+    return [
+        Signal(
+            middle + width * generator.uniform(-0.5, 0.5),
+            1.0,
+            cosi=generator.uniform(-1, 1),
+            psi=generator.uniform(0, math.tau),
+            phi0=generator.uniform(0, math.tau),
+            orbit=box.draw(generator),
+        )
+        for _ in range(options.injections)
+    ]
+
+
+def probe_times(duration: float) -> np.ndarray:
+    """Return times all over a span that keep step with no orbit."""
+    return duration * np.random.default_rng(0).random(1024)
+
+
+def residual_motion(
+    box: OrbitBox, template: Orbit, epoch: float, duration: float
+) -> tuple[float, float]:
+    """Return the largest delay (s) and v/c that the template leaves at the corners of a box."""
+    tau = probe_times(duration) + np.array([[0], [1]])
+    corners = {box.orbit(np.array(corner)) for corner in np.ndindex(2, 2, 2, 2, 2)}
+    left = np.array([orbit.delay(tau, epoch) for orbit in corners]) - template.delay(tau, epoch)
+    return float(np.abs(left).max()), float(np.abs(np.diff(left, axis=1)).max())
