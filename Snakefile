@@ -19,6 +19,7 @@ include: "rules/sfdb.smk"
 include: "rules/extract.smk"
 include: "rules/search.smk"
 include: "rules/summary.smk"
+include: "rules/bank.smk"
 include: "rules/followup.smk"
 include: "rules/limits.smk"
 include: "rules/report.smk"
@@ -28,6 +29,7 @@ rule all:
     default_target: True
     input:
         rules.summary.output,
+        rules.bank_summary.output,
         rules.signals.output,
         rules.upper_limits.output,
         rules.report.output,

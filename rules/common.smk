@@ -35,7 +35,7 @@ def kept_files(wildcards):
 
 
 def print_result():
-    for part in map(Path, map(paths.result, ("result", "signals", "upper_limits"))):
+    for part in map(Path, map(paths.result, ("result", "bank", "signals", "upper_limits"))):
         if part.exists() and (text := part.read_text(encoding="utf-8")):
             print(f"\n{text}", flush=True)
     if Path(paths.report()).exists():

@@ -26,6 +26,7 @@ rule followup:
 rule signals:
     input:
         each(paths.followup()),
+        BANK_FINDINGS,
     output:
         table=paths.table("signals"),
         result=paths.result("signals"),

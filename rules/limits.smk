@@ -39,6 +39,7 @@ rule upper_limits:
         limits=expand(paths.injection(), band=injected_bands(plan), detector=plan.detectors),
         selections=expand(searched(paths.threshold()), band=plan.bands, detector=plan.detectors),
         timings=each(paths.timing()),
+        bank=BANK_LIMITS + BANK_FINDINGS,
         signals=paths.table("signals"),
     output:
         table=paths.table("upper_limits"),

@@ -6,6 +6,7 @@
 rule report:
     input:
         rules.summary.output,
+        rules.bank_summary.output,
         rules.signals.output,
         rules.upper_limits.output,
     output:

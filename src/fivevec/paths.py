@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 BAND, DETECTOR, TEMPLATE, STRETCH = "{band}", "{detector}", "{template}", "{stretch}"
+PART = "{part}"
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,22 @@ class Paths:
     def injection(self, band: str = BAND, detector: str = DETECTOR) -> str:
         """Return a `Limit`."""
         return f"{self.band(band)}/injection-{detector}.h5"
+
+    def scan(self, band: str = BAND, part: str = PART) -> str:
+        """Return the `Scan` of one part of the bank."""
+        return f"{self.band(band)}/bank/scan-{part}.h5"
+
+    def bank_followup(self, band: str = BAND) -> str:
+        """Return the bank's `Findings`."""
+        return f"{self.band(band)}/bank/followup.h5"
+
+    def bank_injection(self, band: str = BAND, part: str = PART) -> str:
+        """Return what was `Injected` into one part of the bank."""
+        return f"{self.band(band)}/bank/injection-{part}.h5"
+
+    def bank_limit(self, band: str = BAND) -> str:
+        """Return the bank's `Limit`."""
+        return f"{self.band(band)}/bank/limit.h5"
 
     def table(self, name: str) -> str:
         """Return a summary table."""

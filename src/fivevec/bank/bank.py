@@ -52,10 +52,14 @@ class BandBank:
         distinct = distinct_neighbours(two_f, mismatch) * self.lattice.distinct_share(two_f)
         return layout.bins * self.lattice.templates * distinct
 
+    def expected_peaks(self, two_f: float) -> float:
+        """Return how many peaks above this 2F Gaussian noise makes in the band, on average."""
+        # One trial of χ² with four degrees of freedom exceeds x with (1 + x/2)·exp(−x/2).
+        return self.trials(two_f) * (1 + two_f / 2) * math.exp(-two_f / 2)
+
     def threshold(self, false_alarm: float) -> float:
         """Return the 2F that Gaussian noise exceeds anywhere in the band with this probability."""
         expected, two_f = -math.log1p(-false_alarm), 30.0
         for _ in range(20):
-            # One trial of χ² with four degrees of freedom exceeds x with (1 + x/2)·exp(−x/2).
-            two_f = max(1.0, 2 * math.log(self.trials(two_f) * (1 + two_f / 2) / expected))
+            two_f = max(1.0, two_f + 2 * math.log(self.expected_peaks(two_f) / expected))
         return two_f

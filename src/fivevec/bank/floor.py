@@ -11,6 +11,8 @@ import numpy as np
 
 from fivevec.data.band import BandSeries
 from fivevec.data.grid import CELL, SCALE
+from fivevec.physics.orbit import Orbit
+from fivevec.physics.timing import Timing
 
 _BLOCK = 2**20
 
@@ -35,12 +37,13 @@ class Gain:
         return self.values[np.clip(index, 0, len(self.values) - 1)]
 
 
-def flatten(series: BandSeries, low: float, high: float) -> Gain:
-    """Filter a band in place, so that from `low` to `high` Hz its noise is what its `psd` says.
+def flatten(series: BandSeries, timing: Timing, fastest: Orbit) -> Gain:
+    """Filter a band in place, so that its noise is what its `psd` says as far as an orbit reaches.
 
     Heterodyned data are left as they are: they follow their track through the detector's frame.
     """
     grid = series.grid
+    low, high = series.band.with_wings(fastest.speed, timing.source, timing.duration)
     if series.cadence:
         return Gain(low, high - low, np.ones(1))
     size = min(_BLOCK, ducc0.fft.good_size(grid.size))

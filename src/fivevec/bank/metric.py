@@ -37,31 +37,37 @@ def orbit_at(box: OrbitBox, x: np.ndarray) -> Orbit:
 
 def metrics(box: OrbitBox, start: float, duration: float) -> np.ndarray:
     """Return g over the `free_axes`, at the box's fastest orbit and then all around its edges."""
-    tau = _sample_times(duration, box.centre.period)
+    tau = sample_times(duration, box.centre.period)
     turns = box.high[ARGP] - box.low[ARGP]
     edges = [(-1.0, 1.0) if axis in free_axes(box) else (0.0,) for axis in range(4)]
     if turns > 0.3:
         edges[ARGP] = tuple(np.linspace(-1, 1, 2 + math.ceil(turns / 0.3)))
     points = [(1.0, -1.0, 1.0, 0.0), *itertools.product(*edges)]
-    return np.array([_metric(box, np.array([*x, 0.0]), start, tau) for x in points])
+    return np.array([_metric(slopes(box, np.array([*x, 0.0]), start, tau)) for x in points])
 
 
-def _metric(box: OrbitBox, x: np.ndarray, start: float, tau: np.ndarray) -> np.ndarray:
+def slopes(box: OrbitBox, x: np.ndarray, start: float, tau: np.ndarray) -> np.ndarray:
+    """Return the delay's derivative by each of the `free_axes`, `tau` seconds after GPS `start`."""
     centre = box.centre
-    orbits_away = 1 + max(abs(start + t - centre.tp) for t in tau[[0, -1]]) / centre.period
+    orbits_away = 1 + np.abs(start + tau - centre.tp).max() / centre.period
     sizes = (centre.asini, centre.period / orbits_away, 1.0, 1.0, centre.period)
-    slopes = []
-    for axis in free_axes(box):
+    found = np.empty((len(free_axes(box)), len(tau)))
+    for row, axis in zip(found, free_axes(box), strict=True):
         step = np.zeros(5)
         step[axis] = _STEP * sizes[axis] / (box.high[axis] - box.low[axis])
         after, before = (orbit_at(box, x + sign * step).delay(tau, start) for sign in (1, -1))
-        slopes.append((after - before) / (2 * step[axis]))
-    return math.tau**2 * np.atleast_2d(np.cov(slopes, bias=True)) if slopes else np.empty((0, 0))
+        row[:] = (after - before) / (2 * step[axis])
+    return found
 
 
-def _sample_times(duration: float, period: float) -> np.ndarray:
-    """Return about a thousand even times, at a spacing that does not beat with the orbit."""
-    counts = np.arange(1000, 1100)
+def sample_times(duration: float, period: float, least: int = 1000) -> np.ndarray:
+    """Return the middles of about `least` even parts of a span, which do not beat with the orbit."""
+    counts = np.arange(least, least + 100)
     beats = np.abs(np.sin(np.pi * np.outer(duration / counts / period, np.arange(1, 13))))
     count = counts[beats.min(axis=1).argmax()]
     return (np.arange(count) + 0.5) * duration / count
+
+
+def _metric(rows: np.ndarray) -> np.ndarray:
+    centred = math.tau * (rows - rows.mean(axis=1, keepdims=True))
+    return centred @ centred.T / rows.shape[1]

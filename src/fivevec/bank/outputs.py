@@ -41,9 +41,7 @@ class NetworkBand:
         pairs = [pair for pair in zip(series, timings, strict=True) if pair[0].samples.size]
         self.series, self.timings = [s for s, _ in pairs], [t for _, t in pairs]
         self.fastest = fastest
-        self.gains = [
-            flatten(s, *s.band.with_wings(fastest.speed, t.source, t.duration)) for s, t in pairs
-        ]
+        self.gains = [flatten(s, t, fastest) for s, t in pairs]
         self.templates = [make_templates(s, t) for s, t in pairs]
         self._table = np.empty(0, np.complex64)
 
@@ -58,6 +56,17 @@ class NetworkBand:
         """Return the samples per second that resampling needs."""
         pairs = zip(self.series, self.timings, strict=True)
         return max(least_rate(series, timing, self.fastest) for series, timing in pairs)
+
+    def noise(self) -> tuple[float, float]:
+        """Return the ASD over all detectors' live time, and the 2F of an average wave of H0 = 1."""
+        live = np.array([series.live_time for series in self.series])
+        exposure = live / np.array([series.asd for series in self.series], float) ** 2
+        middle = (self.series[0].band.low + self.series[0].band.high) / 2
+        power = [
+            np.sum(np.abs(timing.response * series.gain(middle)) ** 2) / 2
+            for series, timing in zip(self.series, self.timings, strict=True)
+        ]
+        return math.sqrt(live.sum() / exposure.sum()), float(exposure @ power)
 
     def filters(self, tau: np.ndarray) -> np.ndarray:
         """Return w[detector, 2, τ]. The outputs of strain y are Σ ∫ w·y·exp(−2πi·f·τ) dτ."""
@@ -81,8 +90,7 @@ class NetworkBand:
             self._table = np.zeros((2, layout.rows * size), np.complex64)
         first = sidebands.origin / step
         count = min(math.ceil(self.emission_range(step)[1] - first), layout.rows * size)
-        heterodyne = layout.band.low - sidebands.reach / layout.period
-        self._fill(orbit, Sampling(heterodyne, step, first, count))
+        self._fill(orbit, Sampling(layout.heterodyne(sidebands.reach), step, first, count))
 
         table = self._table.reshape(2, layout.rows, size)
         ducc0.fft.c2c(table, axes=(1,), out=table)

@@ -1,36 +1,104 @@
-"""What a scan keeps. Reading it needs no compiled code."""
+"""What the bank's jobs store. Reading it needs no compiled code."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fivevec.followup.records import ELEMENTS, FollowUp
 from fivevec.physics.band import Band
 from fivevec.physics.orbit import Orbit
+
+#: What the tables call the bank as a search, and all detectors together as a detector.
+NAME, NETWORK = "bank", "network"
 
 #: A band is cut into at most this many slices of frequency, and each keeps its loudest result.
 SLICES = 128
 
-_ELEMENTS = ("asini", "period", "ecc", "argp", "tp")
-RESULT = np.dtype([(name, "f8") for name in ("two_f", "frequency", *_ELEMENTS)])
+#: The points along each side of an `OrbitMap`.
+MAP_POINTS = 41
+
+RESULT = np.dtype([(name, "f8") for name in ("two_f", "frequency", *ELEMENTS)])
+
+#: A result above the threshold. Gaussian noise makes `expected` such peaks in the band's bank.
+CANDIDATE = np.dtype([*RESULT.descr, ("expected", "f8"), ("consistent", "?")])
+
+
+def _empty() -> np.ndarray:
+    return np.empty(0)
 
 
 @dataclass(frozen=True)
 class Scan:
     """The `loudest` results of some of a band's `templates`, loudest first, one to a slice.
 
-    `detectors` are those with data. With none, there are no results.
+    `detectors` are those with data. With none, there are no results. `asd` is the root of the
+    harmonic-mean PSD over all their live time, and an average wave has 2F = `unit_two_f`·H0².
     """
 
     band: Band
-    detectors: tuple[str, ...]
-    templates: int
+    detectors: tuple[str, ...] = ()
+    templates: int = 0
     loudest: np.ndarray = field(default_factory=lambda: np.empty(0, RESULT))
+    asd: float | None = None
+    unit_two_f: float | None = None
+
+
+@dataclass(frozen=True)
+class OrbitMap:
+    """`two_f`[i, j] at the size `asini`[i] (ls), with the orbit `later`[j] seconds later."""
+
+    asini: np.ndarray = field(default_factory=_empty)
+    later: np.ndarray = field(default_factory=_empty)
+    two_f: np.ndarray = field(default_factory=_empty)
+
+    @classmethod
+    def stacked(cls, maps: Sequence["OrbitMap"]) -> "OrbitMap":
+        """Join maps along a new first axis."""
+        return cls(*map(np.array, zip(*(vars(one).values() for one in maps), strict=True)))
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A band's whole `scan`, its `threshold` in 2F, and what became of the results above that.
+
+    `detector_two_f` has a row for each of the `candidates` and a column for each of the scan's
+    detectors. The consistent candidates are in `follow_up`. The first axis of the arrays in `maps`
+    is its rows' `entry`.
+    """
+
+    scan: Scan
+    threshold: float
+    candidates: np.ndarray = field(default_factory=lambda: np.empty(0, CANDIDATE))
+    detector_two_f: np.ndarray = field(default_factory=_empty)
+    follow_up: FollowUp = field(default_factory=FollowUp)
+    maps: OrbitMap = field(default_factory=OrbitMap)
+
+    @property
+    def above(self) -> np.ndarray:
+        """The scan's results above the threshold."""
+        return self.scan.loudest[self.scan.loudest["two_f"] > self.threshold]
+
+
+@dataclass(frozen=True)
+class Injected:
+    """Some of a band's injections, by their `numbers`.
+
+    Near injection n, 2F is a + b·H0 + c·H0² for each column (a, b, c) of `terms`[n].
+    """
+
+    numbers: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    terms: np.ndarray = field(default_factory=lambda: np.empty((0, 3, 1)))
+
+    def detection_amplitudes(self, level: float) -> np.ndarray:
+        """Return the H0 from which each injection makes a 2F above `level`."""
+        a, b, c = self.terms.swapaxes(0, 1)
+        return ((np.sqrt(b * b + 4 * c * np.maximum(level - a, 0)) - b) / (2 * c)).min(axis=1)
 
 
 def orbit_of(result: np.void) -> Orbit:
     """Return the template of a result."""
-    return Orbit(*(float(result[name]) for name in _ELEMENTS))
+    return Orbit(*(float(result[name]) for name in ELEMENTS))
 
 
 def keep_loudest(band: Band, results: Sequence[np.ndarray]) -> np.ndarray:
@@ -43,6 +111,5 @@ def keep_loudest(band: Band, results: Sequence[np.ndarray]) -> np.ndarray:
 
 def merge(parts: Sequence[Scan]) -> Scan:
     """Join the scans of all parts of a band's bank."""
-    band = parts[0].band
-    loudest = keep_loudest(band, [part.loudest for part in parts])
-    return Scan(band, parts[0].detectors, sum(part.templates for part in parts), loudest)
+    loudest = keep_loudest(parts[0].band, [part.loudest for part in parts])
+    return replace(parts[0], templates=sum(part.templates for part in parts), loudest=loudest)

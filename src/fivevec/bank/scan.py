@@ -17,11 +17,14 @@ from fivevec.bank.sidebands import Sidebands
 
 def scan(data: NetworkBand, bank: BandBank, bases: Iterable[int]) -> Scan:
     """Search the templates of these base orbits."""
+    if not data.series:
+        return Scan(bank.band)
     loudest, templates = np.empty(0, RESULT), 0
-    for base in map(bank.lattice.base, bases if data.series else ()):
+    for base in map(bank.lattice.base, bases):
         loudest = keep_loudest(bank.band, [loudest, scan_base(data, bank, base)])
         templates += len(base.templates)
-    return Scan(bank.band, tuple(series.detector for series in data.series), templates, loudest)
+    detectors = tuple(series.detector for series in data.series)
+    return Scan(bank.band, detectors, templates, loudest, *data.noise())
 
 
 def sidebands_of(data: NetworkBand, bank: BandBank, base: Base) -> Sidebands:

@@ -35,7 +35,7 @@ class Sidebands:
         size = ducc0.fft.good_size(2 * self.reach + 16)
         self._shifts = _shifts(base.orbit, base.templates, epoch, self.origin, size)
 
-    def exact(self, frequency: float, templates: slice = slice(None)) -> np.ndarray:
+    def exact(self, frequency: float, templates: slice | np.ndarray = slice(None)) -> np.ndarray:
         """Return c_n with one row per template."""
         turns = frequency * self._shifts[templates]
         coefficients = ducc0.fft.c2c(np.exp(-2j * np.pi * turns), axes=(1,), forward=False, inorm=2)

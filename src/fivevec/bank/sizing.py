@@ -44,6 +44,10 @@ class Layout:
         """The number of bins; bin i is row i % `rows` and column i // `rows`."""
         return math.ceil((self.band.high - self.band.low) / self.bin_width)
 
+    def heterodyne(self, spare: int) -> float:
+        """Return the frequency that a table with `spare` columns before the band starts at."""
+        return self.band.low - spare / self.period
+
     def columns(self, row: int = 0) -> int:
         """Return how many columns of a row lie in the band."""
         return math.ceil((self.bins - row) / self.rows)

@@ -17,3 +17,5 @@ class Bank(Section):
     """The largest share of a signal's power that the nearest orbit may lose."""
     false_alarm: float = Field(0.01, gt=0, lt=1)
     """The probability that Gaussian noise passes the threshold, per band."""
+    job_minutes: float = Field(30, gt=0, le=10_000)
+    """The CPU minutes of one scan job. A change splits the bank anew, and so scans it again."""

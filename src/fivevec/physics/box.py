@@ -24,6 +24,20 @@ class OrbitBox:
         elements = (self.low + fractions * np.subtract(self.high, self.low)).tolist()
         return Orbit.from_tasc(*elements) if self.by_tasc else Orbit(*elements)
 
+    def fractions(self, orbit: Orbit) -> np.ndarray:
+        """Return the inverse of `orbit`, with a half for each element that has no width."""
+        width = np.subtract(self.high, self.low)
+        return np.divide(self._elements(orbit) - self.low, width, np.full(5, 0.5), where=width > 0)
+
+    def moved_to(self, orbit: Orbit) -> "OrbitBox":
+        """Return a box of the same size around another orbit."""
+        centre, half = self._elements(orbit), np.subtract(self.high, self.low) / 2
+        return OrbitBox(tuple(centre - half), tuple(centre + half), self.by_tasc)
+
+    def _elements(self, orbit: Orbit) -> np.ndarray:
+        epoch = orbit.tasc if self.by_tasc else orbit.tp
+        return np.array([orbit.asini, orbit.period, orbit.ecc, orbit.argp, epoch])
+
     def draw(self, generator: np.random.Generator) -> Orbit:
         """Return an orbit drawn uniformly."""
         return self.orbit(generator.random(5))

@@ -5,6 +5,7 @@ import numpy as np
 from fivevec.data.noise import noise_curve
 from fivevec.errors import InputError
 from fivevec.physics.band import Band
+from fivevec.workflow.bank_plan import check_bank
 from fivevec.workflow.limits import check_limits
 from fivevec.workflow.plan import Plan
 
@@ -20,6 +21,7 @@ def check_plan(plan: Plan) -> None:
     _check_size(plan)
     _check_wings(plan)
     check_limits(plan)
+    check_bank(plan)
     _ = plan.signals  # This resolves the names of their orbits.
     highest = list(plan.bands.values())[-1]
     for detector in plan.detectors:

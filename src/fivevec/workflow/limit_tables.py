@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from fivevec import hdf5
+from fivevec.bank.records import NAME, Findings
 from fivevec.followup.records import SIGNAL
 from fivevec.limits.derived import breadth, ellipticity, torque_balance
 from fivevec.limits.estimate import H0_TO_STRAIN, Limit
 from fivevec.limits.extrapolate import extrapolate
 from fivevec.physics.timing import Timing
+from fivevec.workflow.bank import blank_bank_limit
 from fivevec.workflow.limits import blank_limit, injected_bands, template_error
 from fivevec.workflow.plan import Plan
 
@@ -34,6 +36,11 @@ def limit_table(plan: Plan, signals: pd.DataFrame) -> pd.DataFrame:
             measured = [hdf5.load(plan.paths.injection(name, detector), Limit) for name in injected]
             blank = [blank_limit(plan, plan.bands[label], timing) for label in others]
             rows += limit_rows(plan, measured, blank, signals, delay)
+        if plan.config.bank:
+            measured = [hdf5.load(plan.paths.bank_limit(name), Limit) for name in injected]
+            scanned = (hdf5.load(plan.paths.bank_followup(name), Findings) for name in others)
+            blank = [blank_bank_limit(plan, findings) for findings in scanned]
+            rows += limit_rows(plan, measured, blank, signals)
     return pd.DataFrame(rows, columns=LIMIT_COLUMNS)
 
 
@@ -75,7 +82,7 @@ def sensitivity_table(plan: Plan, limits: pd.DataFrame) -> pd.DataFrame:
         own = limits[(limits["search"] == search) & (limits["detector"] == detector)]
         edges = set(own.loc[own["status"] != "no data", "band"])
         bands = [band for band in plan.bands.values() if band.low in edges]
-        box = plan.bank_box if search == "bank" else plan.limits_box
+        box = plan.bank_box if search == NAME else plan.limits_box
         assert box is not None
         breadths.append(math.log10(breadth(bands, box, plan.config.span.duration)))
     return best.assign(lg_breadth=breadths)[SENSITIVITY_COLUMNS]

@@ -122,8 +122,51 @@ def _followup(plan: Plan, band: str) -> Settings:
     return {"vetoes": digest(vetoes), **plan.config.followup.model_dump()}
 
 
+def _scan(plan: Plan, band: str, part: str = "") -> Settings:
+    if not plan.config.bank or not plan.bank_box:
+        return {}
+    return {
+        **{
+            name: digest(stage_settings(plan, "extract", band=band, detector=name))
+            for name in plan.detectors
+        },
+        "box": dataclasses.asdict(plan.bank_box),
+        "mismatch": plan.config.bank.mismatch,
+    }
+
+
+def _bank_followup(plan: Plan, band: str) -> Settings:
+    if not plan.config.bank:
+        return {}
+    values = {"scan": digest(stage_settings(plan, "scan", band=band))}
+    return (
+        values | plan.config.followup.model_dump() | {"false_alarm": plan.config.bank.false_alarm}
+    )
+
+
+def _bank_injection(plan: Plan, band: str, part: str = "") -> Settings:
+    options = plan.config.upper_limits
+    drawn = options.model_dump(include={"injections", "central_share", "seed"}) if options else {}
+    return {"scan": digest(stage_settings(plan, "scan", band=band)), **drawn}
+
+
+def _bank_limit(plan: Plan, band: str) -> Settings:
+    options = plan.config.upper_limits
+    stages = [stage_settings(plan, name, band=band) for name in ("bank_followup", "bank_injection")]
+    counted = options.model_dump(include={"confidence", "vetoes"}) if options else {}
+    return {"bank": digest(stages), **counted}
+
+
+def _bank_summary(plan: Plan) -> Settings:
+    bands = [stage_settings(plan, "bank_followup", band=band) for band in plan.bands]
+    return {"bands": digest(bands), "detectors": list(plan.detectors)}
+
+
 def _signals(plan: Plan) -> Settings:
-    return {"bands": digest([stage_settings(plan, "followup", band=band) for band in plan.bands])}
+    return {
+        "bands": digest([stage_settings(plan, "followup", band=band) for band in plan.bands]),
+        "bank": digest(stage_settings(plan, "bank_summary")),
+    }
 
 
 def _injection(plan: Plan, band: str, detector: str) -> Settings:
@@ -176,6 +219,11 @@ _STAGES: dict[str, Any] = {
     "threshold": _threshold,
     "veto": _veto,
     "followup": _followup,
+    "scan": _scan,
+    "bank_followup": _bank_followup,
+    "bank_injection": _bank_injection,
+    "bank_limit": _bank_limit,
+    "bank_summary": _bank_summary,
     "signals": _signals,
     "injection": _injection,
     "upper_limits": _upper_limits,

@@ -1,5 +1,6 @@
 """The table `signals`: what the follow-up found in all bands."""
 
+import itertools
 from collections.abc import Iterable
 
 import numpy as np
@@ -16,6 +17,7 @@ from fivevec.followup.records import (
     FollowUp,
 )
 from fivevec.physics.band import Band
+from fivevec.workflow.bank_tables import all_findings
 from fivevec.workflow.plan import Plan
 
 SIGNAL_COLUMNS = [
@@ -30,10 +32,12 @@ _SHOWN = 10
 
 def signal_table(plan: Plan) -> pd.DataFrame:
     """Return one row per cluster and search: signals first, and the loudest first."""
-    return tabulate(
+    templates = (
         (band, hdf5.load(plan.paths.followup(label), FollowUp))
         for label, band in plan.bands.items()
     )
+    bank = ((findings.scan.band, findings.follow_up) for findings in all_findings(plan))
+    return tabulate(itertools.chain(templates, bank))
 
 
 def tabulate(records: Iterable[tuple[Band, FollowUp]]) -> pd.DataFrame:

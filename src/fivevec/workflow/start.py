@@ -12,7 +12,7 @@ from fivevec.workflow.engine.frozen import thaw
 from fivevec.workflow.engine.run import supervise
 from fivevec.workflow.plan import Plan
 
-_KERNEL_MODULES = ["fivevec.search.kernels", "fivevec.followup.kernels", "fivevec.limits.kernels"]
+_COMPILED = ("search", "followup", "bank", "limits")
 
 
 def plan_workflow(workflow: Any) -> Plan:
@@ -42,5 +42,5 @@ def _read_plan(workflow: Any) -> Plan:
 
 def compile_kernels() -> None:
     """Fill numba's cache once, so that the jobs do not all compile the same code."""
-    for module in _KERNEL_MODULES:
-        importlib.import_module(module)
+    for package in _COMPILED:
+        importlib.import_module(f"fivevec.{package}.kernels")

@@ -1,0 +1,104 @@
+# The template bank: its scan in parts, the follow-up of what it found, and its upper limits.
+
+from fivevec.workflow.bank_plan import bank_size, scanned_bands
+from fivevec.workflow.limits import injected_bands
+
+BANK_FINDINGS = expand(paths.bank_followup(), band=scanned_bands(plan))
+BANK_LIMITS = expand(paths.bank_limit(), band=injected_bands(plan) if plan.config.bank else [])
+
+
+wildcard_constraints:
+    part=r"\d+-\d+",
+
+
+def each_part(path):
+    """Return the input of a job that joins one file from each part of its band's bank."""
+    return lambda wildcards: [
+        path(wildcards.band, part) for part in bank_size(plan, wildcards.band).parts
+    ]
+
+
+rule scan:
+    input:
+        each_detector([paths.extract(), paths.timing()]),
+    output:
+        paths.scan(),
+    log:
+        paths.band_log("scan-{part}"),
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("scan"),
+    script:
+        "../scripts/scan.py"
+
+
+rule bank_followup:
+    input:
+        each_detector([paths.extract(), paths.timing()]),
+        scans=each_part(paths.scan),
+    output:
+        paths.bank_followup(),
+    log:
+        paths.band_log("bank_followup"),
+    priority: 6
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("bank_followup"),
+    script:
+        "../scripts/bank_followup.py"
+
+
+rule bank_injection:
+    input:
+        each_detector([paths.extract(), paths.timing()]),
+    output:
+        paths.bank_injection(),
+    log:
+        paths.band_log("bank_injection-{part}"),
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("bank_injection"),
+    script:
+        "../scripts/bank_injection.py"
+
+
+rule bank_limit:
+    input:
+        findings=paths.bank_followup(),
+        parts=each_part(paths.bank_injection),
+    output:
+        paths.bank_limit(),
+    log:
+        paths.band_log("bank_limit"),
+    priority: 6
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("bank_limit"),
+    script:
+        "../scripts/bank_limit.py"
+
+
+rule bank_summary:
+    input:
+        BANK_FINDINGS,
+    output:
+        bands=paths.table("bank_bands"),
+        candidates=paths.table("bank_candidates"),
+        result=paths.result("bank"),
+    log:
+        paths.log("bank_summary"),
+    conda:
+        ENVIRONMENT
+    params:
+        plan=plan,
+        settings=settings("bank_summary"),
+    script:
+        "../scripts/bank_summary.py"
