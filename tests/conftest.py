@@ -19,3 +19,17 @@ def shared_data():
 def run_workflow(tmp_path):
     """Run Snakemake on a configuration in the test's folder; see `Workspace.run`."""
     return Workspace(tmp_path).run
+
+
+@pytest.fixture
+def pulsar_8(shared_data):
+    """The configuration of the real O1 data around hardware injection 8, without bands."""
+    folder = shared_data / "o1-pulsar8"
+    return {
+        "span": {"start": 1132477888, "end": 1136398891},
+        "data": {
+            "format": "heterodyned",
+            "files": {name: str(folder / f"fine-{name}-*.txt.gz") for name in ("H1", "L1")},
+        },
+        "source": {"par": str(folder / "PULSAR08.par")},
+    }

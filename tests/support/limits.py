@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from fivevec.data.inject import inject
 from fivevec.limits.campaign import measure
 from fivevec.limits.extrapolate import unmeasured
@@ -11,10 +13,12 @@ from fivevec.limits.shortcut import Injector
 from fivevec.search.resample import resample
 from fivevec.search.statistic import compute_statistic
 from fivevec.search.threshold import select
+from tests.support import lal as reference
 from tests.support.search import extracted
-from tests.support.workflow import small_search
+from tests.support.workflow import O3_END, O3_START, small_search
 
 PAPER_OFFSETS = {"asini": 0.014, "period": 0.024, "ecc": 1e-4, "argp": "0.01 deg", "tp": 0.1}
+O3_DAYS = (O3_END - O3_START) / 86400
 
 
 def limits_search(edge=229, width=0.1, days=4, limits=None, **sections):
@@ -26,8 +30,26 @@ def limits_search(edge=229, width=0.1, days=4, limits=None, **sections):
     )
 
 
+def o3_noise(shared_data, **more):
+    """Return the `data` of a simulation on the real O3 segments and noise curves."""
+    names = ("H1", "L1")
+    return {
+        "format": "simulated",
+        "segments": {name: str(shared_data / f"segments/o3?_{name}_times.dat") for name in names},
+        "asd": {name: str(shared_data / f"asd/aligo_O3actual_{name}.txt") for name in names},
+    } | more
+
+
 def with_amplitude(signal, amplitude):
     return replace(signal, h0=signal.h0 * amplitude / signal.amplitude)
+
+
+def with_lal_signal(series, timing, signal):
+    """Return a band with LAL's waveform added, under the band's own gaps and weights."""
+    wave = reference.band_samples(series.detector, timing.source, signal, timing.epoch, series.grid)
+    return replace(
+        series, samples=series.samples + wave * np.repeat(series.window, series.grid.per_cell)
+    )
 
 
 @dataclass
@@ -49,6 +71,10 @@ class Searched:
         series = replace(self.series, samples=self.series.samples.copy())
         inject(series, self.timing, signal)
         return self.search(series)
+
+    def recovers_from_lal(self, signal):
+        found = self.search(with_lal_signal(self.series, self.timing, signal))
+        return found.loudest_s_prime > self.selection.loudest_s_prime
 
     def signals(self, count, seed=77):
         options = self.options.model_copy(update={"injections": count, "seed": seed})

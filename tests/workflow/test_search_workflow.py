@@ -11,19 +11,6 @@ from tests.support.workflow import NOMINAL, O3_START, Workspace, small_search
 PULSAR_8 = 191.014417
 
 
-@pytest.fixture
-def pulsar_8(shared_data):
-    folder = shared_data / "o1-pulsar8"
-    return {
-        "span": {"start": 1132477888, "end": 1136398891},
-        "data": {
-            "format": "heterodyned",
-            "files": {name: str(folder / f"fine-{name}-*.txt.gz") for name in ("H1", "L1")},
-        },
-        "source": {"par": str(folder / "PULSAR08.par")},
-    }
-
-
 def test_hardware_injection_8_is_found_in_real_data(run_workflow, pulsar_8):
     run = run_workflow(pulsar_8 | {"bands": {"only": [191.009], "width": 0.01}})
     one_bin = 1 / (1136398891 - 1132477888)

@@ -7,6 +7,7 @@ leaves. A short FFT gives its outputs, and S is then a quadratic in H0 in each b
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import ducc0
 import numpy as np
@@ -87,24 +88,27 @@ class Injector:
         self._probe_delays = self._orbit.delay(tau, timing.epoch)
         self._probes = tau + self._probe_delays
 
-        resampled = resample(series, timing, self._orbit)
-        exposure, templates = resampled.exposure, resampled.templates
-        assert templates is not None
+        self._resampled = resampled = resample(series, timing, self._orbit)
+        assert resampled.templates is not None
         # Strains are in units that give S a mean of 1, so that float32 holds its square.
         self._unit = math.sqrt(selection.mean)
-        self._filters = templates.vectors.conj().astype(np.complex64)
+        self._filters = resampled.templates.vectors.conj().astype(np.complex64)
+        self._first_bin = (resampled.column + 2) * resampled.exposure.days
+
+    @cached_property
+    def _outputs(self) -> np.ndarray:
+        """The data's filter outputs. They wait for first use, when the band can have been freed."""
+        resampled, exposure = self._resampled, self.selection.exposure
+        del self._resampled
         spectrum = fold(resampled.samples, resampled.first, exposure.days * resampled.per_day)
         ducc0.fft.c2c(spectrum, out=spectrum)
-        self._first_bin = (resampled.column + 2) * exposure.days
         count = exposure.bins.stop + (EDGE_MARGIN - 1) * exposure.days + 2 - self._first_bin
-        to_units = resampled.scale * resampled.step / exposure.live_time / self._unit
-        self._outputs = np.empty((4, count), np.float32)
+        to_units = np.float32(resampled.scale * resampled.step / exposure.live_time / self._unit)
+        outputs = np.empty((4, count), np.float32)
         kernels.apply_filters(
-            spectrum.view(np.float32),
-            self._filters * np.float32(to_units),
-            exposure.days,
-            self._outputs,
+            spectrum.view(np.float32), self._filters * to_units, exposure.days, outputs
         )
+        return outputs
 
     def response(self, signal: Signal) -> Response:
         """Return S for this signal at any amplitude; its own h0 is ignored."""

@@ -2,10 +2,7 @@
 
 from fivevec import hdf5
 from fivevec.data.band import BandSeries
-from fivevec.followup.records import (
-    FollowUp,
-    Seed,
-)
+from fivevec.followup.records import FollowUp, Seed
 from fivevec.physics.band import Band
 from fivevec.physics.timing import Timing
 from fivevec.search.threshold import Selection

@@ -1,0 +1,102 @@
+"""The rules `injection` and `upper_limits`, as users meet them."""
+
+import numpy as np
+import pytest
+
+from fivevec import hdf5
+from fivevec.config.loader import parse_config
+from fivevec.errors import InputError
+from fivevec.limits.estimate import Limit
+from fivevec.workflow.checks import check_plan
+from fivevec.workflow.limit_tables import describe_limits, sensitivity_table
+from fivevec.workflow.plan import Plan
+from tests.support.limits import PAPER_OFFSETS, limits_search
+from tests.support.stages import run_limits, run_search
+from tests.support.workflow import Workspace, small_search
+
+LOUD = {"frequency": 230.25, "h0": 6e-25, "cosi": 0.3, "psi": 0.4, "orbit": "nominal"}
+TWO_BANDS = small_search(
+    detectors=["L1"],
+    bands={"only": [229, 230], "width": 0.5},
+    injections=[LOUD],
+    upper_limits={"bands": [229], "injections": 300, "offsets": PAPER_OFFSETS, "distance": 2.8},
+)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    return Workspace(tmp_path_factory.mktemp("limits")).run(TWO_BANDS)
+
+
+def test_every_band_has_a_limit_and_the_one_with_a_signal_is_marked(run):
+    limits = run.table("upper_limits")
+    assert limits[["search", "detector", "band", "method", "detection"]].to_numpy().tolist() == [
+        ["nominal", "L1", 229, "injections", False],
+        ["nominal", "L1", 230, "extrapolated", True],
+    ]
+    assert (limits["h0_scaled"] / limits["amplitude"]).tolist() == pytest.approx([1.31] * 2)
+    assert (limits["h0"] > limits["h0_scaled"]).all()
+    assert (limits["error"] / limits["h0_scaled"]).between(0.002, 0.1).all()
+    assert (limits["ellipticity"] > 0).all()
+    assert limits["h0"][1] > LOUD["h0"]
+    assert run.table("signals")["verdict"].tolist() == ["signal"]
+    assert run.table("sensitivity")["band"].tolist() == [229]
+    assert "1 of the 2 bands hold a detection" in run.output
+
+
+def test_the_stored_recovery_curve_crosses_the_confidence_at_the_limit(run):
+    curve = hdf5.load(run.results / "bands/0229/injection-L1.h5", Limit)
+    row = run.table("upper_limits").iloc[0]
+    assert np.interp(row["amplitude"], curve.ladder, curve.recovery) == pytest.approx(0.95)
+    assert np.interp(row["h0"], curve.ladder, curve.direct_recovery) == pytest.approx(0.95)
+
+
+def test_a_rerun_gives_the_same_limits(run, tmp_path):
+    again = run_limits(run_search(TWO_BANDS, tmp_path))
+    assert (again["h0"] / run.table("upper_limits")["h0"]).tolist() == pytest.approx([1, 1], 1e-9)
+
+
+def test_a_lower_confidence_lowers_the_limit_and_the_vetoes_raise_it(tmp_path):
+    def limits(**options):
+        config = limits_search(width=0.5, limits={"injections": 100} | options)
+        table = run_limits(run_search(config, tmp_path))
+        assert table["method"].tolist() == ["injections"] * 2
+        return table["h0"]
+
+    usual = limits()
+    assert (limits(confidence=0.5) < 0.8 * usual).all()
+    assert (limits(vetoes=True) > 1.2 * usual).all()
+
+
+def test_no_limit_is_given_without_data_or_beside_an_overwhelming_signal(tmp_path):
+    (tmp_path / "h1.txt").write_text("1126051217 1126151217\n")
+    config = TWO_BANDS | {
+        "detectors": ["H1", "L1"],
+        "data": {"format": "simulated", "segments": {"H1": str(tmp_path / "h1.txt")}},
+        "injections": [LOUD | {"h0": 1e-22}],
+        "upper_limits": TWO_BANDS["upper_limits"] | {"bands": [230]},
+    }
+    plan = run_search(config, tmp_path)
+    limits = run_limits(plan)
+    assert limits["status"].tolist() == ["no data"] * 2 + ["not reached"] * 2
+    assert limits[["amplitude", "h0_scaled", "h0", "error"]].isna().all(axis=None)
+    assert "2 of the 2 bands have no limit" in describe_limits(
+        limits, sensitivity_table(plan, limits)
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"bands": [228]}, "upper_limits.bands: no band of this search starts at 228 Hz"),
+        ({"bands": "some"}, "upper_limits.bands: 'some' is not 'all'"),
+        ({"template": "nomnal"}, "upper_limits.template: .*did you mean 'nominal'"),
+        ({"confidence": 95}, "upper_limits.confidence"),
+        ({"confidence": 0.999}, "upper_limits: .* at least 1,000 injections"),
+        ({"offsets": {"asini": 14}}, "upper_limits.offsets: .*smaller than their values"),
+        ({"offsets": {"asini": 1.7}}, "upper_limits.offsets: they spread a signal"),
+    ],
+)
+def test_a_mistake_is_refused_by_its_key(options, message):
+    with pytest.raises(InputError, match=message):
+        check_plan(Plan(parse_config(limits_search(days=360, limits=options))))

@@ -1,0 +1,48 @@
+"""The rules' work in this process, which spares a test the start-up of every job."""
+
+from fivevec import hdf5
+from fivevec.config.loader import parse_config
+from fivevec.physics.ephemeris import compute_timing
+from fivevec.search.resample import resample
+from fivevec.search.statistic import compute_statistic
+from fivevec.search.threshold import select
+from fivevec.search.veto import apply_vetoes
+from fivevec.workflow.checks import check_plan
+from fivevec.workflow.extract import extract_band
+from fivevec.workflow.followup import follow_survivors
+from fivevec.workflow.limit_tables import limit_table
+from fivevec.workflow.limits import injected_bands, measure_limit
+from fivevec.workflow.plan import Plan
+from fivevec.workflow.signals import signal_table
+
+
+def run_search(config, folder, alter=lambda series, timing: series):
+    """Write every band's files up to the follow-up; `alter` may change each extracted band."""
+    plan = Plan(parse_config(config | {"results": str(folder)}))
+    check_plan(plan)
+    span, paths = plan.config.span, plan.paths
+    timings = [compute_timing(name, plan.source, span.start, span.end) for name in plan.detectors]
+    for timing in timings:
+        hdf5.save(paths.timing(timing.detector), timing)
+    for label, band in plan.bands.items():
+        selections = {name: [] for name in plan.templates}
+        for timing in timings:
+            series = alter(extract_band(plan, band, timing), timing)
+            hdf5.save(paths.extract(label, timing.detector), series)
+            for name, orbit in plan.templates.items():
+                statistic = compute_statistic(resample(series, timing, orbit), True)
+                selections[name].append(select(statistic, plan.config.search, len(plan.templates)))
+                hdf5.save(paths.threshold(label, timing.detector, name), selections[name][-1])
+        for name, found in selections.items():
+            hdf5.save(paths.veto(label, name), apply_vetoes(found, plan.config.search))
+        hdf5.save(paths.followup(label), follow_survivors(plan, band))
+    return plan
+
+
+def run_limits(plan):
+    """Inject into a finished search, and return its table of limits."""
+    for label in injected_bands(plan):
+        for detector in plan.detectors:
+            limit = measure_limit(plan, plan.bands[label], detector)
+            hdf5.save(plan.paths.injection(label, detector), limit)
+    return limit_table(plan, signal_table(plan))
