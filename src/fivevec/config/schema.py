@@ -56,6 +56,10 @@ class Config(Section):
     cluster: Cluster = Field(default_factory=Cluster)
     """The requests of cluster jobs, and the calibration of the budget."""
 
+    def adds(self, injection: Injection) -> bool:
+        """Tell whether an injection is added to the data, or is in them already."""
+        return self.data.format == "simulated" or not injection.hardware
+
     def described(self) -> dict[str, Any]:
         """Return all that bears on the result, defaults too, as values that can be loaded again."""
         unrelated: Any = {"cluster": True, "data": {"download"}}

@@ -181,3 +181,5 @@ class Injection(Section):
     """The wave's phase at `span.start`, in the source frame."""
     orbit: Annotated[str | Elements, BeforeValidator(_name_or_elements)] | None = None
     """A template's name, or orbital elements. Omitted means no orbit."""
+    hardware: bool = False
+    """Real data hold this signal already, so add it to `simulated` data only."""

@@ -134,9 +134,10 @@ class Plan:
                 orbit = self.template(given.orbit, f"injections[{n}].orbit")
             else:
                 orbit = given.orbit.orbit if given.orbit else Orbit()
-            signals.append(
-                Signal(given.frequency, given.h0, given.cosi, given.psi, given.phi0, orbit)
-            )
+            if self.config.adds(given):
+                signals.append(
+                    Signal(given.frequency, given.h0, given.cosi, given.psi, given.phi0, orbit)
+                )
         return tuple(signals)
 
     @cached_property
