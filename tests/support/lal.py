@@ -57,10 +57,7 @@ def band_samples(detector, source, signal, epoch, grid):
     return np.fft.ifft(np.fft.ifftshift(positive)).astype(np.complex64)
 
 
-def make_sfts(folder, detector, source, signal, epoch, starts, duration, low, high, asd=0, seed=1):
-    """Write SFTs with lalpulsar_Makefakedata_v5, and return the glob that finds them."""
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / "starts.txt").write_text("".join(f"{int(start)} 0\n" for start in starts))
+def _injection(source, signal, epoch):
     values = {"Alpha": source.ra, "Delta": source.dec, "Freq": signal.frequency, "refTime": epoch}
     values |= {name: getattr(signal, name) for name in ("h0", "cosi", "psi", "phi0")}
     values |= {f"f{n}dot": value for n, value in enumerate(source.spindown, start=1)}
@@ -68,6 +65,14 @@ def make_sfts(folder, detector, source, signal, epoch, starts, duration, low, hi
         values |= {"orbitasini": orbit.asini, "orbitPeriod": orbit.period, "orbitEcc": orbit.ecc}
         values |= {"orbitArgp": orbit.argp % (2 * np.pi), "orbitTp": orbit.tp}
     injection = ";".join(f"{name}={float(value)!r}" for name, value in values.items())
+    return f"{{{injection}}}"
+
+
+def make_sfts(folder, detector, source, signal, epoch, starts, duration, low, high, asd=0, seed=1):
+    """Write SFTs of one signal or a list with lalpulsar_Makefakedata_v5; return their glob."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "starts.txt").write_text("".join(f"{int(start)} 0\n" for start in starts))
+    signals = signal if isinstance(signal, list) else [signal]
     options = {
         "IFOs": detector,
         "timestampsFiles": folder / "starts.txt",
@@ -76,7 +81,7 @@ def make_sfts(folder, detector, source, signal, epoch, starts, duration, low, hi
         "Band": high - low,
         "sqrtSX": asd,
         "randSeed": seed,
-        "injectionSources": f"{{{injection}}}",
+        "injectionSources": ",".join(_injection(source, each, epoch) for each in signals),
         "ephemEarth": EARTH,
         "ephemSun": SUN,
         "outSFTdir": folder,

@@ -74,8 +74,9 @@ class Lattice:
         templates = tuple(self._orbit(row, layer) for layer in range(first, end))
         return Base(self._orbit(row, (first + end - 1) / 2), templates)
 
-    def nearest(self, x: np.ndarray) -> tuple[int, int]:
-        """Return the base whose cells hold these five box coordinates, and the template in it."""
+    def nearest(self, orbit: Orbit) -> tuple[int, int]:
+        """Return the base whose cells hold an orbit of the box, and the template in it."""
+        x = 2 * self.box.fractions(orbit) - 1
         y = self.factor @ x[list(self.cell.frame.axes)]
         row = 0
         for k in range(len(y) - 1, 0, -1):

@@ -61,7 +61,7 @@ def slopes(box: OrbitBox, x: np.ndarray, start: float, tau: np.ndarray) -> np.nd
 
 
 def sample_times(duration: float, period: float, least: int = 1000) -> np.ndarray:
-    """Return the middles of about `least` even parts of a span, which do not beat with the orbit."""
+    """Return the middles of about `least` even parts of a span, not beating with the orbit."""
     counts = np.arange(least, least + 100)
     beats = np.abs(np.sin(np.pi * np.outer(duration / counts / period, np.arange(1, 13))))
     count = counts[beats.min(axis=1).argmax()]

@@ -28,7 +28,7 @@ def inject(data: NetworkBand, bank: BandBank, signals: Sequence[Signal], bases: 
     """Return the quadratics of those signals whose nearest template is in these bases."""
     nearest = defaultdict(list)
     for n, signal in enumerate(signals):
-        base, template = bank.lattice.nearest(2 * bank.lattice.box.fractions(signal.orbit) - 1)
+        base, template = bank.lattice.nearest(signal.orbit)
         if base in bases:
             nearest[base].append((n, template))
     if not nearest or not data.series:

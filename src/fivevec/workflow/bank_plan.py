@@ -79,9 +79,9 @@ def check_bank(plan: Plan) -> None:
     ):
         if count > limit:
             raise InputError(
-                f"bank: it has about {templates:.2g} templates and would take {seconds / 3600:,.0f} "
-                f"CPU hours. The limit is {limit:,} {what}; narrow bank.offsets, raise "
-                "bank.mismatch, or search lower bands or a shorter span"
+                f"bank: it has about {templates:.2g} templates and would take "
+                f"{seconds / 3600:,.0f} CPU hours. The limit is {limit:,} {what}; narrow "
+                "bank.offsets, raise bank.mismatch, or search lower bands or a shorter span"
             )
 
 

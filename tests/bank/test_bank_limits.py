@@ -1,0 +1,56 @@
+"""The bank's injections, against adding a signal to the data and scanning again."""
+
+import numpy as np
+import pytest
+
+from fivevec.bank.records import Findings
+from fivevec.bank.scan import scan
+from fivevec.limits.bank import inject
+from fivevec.limits.estimate import H0_TO_STRAIN, estimate
+from fivevec.limits.population import draw_signals
+from fivevec.workflow.bank import blank_bank_limit
+from tests.support.bank import Banked, bank_search, nearest
+from tests.support.limits import with_amplitude
+from tests.support.workflow import O3_END, O3_START
+
+
+def measured(banked):
+    """Return a band's injections, the H0 that each is recovered from, and the scan's findings."""
+    bank, network = banked.bank, banked.network()
+    findings = Findings(scan(network, bank, range(bank.lattice.bases)), bank.threshold(0.01))
+    signals = draw_signals(banked.band, banked.box, banked.plan.config.upper_limits)
+    injected = inject(network, bank, signals, range(bank.lattice.bases))
+    amplitudes = injected.detection_amplitudes(findings.scan.loudest["two_f"][0])
+    assert sorted(injected.numbers) == list(range(len(signals)))
+    return signals, amplitudes[np.argsort(injected.numbers)], findings
+
+
+def test_an_injection_at_its_detection_amplitude_is_as_loud_as_the_loudest_noise():
+    limits = {"injections": 24, "central_share": 1}
+    banked = Banked(bank_search(6, width=0.02, upper_limits=limits))
+    signals, amplitudes, findings = measured(banked)
+    ratios = []
+    for signal, amplitude in zip(signals, amplitudes, strict=True):
+        network = banked.network(with_amplitude(signal, amplitude))
+        found = scan(network, banked.bank, [nearest(banked.bank, signal.orbit)[0]]).loudest
+        near = np.abs(found["frequency"] - signal.frequency) < 1e-4
+        ratios.append(found["two_f"][near].max() / findings.scan.loudest["two_f"][0])
+    print(np.round(ratios, 3))
+    # A template further off can do better, by the luck of the noise.
+    assert np.min(ratios) > 0.98
+    assert np.median(ratios) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.validate
+def test_the_depth_over_o3_is_at_least_190(shared_data):
+    segments = {name: str(shared_data / f"segments/o3?_{name}_times.dat") for name in ("H1", "L1")}
+    data = {"format": "simulated", "asd": dict.fromkeys(segments, 4e-24), "segments": segments}
+    span = {"start": O3_START, "end": O3_END}
+    banked = Banked(bank_search(width=1, span=span, data=data, upper_limits={"injections": 4600}))
+    signals, amplitudes, findings = measured(banked)
+    cosi = np.array([signal.cosi for signal in signals])
+    limit = estimate(blank_bank_limit(banked.plan, findings), amplitudes, cosi)
+    depth = limit.asd / (H0_TO_STRAIN * limit.amplitude)
+    print(f"depth {depth:.1f} ± {depth * limit.amplitude_error / limit.amplitude:.1f}")
+    print(f"loudest 2F {findings.scan.loudest['two_f'][0]:.1f}, threshold {findings.threshold:.1f}")
+    assert depth >= 190

@@ -1,0 +1,61 @@
+"""A band's bank without Snakemake."""
+
+from dataclasses import dataclass, replace
+
+from fivevec.bank.candidates import examine
+from fivevec.bank.outputs import NetworkBand
+from fivevec.bank.records import Findings
+from fivevec.bank.scan import scan
+from fivevec.config.loader import parse_config
+from fivevec.data.inject import inject
+from fivevec.physics.ephemeris import compute_timing
+from fivevec.workflow.bank_plan import band_bank
+from fivevec.workflow.extract import extract_band
+from fivevec.workflow.plan import Plan
+from tests.support.limits import PAPER_OFFSETS
+from tests.support.search import fill_store
+from tests.support.workflow import small_search
+
+
+def bank_search(days=4, edge=229, width=0.1, offsets=PAPER_OFFSETS, **sections):
+    return small_search(
+        days, bands={"only": [edge], "width": width}, bank={"offsets": offsets}, **sections
+    )
+
+
+def nearest(bank, orbit):
+    """Return the index of the base that covers an orbit, and the template in it."""
+    index, template = bank.lattice.nearest(orbit)
+    return index, bank.lattice.base(index).templates[template]
+
+
+@dataclass
+class Banked:
+    config: dict
+
+    def __post_init__(self):
+        self.plan = plan = Plan(parse_config(self.config))
+        (self.band,) = plan.bands.values()
+        self.bank, self.box, span = band_bank(plan, self.band), plan.bank_box, plan.config.span
+        self.data = []
+        for name in plan.detectors:
+            if plan.config.data.format == "sft":
+                fill_store(plan, name)
+            timing = compute_timing(name, plan.source, span.start, span.end)
+            self.data.append((extract_band(plan, self.band, timing), timing))
+
+    def network(self, *signals):
+        """Return a flattened copy of the data, with these signals added after the flattening."""
+        copies = [replace(series, samples=series.samples.copy()) for series, _ in self.data]
+        network = NetworkBand(copies, [timing for _, timing in self.data], self.box.fastest)
+        for pair in zip(network.series, network.timings, strict=True):
+            for signal in signals:
+                inject(*pair, signal)
+        return network
+
+    def scan(self):
+        return scan(self.network(), self.bank, range(self.bank.lattice.bases))
+
+    def findings(self):
+        found = Findings(self.scan(), self.bank.threshold(0.01))
+        return examine(found, self.bank, self.data, self.plan.config.followup)
