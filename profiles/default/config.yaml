@@ -4,3 +4,8 @@ rerun-incomplete: true
 keep-going: true
 # Not `code` or `software-env`: a checkout or an upgrade must not throw results away.
 rerun-triggers: [mtime, params, input]
+# fivevec reads --configfile itself, in any encoding, and names the line of a mistake.
+__use_yte__: true
+__definitions__:
+  - from fivevec.workflow.engine.configfile import leave_to_fivevec
+  - leave_to_fivevec()

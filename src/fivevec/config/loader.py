@@ -80,6 +80,8 @@ def _read_yaml(path: str | Path) -> dict[str, Any]:
     except yaml.YAMLError as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
         where = f"{path}, line {mark.line + 1}" if mark else str(path)
+        if "'\\t'" in str(problem):
+            problem = "it has a tab, where YAML allows only spaces"
         raise InputError(f"{where} is not valid YAML: {problem}") from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply") from None

@@ -1,0 +1,12 @@
+"""Leaving the configuration file to fivevec's own loader.
+
+Snakemake parses `--configfile` before it opens the Snakefile, and ends in a traceback unless the
+file is UTF-8. Only the workflow's profile is evaluated earlier, so that is what calls this.
+"""
+
+import snakemake.settings.types
+
+
+def leave_to_fivevec() -> None:
+    """Keep Snakemake from parsing the files, whose values the workflow never takes from it."""
+    snakemake.settings.types.load_configfile = lambda configpath: {}
