@@ -152,3 +152,25 @@ def test_check_needs_no_network_for_a_download(tmp_path, capsys):
     status, text = run_check(tmp_path, config, capsys)
     assert status == 0
     assert "live time at most 345600 s" in text
+
+
+def test_check_names_listed_times_that_no_file_holds(tmp_path, capsys):
+    write("gwosc", tmp_path)
+    segments = tmp_path / "good.txt"
+    config = search(tmp_path, "gwosc", segments={"H1": str(segments)})
+    segments.write_text(f"{T0 + 12} {T0 + 700}")
+    status, text = run_check(tmp_path, config, capsys)
+    assert status == 0
+    assert f"188 s of the listed segments are in no file, the first at GPS {T0 + 512}" in text
+    segments.write_text(f"{T0 + 600} {T0 + 700}")
+    status, text = run_check(tmp_path, config, capsys)
+    assert status == 1
+    assert "H1 has no data to search" in text
+
+
+def test_a_deep_check_finds_that_zeros_are_no_data(tmp_path, capsys):
+    write_gwosc(tmp_path, T0, 128, np.zeros(128 * 512))
+    assert run_check(tmp_path, search(tmp_path, "gwosc"), capsys)[0] == 0
+    status, text = run_check(tmp_path, search(tmp_path, "gwosc"), capsys, "--deep")
+    assert status == 1
+    assert "H1 has no data to search" in text

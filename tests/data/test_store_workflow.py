@@ -12,7 +12,7 @@ from fivevec.data.grid import Grid
 from fivevec.data.store import read_band
 from fivevec.data.stretches import STRETCH
 from tests.data.gwosc_server import Server
-from tests.data.writers import T0, live_time, write_gwosc
+from tests.data.writers import T0, live_time, tone, write_gwosc
 from tests.support.workflow import BIN, ENVIRONMENT, ROOT, small_search
 
 
@@ -80,13 +80,61 @@ def test_a_bad_file_stops_its_own_stretch_and_a_damaged_stretch_is_remade(tmp_pa
     assert stretch.exists()
 
     config["data"]["skip_unreadable"] = True
-    skipped = run_workflow(config)
+    skipped = run_workflow(config, "results/summary/bands.csv")
     assert skipped.table("bands")["live_time"].tolist() == [4096 - 2]
     assert skipped.table("skipped")["file"].tolist() == [str(bad)]
 
-    written = stretch.stat().st_mtime
-    stretch.write_bytes(stretch.read_bytes()[:9999])
+    written, sound = stretch.stat().st_mtime, stretch.read_bytes()
+    stretch.write_bytes(sound[:9999])
     os.utime(stretch, (written, written))
-    config["bands"]["only"] = [25]
-    assert f"{stretch.name} is damaged" in run_workflow(config, check=False).output
-    assert jobs(run_workflow(config, "-n"), "sfdb") == 1
+    manifest, grid = stretch.with_name("manifest.h5"), Grid.covering(T0, T0 + STRETCH, 20, 21)
+    repaired = run_workflow(config, "results/sfdb/H1/manifest.h5")
+    assert f"{stretch.name} is damaged" in repaired.output
+    assert jobs(repaired, "sfdb") == 1
+    assert stretch.stat().st_size == len(sound)
+    assert live_time(read_band(manifest, grid)) == pytest.approx(4096 - 2, abs=0.01)
+
+
+def test_listed_lines_and_a_detector_of_nans_reach_the_tables(tmp_path, run_workflow):
+    seconds = 3 * STRETCH
+    strain = np.random.default_rng(1).normal(0, 1e-22, 64 * seconds)
+    strain += tone(T0, seconds, 64, 20.1, 2e-23) + tone(T0, seconds, 64, 20.4, 2e-23)
+    write_gwosc(tmp_path, T0, 64, strain.astype(np.float32))
+    write_gwosc(tmp_path, T0, 64, np.full(64 * 4096, np.nan), "L1", np.full(4096, 127))
+    (tmp_path / "lines.csv").write_text(
+        "Frequency,Type,Offset,First,Last,Left width,Right width,Comments\n"
+        "20.1,0,0,1,1,0.001,0.001,listed\n"
+        "25.25,0,0,1,1,0.4,0.4,covers the second band\n"
+    )
+    files = {"H1": "H-*.hdf5", "L1": "L-*.hdf5"}
+    config = search((20, 25), files=files, lines={"H1": "lines.csv"}) | {"detectors": list(files)}
+    done = run_workflow(config, "results/summary/bands.csv")
+
+    found = done.table("candidates")
+    # The orbit and the Earth spread a line by 2.7e-4 of its frequency.
+    listed, unlisted = (found[abs(found["frequency"] - f) < 2.7e-4 * f] for f in (20.1, 20.4))
+    assert set(listed["known_line"]) == {True}
+    assert set(unlisted["known_line"]) == {False}
+    bands = done.table("bands").set_index(["detector", "band"])
+    assert np.isfinite(bands.loc[("H1", 20), "fitted_threshold"])
+    assert np.isnan(bands.loc[("H1", 25), "fitted_threshold"])
+    assert "covered by lines" in bands.loc[("H1", 25), "note"]
+    assert bands.loc["L1", ["status", "live_time"]].to_numpy().tolist() == [["no data", 0]] * 2
+
+
+@pytest.mark.parametrize(
+    ("indent", "encoding", "expected"),
+    [
+        ("  ", "utf-16", "results/bands/0020/"),
+        ("\t", "latin-1", "search.yaml, line 3 is not valid YAML: it has a tab"),
+    ],
+)
+def test_snakemake_takes_a_configuration_as_windows_saves_it(tmp_path, indent, encoding, expected):
+    text = "# Recherche à 20 Hz\n" + yaml.safe_dump(search(format="simulated"))
+    text = text.replace("\n  ", f"\n{indent}")
+    (tmp_path / "search.yaml").write_text(text, encoding, newline="\r\n")
+    command = [BIN / "snakemake", "-n", "-s", ROOT / "Snakefile", "--configfile", "search.yaml"]
+    done = subprocess.run(command, cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True)
+    assert expected in done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    assert done.returncode == (indent == "\t")

@@ -1,7 +1,7 @@
 """Print what the configured data cover, per detector, and what is wrong with them.
 
 It reads headers and quality masks, and needs no network. The exit status is 1 if there is a
-problem that would stop the search.
+problem that would stop the search, or leave a detector without data.
 """
 
 import argparse
@@ -13,7 +13,7 @@ import numpy as np
 from fivevec.config.data import STORED_FORMATS
 from fivevec.config.loader import DEFAULT_CONFIG, load_config
 from fivevec.data.readers import reader_for
-from fivevec.data.segments import intersect, merge, total
+from fivevec.data.segments import intersect, merge, subtract, total
 from fivevec.data.stretches import Archive
 from fivevec.errors import InputError
 from fivevec.physics.clock import utc_text
@@ -80,6 +80,8 @@ def _rows(
         yield "files", f"from {data.download.host}, in {len(source.stretches)} stretches"
         yield from _times(plan, keep, keep, "at most ")
         yield "frequencies", describe_ranges(held_throughout(source, []))
+        if not len(keep):
+            problems[_no_data(detector)] = None
     else:
         yield from _file_rows(plan, archive(plan, detector), deep, problems)
     if detector in data.lines:
@@ -91,22 +93,36 @@ def _file_rows(
     plan: Plan, source: Archive, deep: bool, problems: dict[str, None]
 ) -> Iterator[tuple[str, str]]:
     reader, files = source.reader, used_files(source)
-    yield "files", f"{len(source.files)}, of which {len(files)} touch the times to search"
-    times = [np.empty((0, 2))]
+    yield "files", f"{len(source.files)} found, {len(files)} at the times to search"
+    times, earlier = [np.empty((0, 2))], len(problems)
     for file in files:
         with _noting(problems), reader.guard(file.path):
             times.append(reader.times(file.path))
-    yield from _times(plan, merge(np.concatenate(times)), source.keep)
+    good = merge(np.concatenate(times))
+    yield from _times(plan, good, source.keep)
     with _noting(problems):
-        yield "frequencies", describe_ranges(held_throughout(source, sample(source)))
-    twice = sum(map(total, times)) - total(merge(np.concatenate(times)))
+        if series := sample(source):
+            yield "frequencies", describe_ranges(held_throughout(source, series))
+    absent = subtract(source.keep, [(file.start, file.end) for file in files])
+    if source.detector in source.data.segments and total(absent) >= 1:
+        where = f"the first at GPS {absent[0, 0]:.0f}"
+        yield "missing", f"{total(absent):.0f} s of the listed segments are in no file, {where}"
+    twice = sum(map(total, times)) - total(good)
     if twice >= 1 and source.data.format != "sft":
         yield "overlaps", f"{twice:.0f} s are in more than one file, and count once"
     skipped = source.skipped | reader.skipped
+    live = total(intersect(good, source.keep))
     if deep:
-        yield "after gaps", _days(plan, _read_all(source, skipped, problems))
+        live = _read_all(source, skipped, problems)
+        yield "after gaps", _days(plan, live)
+    if not live and len(problems) == earlier:
+        problems[_no_data(source.detector)] = None
     yield from (("note", note) for note in reader.notes)
     yield from (("skipped", f"{name}: {cause}") for name, cause in skipped.items())
+
+
+def _no_data(detector: str) -> str:
+    return f"{detector} has no data to search; compare span, data.segments and data.files"
 
 
 def _read_all(source: Archive, skipped: dict[str, str], problems: dict[str, None]) -> float:
@@ -128,7 +144,8 @@ def _times(
         first, last = times[0, 0], times[-1, 1]
         yield "times", f"GPS {first:.0f} to {last:.0f} ({utc_text(first)} to {utc_text(last)} UTC)"
     live = intersect(times, keep)
-    yield "live time", f"{bound}{_days(plan, total(live))}, in {len(live)} segments"
+    count = f"{len(live)} segment{'s' * (len(live) != 1)}"
+    yield "live time", f"{bound}{_days(plan, total(live))}, in {count}"
 
 
 def _days(plan: Plan, seconds: float) -> str:

@@ -129,7 +129,7 @@ def _shortfall(
     worst = max(series, key=lambda one: max(one.low - low, high - one.high))
     if worst.low == 0 and source.data.format != "sft":
         return (
-            f"{worst.example.path} serves only up to {worst.high:g} Hz, just below the Nyquist "
+            f"{worst.example.path} serves only up to {worst.high:g} Hz, below the Nyquist "
             "frequency of its sample rate"
         )
     return (
