@@ -25,7 +25,8 @@ rule extract:
         paths.extract(),
     log:
         paths.band_log("extract-{detector}"),
-    priority: 1
+    # Lower bands first, so that bands are finished in turn and not detector by detector.
+    priority: lambda wildcards: 1 + 1 / (2 + float(wildcards.band))
     conda:
         ENVIRONMENT
     params:

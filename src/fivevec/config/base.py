@@ -13,7 +13,10 @@ from fivevec.physics.detectors import DETECTORS
 class Section(BaseModel):
     """A mapping whose keys are known. An empty value means the default."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+    # Jobs are handed a configuration that is valid already, and need not build the validators.
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -1,5 +1,6 @@
 """What every script does around its work: the log, errors, provenance and the cost."""
 
+import gc
 import glob
 import logging
 import os
@@ -62,6 +63,8 @@ def job(snakemake: Any) -> Iterator[Job]:
     log.propagate = False
     log.info("%s started", snakemake.rule)
     started = time.monotonic()
+    # Python would search all that was imported for garbage, which costs a short job a quarter.
+    gc.freeze()
     try:
         for output in map(Path, snakemake.output):
             for partial in output.parent.glob(f".{glob.escape(output.name)}.*.partial"):
@@ -87,6 +90,7 @@ def job(snakemake: Any) -> Iterator[Job]:
         log.exception("%s: %s", type(error).__name__, error)
         raise
     log.info("%s", _receipt(snakemake, time.monotonic() - started))
+    gc.freeze()
 
 
 def _receipt(snakemake: Any, wall: float) -> Receipt:

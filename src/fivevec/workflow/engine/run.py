@@ -17,6 +17,7 @@ from fivevec.workflow.engine.console import Calm
 from fivevec.workflow.engine.failures import forget_failures, record_failures
 from fivevec.workflow.engine.frozen import freeze
 from fivevec.workflow.engine.requests import attach_requests, check_rule_names
+from fivevec.workflow.engine.scheduler import wake_only_when_needed
 from fivevec.workflow.engine.stale import force_stale_jobs, remove_leftovers
 from fivevec.workflow.plan import Plan
 from fivevec.workflow.provenance import side_files
@@ -68,6 +69,7 @@ def begin(workflow: Any, plan: Plan) -> None:
         sys.exit(f"fivevec: results: cannot write to {plan.paths.results}: {error.strerror}")
     atexit.register(end_run, plan.paths)
     forget_failures(workflow.dag)
+    wake_only_when_needed(workflow.scheduler)
     for executor in filter(
         None, (workflow.scheduler._executor, workflow.scheduler._local_executor)
     ):
