@@ -20,6 +20,7 @@ from fivevec.data.readers.spectra import (
     Windowed,
     holds_data,
     overlap_add,
+    read_headers,
     whole_duration,
 )
 from fivevec.data.readers.strain import conditioned
@@ -77,14 +78,8 @@ class SFDBReader(SpectraReader):
 
     def blocks(self, path: Path) -> list[Block]:
         """Return the blocks in a file."""
-        size, position = check_size(path), 0
-        blocks: list[Block] = []
-        with path.open("rb", buffering=0) as file:
-            while position < size:
-                file.seek(position)
-                blocks.append(self._parse(path, file.read(_HEADER_BYTES), position))
-                position = blocks[-1].offset + 8 * blocks[-1].count
-        if position > size:
+        blocks, whole = read_headers(path, _HEADER_BYTES, self._parse)
+        if not whole:
             raise ValueError(
                 f"it is truncated, at block {len(blocks)}, or was written without its bins"
             )

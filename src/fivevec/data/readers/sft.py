@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from fivevec.config.data import DEFAULT_RANGE
-from fivevec.data.readers.base import check_name, check_size, parse_name
-from fivevec.data.readers.spectra import Block, SpectraReader, Window, whole_duration
+from fivevec.data.readers.base import check_name, parse_name
+from fivevec.data.readers.spectra import Block, SpectraReader, Window, read_headers, whole_duration
 from fivevec.errors import InputError
 
 _HEADER = "diidiiQ2sHi"
@@ -32,15 +32,9 @@ class SFTReader(SpectraReader):
 
     def blocks(self, path: Path) -> list[Block]:
         """Return the SFTs in a file."""
-        size, position = check_size(path), 0
-        blocks: list[Block] = []
-        with path.open("rb", buffering=0) as file:
-            while position < size:
-                file.seek(position)
-                blocks.append(self._parse(path, file.read(_HEADER_BYTES), position))
-                position = blocks[-1].offset + 8 * blocks[-1].count
+        blocks, whole = read_headers(path, _HEADER_BYTES, self._parse)
         promised = parse_name(path) and re.match(r"[A-Z]-(\d+)_", path.name)
-        if position > size or (promised and len(blocks) < int(promised[1])):
+        if not whole or (promised and len(blocks) < int(promised[1])):
             raise ValueError(f"it is truncated, at SFT number {len(blocks)}")
         starts = [block.start for block in blocks]
         check_name(path, min(starts), max(starts) + blocks[-1].duration)

@@ -8,7 +8,7 @@ import functools
 import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from ducc0 import fft
 from fivevec.data.condition import MAX_STRAIN
 from fivevec.data.gate import fade, ramp
 from fivevec.data.grid import SCALE
-from fivevec.data.readers.base import InputFile, Reader
+from fivevec.data.readers.base import InputFile, Reader, check_size
 from fivevec.data.segments import intersect, merge
 from fivevec.data.shortfft import Baseband, Piece
 from fivevec.errors import InputError
@@ -168,6 +168,20 @@ class SpectraReader(Reader):
         series = fft.c2c(np.fft.ifftshift(spectrum), forward=False)
         edges, weight = _weights(group[0].window, duration, rate, lag)
         return Windowed(second + index / rate, series * edges, weight)
+
+
+def read_headers(
+    path: Path, length: int, parse: Callable[[Path, bytes, int], Block]
+) -> tuple[list[Block], bool]:
+    """Return a file's blocks, whose headers have `length` bytes, and whether the last is whole."""
+    size, position = check_size(path), 0
+    blocks = []
+    with path.open("rb", buffering=0) as file:
+        while position < size:
+            file.seek(position)
+            blocks.append(parse(path, file.read(length), position))
+            position = blocks[-1].offset + 8 * blocks[-1].count
+    return blocks, position == size
 
 
 def holds_data(bins: np.ndarray, block: Block) -> bool:
