@@ -74,10 +74,13 @@ def _row(name: str, stages: list[Comparison]) -> list[str]:
 def _calibration(stages: list[Comparison]) -> str:
     lines = ["cluster:", "  calibration:"]
     for stage in stages:
-        factors = [
-            f"{name}: {real / predicted:.3g}"
+        factors = {
+            name: real / predicted
             for name in ("cpu", "memory", "disk")
             if (real := getattr(stage.real, name)) and (predicted := getattr(stage.predicted, name))
-        ]
-        lines.append(f"    {stage.stage}: {{{', '.join(factors)}}}")
+        }
+        # The model's memory allows for survivors, which these jobs may not have had.
+        factors["memory"] = max(factors["memory"], 1)
+        listed = ", ".join(f"{name}: {factor:.3g}" for name, factor in factors.items())
+        lines.append(f"    {stage.stage}: {{{listed}}}")
     return "\n".join(lines)

@@ -11,6 +11,7 @@ import psutil
 
 from fivevec.files import write_text
 from fivevec.paths import Paths
+from fivevec.progress import progress
 from fivevec.workflow.cost import planned_jobs
 from fivevec.workflow.cost.budget import BAND_RULES
 from fivevec.workflow.cost.model import Wildcards
@@ -101,7 +102,7 @@ def read_status(plan: Plan) -> Status:
             later[wildcards.get("band")].append((rule, wildcards))
     bands: dict[str, State] = {}
     failures = []
-    for band in plan.bands:
+    for band in progress(plan.bands, "Reading the bands"):
         logs = list(read_logs(plan.paths, band))
         if is_searched(plan, band) and len(_done(plan, later[band], logs)) == len(later[band]):
             bands[band] = "done"
@@ -115,8 +116,8 @@ def read_status(plan: Plan) -> Status:
     if done != total:
         failures = _failures(None, logs, runner) + failures
     if set(bands.values()) != {"done"}:
-        rules = list(total)
-        done -= Counter({rule: total[rule] for rule in rules[rules.index("summary") :]})
+        # The jobs without wildcards sum up all bands, so they are still to come.
+        done -= Counter(rule for rule, wildcards in later[None] if not wildcards)
     return Status(bands, {rule: (done[rule], total[rule]) for rule in total}, failures, runner)
 
 

@@ -229,17 +229,3 @@ def _threshold(plan: Plan, band: str, detector: str, template: str) -> Cost:
 @stage("veto", each("band", "template"))
 def _veto(plan: Plan, band: str, template: str) -> Cost:
     return Cost(disk=6500)
-
-
-@stage("summary", each())
-def _summary(plan: Plan) -> Cost:
-    searches = len(plan.bands) * len(plan.detectors) * len(plan.templates)
-    # The number of candidates is unknown; the paper had about 100 in each search of a band.
-    return Cost(0.9 + 0.004 * searches, 112 * MB + 60_000 * searches, 1000 + 300 * searches)
-
-
-@stage("report", each())
-def _report(plan: Plan) -> Cost:
-    searches = len(plan.bands) * len(plan.detectors) * len(plan.templates)
-    # What survives is unknown, and each survivor that is drawn adds a second.
-    return Cost(5 + 0.002 * searches, 260 * MB + 20_000 * searches, MB + 300 * searches)
