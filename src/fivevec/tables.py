@@ -30,7 +30,6 @@ def read_table(path: str | Path) -> pd.DataFrame:
         dtype=dict.fromkeys(_TEXT_COLUMNS, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
     )
     text = [name for name in table if pd.api.types.is_string_dtype(table[name])]
     return table.assign(**{str(name): table[name].str.removeprefix("'") for name in text})
