@@ -1,4 +1,7 @@
-# A simulated month: a Sco X-1 signal at 229.5 Hz, a strong line in H1 at 230.4 Hz, and a quiet band.
+# A simulated month of H1 and L1, in three bands:
+#   229 Hz  two signals: one on the template's orbit, and one on an orbit that only the bank finds
+#   230 Hz  a strong instrumental line in H1, which the vetoes remove
+#   231 Hz  only noise, so that its upper limits can be measured
 results: results/demo
 detectors: [H1, L1]
 span: {start: 2019-04-01 15:00:00, end: 2019-05-01 15:00:00}
@@ -20,3 +23,18 @@ templates:
 
 injections:
   - {frequency: 229.5, h0: 3.0e-25, cosi: 0.3, psi: 0.4, phi0: 1.0, orbit: nominal}
+  - frequency: 229.2
+    h0: 1.3e-25
+    cosi: 0.3
+    psi: -0.2
+    orbit: {asini: 1.8025, period: 68023.922, ecc: 0.0132, argp: 45.1 deg, tp: 1078161997.8}
+
+# A small box, to be quick. That of the O3 search is in config.yaml.
+bank:
+  centre: nominal
+  offsets: &box {asini: 0.003, period: 0.003}
+
+upper_limits:
+  bands: [231]
+  injections: 200
+  offsets: *box

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from fivevec import hdf5
 from fivevec.config.data import STORED_FORMATS
@@ -25,6 +24,7 @@ from fivevec.paths import Paths
 from fivevec.physics.band import Band
 from fivevec.physics.ephemeris import compute_timing
 from fivevec.physics.timing import Timing
+from fivevec.progress import progress
 from fivevec.search.known_lines import account_for_lines
 from fivevec.search.records import Resampled, Statistic
 from fivevec.search.resample import resample
@@ -56,7 +56,7 @@ class BandSearch:
     def __init__(self, plan: Plan, band: Band, extract: Callable[[Timing], BandSeries]) -> None:
         self._plan, self._band, span = plan, band, plan.config.span
         self._data: dict[str, tuple[BandSeries, Timing]] = {}
-        for detector in _progress(plan.detectors, "Extracting"):
+        for detector in progress(plan.detectors, "Extracting"):
             timing = compute_timing(detector, plan.source, span.start, span.end)
             self._data[detector] = extract(timing), timing
 
@@ -99,7 +99,7 @@ class BandSearch:
         template, band = self._template(template), self._band
         low, high = zoom or (band.low, band.high)
         panels = []
-        for detector in _progress(self._plan.detectors, "Resampling"):
+        for detector in progress(self._plan.detectors, "Resampling"):
             resampled = self._resample(detector, template)
             if not resampled.samples.size:
                 continue
@@ -121,7 +121,7 @@ class BandSearch:
     @cached_property
     def _summary(self) -> Summary:
         plan, searches = self._plan, []
-        for template in _progress(list(plan.templates), "Searching"):
+        for template in progress(list(plan.templates), "Searching"):
             selections = [
                 self._select(name, compute_statistic(self._resample(name, template), True))
                 for name in plan.detectors
@@ -208,8 +208,9 @@ def search_strain(
     def extract(timing: Timing) -> BandSeries:
         raw = _raw_band(plan, band, timing.detector, pieces[timing.detector])
         series = weigh(raw, timing.detector, band, plan.config.data.weights)
-        for signal in plan.signals:
-            inject(series, timing, signal)
+        for signal, given in zip(plan.signals, plan.config.injections, strict=True):
+            if not given.hardware:
+                inject(series, timing, signal)
         return series
 
     return BandSearch(plan, band, extract)
@@ -247,15 +248,10 @@ def _raw_band(plan: Plan, band: Band, detector: str, series: list[TimeSeries]) -
     grid, segments, gate = plan.grid(band), plan.segments(detector), plan.config.data.gate
     parts = (
         band_from_strain(piece.value, piece.span[0], piece.sample_rate.value, grid, segments, gate)
-        for piece in _progress(series, f"Conditioning {detector}")
+        for piece in progress(series, f"Conditioning {detector}")
     )
     total = next(parts)
     for part in parts:
         total.samples[:] += part.samples
         total.live[:] += part.live
     return total
-
-
-def _progress(items: Sequence[Any], label: str) -> Any:
-    """Show a bar, once the work has taken two seconds."""
-    return tqdm(items, label, delay=2, leave=False)

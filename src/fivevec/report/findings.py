@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fivevec.bank.records import OrbitMap
 from fivevec.config.schema import Config
 from fivevec.followup.records import FollowUp
 from fivevec.limits.estimate import Limit
@@ -33,11 +34,15 @@ class Coverage:
 
 @dataclass(frozen=True)
 class Survivor:
-    """A `row` of the table `signals`, its `number` there, and the `record` that has its curves."""
+    """A `row` of the table `signals`, its `number` there, and the `record` that has its curves.
+
+    One that the bank found also has 2F around its orbit.
+    """
 
     number: int
     row: Mapping[Any, Any]
     record: FollowUp
+    orbit_map: OrbitMap | None = None
 
 
 @dataclass(frozen=True)

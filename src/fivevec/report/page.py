@@ -12,12 +12,13 @@ from fivevec.report.blocks import Plot, Table
 from fivevec.report.figures.style import save
 from fivevec.report.findings import Findings
 from fivevec.report.latex import latex
-from fivevec.report.sections import answer, candidates, data, limits, run, survivors
+from fivevec.report.sections import answer, bank, candidates, data, limits, run, survivors
 from fivevec.report.wording import with_scripts
 
 _SECTIONS = {
     "Result": answer.blocks,
     "Candidates": candidates.blocks,
+    "Bank": bank.blocks,
     "Survivors": survivors.blocks,
     "Upper limits": limits.blocks,
     "Thresholds": candidates.threshold_blocks,
@@ -61,4 +62,6 @@ def _renew(folder: Path, names: list[str]) -> None:
 
 
 def _typeset(text: str) -> Markup:
+    # A line does not break within a value and its error.
+    text = text.replace(" ± ", "\xa0±\xa0")
     return Markup(with_scripts(str(escape(text)), "<sup>{}</sup>", "<sub>{}</sub>", "−"))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fivevec import hdf5
+from fivevec.bank import records as bank
 from fivevec.data.grid import CELL
 from fivevec.followup.records import FollowUp
 from fivevec.limits.estimate import Limit
@@ -19,7 +20,7 @@ from fivevec.workflow.cost.text import size
 from fivevec.workflow.plan import Plan
 from fivevec.workflow.provenance import is_current, load_current
 
-_TABLES = ("counts", "bands", "skipped", "signals", "upper_limits", "sensitivity")
+_TABLES = ("counts", "bands", "skipped", "bank_bands", "signals", "upper_limits", "sensitivity")
 
 #: The most survivors, and the most bands' recovery curves, that are drawn.
 MAX_SURVIVORS, MAX_RECOVERIES = 10, 8
@@ -58,7 +59,7 @@ def search_table(plan: Plan) -> pd.DataFrame:
         "low": bands[0].low,
         "high": bands[-1].high,
         "format": config.data.format,
-        "injections": len(config.injections),
+        "injections": len(plan.signals),
     }
     return pd.DataFrame([row])
 
@@ -95,8 +96,12 @@ def _coverage(plan: Plan, searched: Mapping[str, pd.DataFrame]) -> Iterator[Cove
 
 def _survivors(plan: Plan, signals: pd.DataFrame) -> Iterator[Survivor]:
     for number, row in enumerate(signals.head(MAX_SURVIVORS).to_dict("records"), start=1):
-        if row["entry"] >= 0:
-            band = plan.band_at(row["band"]).label
+        entry, band = row["entry"], plan.band_at(row["band"]).label
+        if entry >= 0 and row["search"] == bank.NAME:
+            found = load_current(plan, "bank_followup", bank.Findings, band=band)
+            own = bank.OrbitMap(*(array[entry] for array in vars(found.maps).values()))
+            yield Survivor(number, row, found.follow_up, own)
+        elif entry >= 0:
             yield Survivor(number, row, load_current(plan, "followup", FollowUp, band=band))
 
 
@@ -106,9 +111,12 @@ def _recoveries(plan: Plan, limits: pd.DataFrame) -> list[Limit]:
     edges = np.unique(measured["band"])
     if len(edges) > MAX_RECOVERIES:
         edges = edges[np.linspace(0, len(edges) - 1, MAX_RECOVERIES).round().astype(int)]
+    drawn = measured[measured["band"].isin(edges)][["band", "detector"]].values
     return [
-        load_current(plan, "injection", Limit, band=plan.band_at(edge).label, detector=detector)
-        for edge, detector in measured[measured["band"].isin(edges)][["band", "detector"]].values
+        load_current(plan, "bank_limit", Limit, band=plan.band_at(edge).label)
+        if name == bank.NETWORK
+        else load_current(plan, "injection", Limit, band=plan.band_at(edge).label, detector=name)
+        for edge, name in drawn
     ]
 
 

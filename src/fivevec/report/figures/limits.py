@@ -9,6 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fivevec.bank.records import NETWORK
 from fivevec.config.limits import UpperLimits
 from fivevec.limits.derived import torque_balance
 from fivevec.limits.estimate import H0_TO_STRAIN, Limit
@@ -140,4 +141,4 @@ def depth_figure(sensitivity: pd.DataFrame) -> Figure:
 
 
 def _name(detector: str) -> str:
-    return "Bank, all detectors" if detector == "network" else detector
+    return "Bank, all detectors" if detector == NETWORK else detector

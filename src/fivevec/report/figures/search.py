@@ -86,6 +86,30 @@ def thresholds_figure(findings: Findings) -> Figure:
 
 
 @styled
+def bank_figure(findings: Findings) -> Figure:
+    """Draw the bank's loudest 2F and its threshold against frequency."""
+    table = findings.centred(findings.tables["bank_bands"])
+    table = table[table["status"] == "ok"]
+    figure, axes = panels(3.0)
+    panel, bands, size = axes[0, 0], findings.at(table["band"]), marker_size(len(table))
+    for rows, marker, colour, label in (
+        (table["above_threshold"] == 0, "x", GREY, "No peak above the threshold"),
+        ((table["above_threshold"] > 0) & (table["consistent"] == 0), "o", GREY, "All vetoed"),
+        (table["consistent"] > 0, "D", "k", "A consistent peak"),
+    ):
+        if len(own := table[rows]):
+            look = {"color": colour, "markersize": size, "label": label}
+            panel.plot(own["centre"], own["loudest_two_f"], marker, **look)
+    edges = [band.low for band in bands], [band.high for band in bands]
+    panel.hlines(table["threshold"], *edges, "#1a9850", label="Threshold", capstyle="projecting")
+    panel.set_ylabel("Loudest $2F$")
+    positive_axis(panel, table[["loudest_two_f", "threshold"]])
+    frequency_axis(panel, *findings.frequency_range, logarithmic=False)
+    legend(figure)
+    return figure
+
+
+@styled
 def distribution_figure(findings: Findings) -> Figure:
     """Draw the share of bins above each S, with the analytic curve and the fit."""
     examples = findings.distributions

@@ -1,7 +1,8 @@
-"""One survivor: its five and nine peaks, and the growth of its SNR."""
+"""One survivor: its five and nine peaks, the growth of its SNR, and 2F over its orbit."""
 
 from matplotlib.figure import Figure
 
+from fivevec.bank.records import OrbitMap
 from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.report.figures.style import COLOURS, GREY, S_PRIME, panels, side_label, styled
 from fivevec.report.findings import Survivor
@@ -39,4 +40,18 @@ def survivor_figure(survivor: Survivor) -> Figure:
     other.bar(names, values, 0.5, color=[COLOURS[name] for name in names])
     other.bar("Together", survivor.row["two_f"], 0.5, color="k")
     other.set_ylabel("$2F$")
+    return figure
+
+
+@styled
+def orbit_figure(found: OrbitMap) -> Figure:
+    """Draw 2F against the size and the phase of the orbit."""
+    figure, axes = panels(3.4)
+    panel = axes[0, 0]
+    panel.grid(False)
+    # As vectors, the cells would show seams in most PDF viewers.
+    cells = panel.pcolormesh(found.later, found.asini, found.two_f, vmin=0, rasterized=True)
+    panel.set(xlabel="Change of the time of periapsis (s)", ylabel=r"$a\,\sin\,i$ (ls)")
+    panel.set_box_aspect(0.8)
+    figure.colorbar(cells, panel.inset_axes((1.04, 0, 0.05, 1)), label="$2F$")
     return figure

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from fivevec.bank.records import NAME
+from fivevec.config.limits import UpperLimits
 from fivevec.followup.records import SIGNAL
 from fivevec.limits.estimate import H0_TO_STRAIN
 from fivevec.physics.clock import utc_text
@@ -10,7 +12,16 @@ from fivevec.report.blocks import Block, Paragraph
 from fivevec.report.findings import Findings
 from fivevec.report.sections.candidates import threshold_words
 from fivevec.report.sections.data import live_time
-from fivevec.report.wording import count, counted, exact, fixed, listing, ranges, scientific
+from fivevec.report.wording import (
+    count,
+    counted,
+    exact,
+    fixed,
+    listing,
+    ranges,
+    scientific,
+    searcher,
+)
 
 _FORMATS = {
     "gwosc": "GWOSC strain",
@@ -40,7 +51,8 @@ def blocks(findings: Findings) -> Iterator[Block]:
 
 def _searched(findings: Findings) -> str:
     config, span = findings.config, findings.config.span
-    bank = ", and a bank of orbits" if config.bank else ""
+    size = findings.tables["bank_bands"]["templates"].sum()
+    bank = f", and a bank of {counted(size, 'template')} over all bands" if size else ""
     bands, templates = list(findings.bands.values()), findings.templates
     return (
         f"{findings.source.name}, at {ranges(bands)} in {counted(len(bands), 'band')}, with "
@@ -55,7 +67,7 @@ def _artificial(findings: Findings) -> Iterator[str]:
     config = findings.config
     if config.data.format == "simulated":
         yield "The data are simulated."
-    if added := config.injections:
+    if added := list(filter(config.adds, config.injections)):
         signals = listing(f"h₀ = {scientific(s.h0)} at {exact(s.frequency)} Hz" for s in added)
         verb = "was" if len(added) == 1 else "were"
         yield f"{counted(len(added), 'software injection')} {verb} added: {signals}."
@@ -88,7 +100,7 @@ def _survived(findings: Findings) -> Iterator[str]:
 def _followed(findings: Findings) -> Iterator[str]:
     signals = findings.tables["signals"]
     if findings.config.bank and len(findings.searched):
-        found = (signals["search"] == "bank").sum()
+        found = (signals["search"] == NAME).sum()
         yield f"The bank found {counted(found, 'cluster') if found else 'nothing'}."
     if signals.empty:
         return
@@ -97,11 +109,13 @@ def _followed(findings: Findings) -> Iterator[str]:
         f"The follow-up looked at {counted(len(signals), 'cluster')} in all, of which "
         f"{count(len(passed)) if len(passed) else 'none'} passed every test."
     )
+    if passed["search"].nunique() > 1:
+        yield "One source counts once for each search that found it."
     if len(passed):
-        first, which = passed.iloc[0], "It" if len(passed) == 1 else "The loudest"
+        first, which = passed.iloc[0], "It" if len(passed) == 1 else "The loudest cluster"
         yield (
             f"{which} is at {fixed(first['frequency'], 6)} Hz "
-            f"in the search {first['search']}, with 2F = {fixed(first['two_f'], 1)} and "
+            f"from {searcher(first['search'])}, with 2F = {fixed(first['two_f'], 1)} and "
             f"h₀ = {scientific(first['h0'], first['h0_error'])}."
         )
     if untested := signals["untested"].sum():
@@ -114,19 +128,28 @@ def _best_limit(findings: Findings) -> Iterator[str]:
         yield "No upper limits were asked for."
         return
     if (best := findings.tables["sensitivity"].sort_values("h0_scaled")).empty:
-        yield "No band without a detection has a limit."
+        found = (limits["status"] == "ok").any()
+        yield "Every band with a limit holds a detection." if found else "No band has a limit."
     else:
         row = best.head(1)[["search", "detector", "band"]].merge(limits).iloc[0]
         how = "by injection" if row["method"] == "injections" else "extrapolated"
-        who = f"{row['detector']} with the template {row['search']}"
-        who = "the bank" if row["search"] == "bank" else who
+        who = searcher(row["search"]) + f" in {row['detector']}" * (row["search"] != NAME)
         yield (
             f"h₀ < {scientific(row['h0_scaled'])} at {exact(100 * options.confidence)}% "
             f"confidence in {ranges(findings.at([row['band']]))}, from {who} ({how}). That is the "
             f"paper's {H0_TO_STRAIN} H₀; the direct limit on h₀ there is {scientific(row['h0'])}."
         )
+        yield f"It holds for {_orbits(row['search'], options)}."
     if len(failed := limits["band"][limits["status"] == "not reached"]):
         yield f"Too few injections were recovered for a limit in {ranges(findings.at(failed))}."
+
+
+def _orbits(search: str, options: UpperLimits) -> str:
+    if search == NAME:
+        return "the orbits within bank.offsets"
+    if any(options.offsets.model_dump().values()):
+        return "the orbits within upper_limits.offsets"
+    return "a source that follows that template exactly"
 
 
 def _missing(findings: Findings) -> Iterator[str]:

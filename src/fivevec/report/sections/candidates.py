@@ -46,7 +46,7 @@ def blocks(findings: Findings) -> Iterator[Block]:
         labels=2,
     )
     if not counts["above_threshold"].any():
-        yield Paragraph("No band has a candidate.")
+        yield Paragraph(f"No band has {'data' if findings.searched.empty else 'a candidate'}.")
         return
     summed = ", summed over the templates" if len(findings.templates) > 1 else ""
     yield Plot("candidates", f"Candidates per band{summed}.", candidates_figure(findings))

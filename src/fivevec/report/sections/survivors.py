@@ -7,20 +7,20 @@ from typing import Any
 from fivevec.followup.records import ELEMENTS, NOT_TESTED, SIGNAL, TESTS
 from fivevec.physics.orbit import Orbit
 from fivevec.report.blocks import Block, Heading, Paragraph, Plot, Table
-from fivevec.report.figures.survivor import survivor_figure
+from fivevec.report.figures.survivor import orbit_figure, survivor_figure
 from fivevec.report.findings import Findings, Survivor
 from fivevec.report.sections.run import ORBIT_HEADINGS, orbit_cells
-from fivevec.report.wording import MISSING, count, fixed, measured, scientific
+from fivevec.report.wording import MISSING, count, fixed, measured, scientific, searcher
 
 Row = Mapping[Any, Any]
 
 _LISTED = 200
 
 _QUESTIONS = {
-    "doppler": "Does the peak need the Doppler correction? (Uncorrected power over 2F)",
+    "doppler": "Does it need the Doppler correction? (Power without, over 2F)",
     "growth": "Does the SNR grow steadily? (χ²)",
     "detectors": "Do the detectors agree? (χ²)",
-    "noise": "Is it louder than noise? (Bins of the band that noise lifts as high)",
+    "noise": "Is it louder than noise? (Noise peaks expected as high)",
 }
 
 
@@ -32,8 +32,8 @@ def blocks(findings: Findings) -> Iterator[Block]:
     more = f" These are the first {_LISTED} of {count(len(signals))}." * (len(signals) > _LISTED)
     yield Table(
         "signals",
-        "Survivors, one row for each cluster of peaks that a search found: first those that pass "
-        f"every test, then by the coherent 2F. Errors are one standard deviation.{more}",
+        "Survivors, one row for each cluster of peaks and each search that found it: first those "
+        f"that pass every test, then by the coherent 2F. Errors are one standard deviation.{more}",
         ["", "Search", "Verdict", "Frequency (Hz)", "2F", "h₀", "cos ι", "ψ (rad)"],
         [
             [str(number), row["search"], _verdict(row), *_estimates(row)]
@@ -53,7 +53,7 @@ def blocks(findings: Findings) -> Iterator[Block]:
 
 def _details(survivor: Survivor) -> Iterator[Block]:
     row, name = survivor.row, f"survivor-{survivor.number}"
-    title = f"{fixed(row['frequency'], 6)} Hz in the search {row['search']}"
+    title = f"{fixed(row['frequency'], 6)} Hz from {searcher(row['search'])}"
     yield Heading(f"{survivor.number}. {title}: {_verdict(row)}")
     yield Plot(
         name,
@@ -63,11 +63,19 @@ def _details(survivor: Survivor) -> Iterator[Block]:
         survivor_figure(survivor),
     )
     orbit = Orbit(*(row[element] for element in ELEMENTS))
+    if survivor.orbit_map and orbit.asini:
+        yield Plot(
+            f"{name}-orbit",
+            f"2F over the orbit, for the survivor at {title}. The best orbit is in the middle, and "
+            "the frequency and the other elements are held. A signal makes one peak with faint "
+            "rings around it.",
+            orbit_figure(survivor.orbit_map),
+        )
     frequency, two_f, h0, cosi, psi = _estimates(row)
     values = {"Frequency (Hz)": frequency, "2F": two_f, "h₀": h0, "cos ι": cosi, "ψ (rad)": psi}
     values["Phase (rad)"] = measured(row["phi0"], row["phi0_error"], 2)
     values |= zip(ORBIT_HEADINGS, orbit_cells(orbit), strict=True)
-    known = "refined by the bank" if row["search"] == "bank" else "that of the template"
+    known = "refined by the bank" if survivor.orbit_map else "that of the template"
     yield Table(
         name,
         f"Parameters of the survivor at {title}. The orbit is {known}, and the errors take it as "
@@ -77,8 +85,8 @@ def _details(survivor: Survivor) -> Iterator[Block]:
     )
     yield Table(
         f"{name}-tests",
-        "Its tests.",
-        ["Test", "Question", "Outcome", "Figure", "At most"],
+        "Its tests. Each is passed if its figure is within the limit.",
+        ["Test", "Question", "Outcome", "Figure", "Limit"],
         [[test, _QUESTIONS[test], *_outcome(row[test], row[f"{test}_limit"])] for test in TESTS],
         labels=3,
         paper=False,
