@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: env demo test lint validate test-slurm bench lock
+.PHONY: env demo test lint validate test-slurm test-package bench docs lock
 
 env: .venv/.installed
 
@@ -30,8 +30,19 @@ lint: .venv/.installed-test
 test: lint
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadscope
 
+# Installs a wheel and the last commit into new environments, and runs the demo in each.
+test-package: .venv/.installed-test
+	$(BIN)/pytest -m package
+
+docs: env
+	$(BIN)/python docs/reference.py
+
 validate: .venv/.installed-test
 	$(BIN)/pytest -m validate -s
+
+# Needs root on Debian, where it installs Slurm if that is missing, and starts one of its own.
+test-slurm: .venv/.installed-test
+	$(BIN)/pytest -m slurm tests/cluster
 
 bench: .venv/.installed-test
 	$(BIN)/python -m benchmarks $(ONLY)

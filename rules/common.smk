@@ -35,8 +35,10 @@ def kept_files(wildcards):
 
 
 def print_result():
+    """End a whole search with its result. After any other target, the files may be stale."""
+    if "all" not in {job.rule.name for job in workflow.dag.targetjobs}:
+        return
     for part in map(Path, map(paths.result, ("result", "bank", "signals", "upper_limits"))):
         if part.exists() and (text := part.read_text(encoding="utf-8")):
             print(f"\n{text}", flush=True)
-    if Path(paths.report()).exists():
-        print(f"\nThe report is {paths.report()}\n", flush=True)
+    print(f"\nThe report is {paths.report()}\n", flush=True)

@@ -18,6 +18,7 @@ from fivevec.data.stretches import Archive
 from fivevec.errors import InputError
 from fivevec.physics.clock import utc_text
 from fivevec.physics.constants import DAY
+from fivevec.progress import progress
 from fivevec.workflow.checks import check_plan
 from fivevec.workflow.coverage import describe_ranges, held_throughout, sample, used_files
 from fivevec.workflow.plan import Plan
@@ -95,7 +96,7 @@ def _file_rows(
     reader, files = source.reader, used_files(source)
     yield "files", f"{len(source.files)} found, {len(files)} at the times to search"
     times, earlier = [np.empty((0, 2))], len(problems)
-    for file in files:
+    for file in progress(files, f"Opening {source.detector}"):
         with _noting(problems), reader.guard(file.path):
             times.append(reader.times(file.path))
     good = merge(np.concatenate(times))
@@ -128,7 +129,7 @@ def _no_data(detector: str) -> str:
 def _read_all(source: Archive, skipped: dict[str, str], problems: dict[str, None]) -> float:
     """Return the live time that the store would have."""
     live = 0.0
-    for stretch in source.stretches.values():
+    for stretch in progress(source.stretches.values(), f"Reading {source.detector}"):
         reader = reader_for(source.detector, source.data)
         with _noting(problems):
             if found := reader.pieces(stretch.files, stretch.keep):

@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(*(f"  {path}" for path in different), sep="\n")
         print("To get this version of one, move it away and run this command again.")
     print(f"Try it:\n  cd {shlex.quote(str(folder))}")
-    print("  snakemake --cores all --configfile config/demo.yaml")
+    print("  snakemake --cores all --configfile config/demo.yaml --quiet rules host")
     return 0
 
 

@@ -11,6 +11,7 @@ from fivevec.commands import add_configfile, load_plan
 from fivevec.errors import InputError
 from fivevec.files import write_text
 from fivevec.physics.band import Band
+from fivevec.progress import progress
 from fivevec.tables import write_table
 from fivevec.workflow.status import is_searched
 from fivevec.workflow.summary import describe, summarise
@@ -24,7 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Write the tables, and print the result."""
     plan = load_plan(options)
-    done = [label for label in plan.bands if is_searched(plan, label)]
+    done = [
+        label for label in progress(plan.bands, "Reading the bands") if is_searched(plan, label)
+    ]
     if not done:
         raise InputError(f"no band in {plan.paths.results} is finished; see fivevec status")
     missing = [plan.bands[label] for label in sorted(plan.bands.keys() - set(done), key=float)]

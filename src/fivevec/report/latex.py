@@ -1,5 +1,7 @@
 """Tables as LaTeX that needs no package, except `longtable` for those longer than a page."""
 
+import re
+
 from fivevec.report.blocks import Table
 from fivevec.report.wording import with_scripts
 
@@ -39,11 +41,15 @@ for _letter, _name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘ�
     _CHARACTERS[_letter] = f"$\\{_name}$"
 _TRANSLATION = str.maketrans(_CHARACTERS)
 
+# All but Latin letters and quotes would stop pdflatex, so they are printed by their number.
+_UNPRINTABLE = re.compile("[^ -~À-ÏÑ-Ýß-ïñ-ýÿČčŁłŠšŽž‘’“”—]")
+
 
 def escape(text: str) -> str:
     """Return LaTeX that prints a line of plain text."""
     text = " ".join(text.split()).translate(_TRANSLATION)
-    return with_scripts(text, "$^{{{}}}$", "$_{{{}}}$", "-")
+    text = with_scripts(text, "$^{{{}}}$", "$_{{{}}}$", "-")
+    return _UNPRINTABLE.sub(lambda found: f"(U+{ord(found[0]):04X})", text)
 
 
 def latex(table: Table) -> str:

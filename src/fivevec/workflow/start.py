@@ -7,6 +7,7 @@ from typing import Any
 
 from fivevec.config.loader import DEFAULT_CONFIG, load_config
 from fivevec.errors import InputError
+from fivevec.progress import progress
 from fivevec.workflow.checks import check_plan
 from fivevec.workflow.engine.frozen import thaw
 from fivevec.workflow.engine.run import supervise
@@ -42,5 +43,5 @@ def _read_plan(workflow: Any) -> Plan:
 
 def compile_kernels() -> None:
     """Fill numba's cache once, so that the jobs do not all compile the same code."""
-    for package in _COMPILED:
+    for package in progress(_COMPILED, "Compiling, once per installation"):
         importlib.import_module(f"fivevec.{package}.kernels")

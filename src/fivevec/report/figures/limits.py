@@ -70,15 +70,15 @@ def _limits(panel: Axes, table: pd.DataFrame, value: str, error: str, detector: 
     size = marker_size(len(table))
     panel.plot([], [], "s", color=colour, label=_name(detector))
     panel.plot(others["centre"], others[value], "o", color=colour, markersize=0.8 * size)
-    few = len(measured) <= 50
+    few, outline = len(measured) <= 50, "w" if detector == NETWORK else "k"
     panel.errorbar(
         measured["centre"],
         measured[value],
         measured[error],
         fmt="*",
         color=colour,
-        markersize=9 if few else size,
-        markeredgecolor="k" if few and len(others) > 50 else colour,
+        markersize=10 if few else size,
+        markeredgecolor=outline if few and len(others) > 50 else colour,
         markeredgewidth=0.6,
         elinewidth=1,
         capsize=3 * few,
@@ -130,11 +130,12 @@ def depth_figure(sensitivity: pd.DataFrame) -> Figure:
     panel.plot([], [], "o", color=GREY, label=f"From {_SCALED}")
     panel.plot([], [], "o", color=GREY, markerfacecolor="w", label="From the direct $h_0$")
     for name, (depth, breadth) in PUBLISHED.items():
-        panel.plot(breadth, depth, "s", color=GREY, label="Published, for Sco X-1")
+        panel.plot(breadth, depth, "s", color=GREY, label="Published, for Sco X-1", zorder=1.5)
         panel.annotate(
-            name, (breadth, depth), (0, 7), textcoords="offset points", ha="center", size=9
+            name, (breadth, depth), (7, 0), textcoords="offset points", va="center", size=9
         )
-    panel.set(xlabel="lg breadth", ylabel=r"Depth (1/$\sqrt{\mathrm{Hz}}$)", xmargin=0.12)
+    panel.set(xlabel="lg breadth", ylabel=r"Depth (1/$\sqrt{\mathrm{Hz}}$)")
+    panel.set_xlim(right=max(panel.get_xlim()[1], 22.5))
     panel.set_ylim(0, 1.15 * max(depths))
     legend(figure, 3)
     return figure

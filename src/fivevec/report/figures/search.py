@@ -34,7 +34,7 @@ def candidates_figure(findings: Findings) -> Figure:
     detectors, stages = findings.config.detectors, ["above_threshold", "internal", "coincident"]
     figure, axes = panels(1 + 1.5 * len(detectors), len(detectors), sharex=True, sharey=True)
     totals = findings.searched.groupby(["detector", "band", "centre"])[stages].sum().reset_index()
-    top = 2 * max(totals["above_threshold"].max(), 3)
+    top = 2 * max(totals["above_threshold"].max(), 10)
     for panel, detector in zip(axes[:, 0], detectors, strict=True):
         own = totals[totals["detector"] == detector]
         for stage, alpha in (("above_threshold", 0.3), ("internal", 1.0)):

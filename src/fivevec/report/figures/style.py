@@ -12,7 +12,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from fivevec.files import atomic
 
@@ -27,7 +27,6 @@ ASD_LABEL = r"ASD (1/$\sqrt{\mathrm{Hz}}$)"
 S_PRIME = "$S$′"
 
 _STYLE: dict[Any, Any] = {
-    "axes.formatter.use_mathtext": True,
     "axes.formatter.useoffset": False,
     "axes.grid": True,
     "axes.axisbelow": True,
@@ -58,11 +57,21 @@ def styled(draw: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     return wrapper
 
 
+class _Ticks(ScalarFormatter):
+    """Plain labels below a factor ×10ⁿ. Setting every label as mathematics is slow."""
+
+    def get_offset(self) -> str:
+        power = super().get_offset().replace("−", "-").partition("e")[2]
+        return power and rf"$\times10^{{{int(power)}}}$"
+
+
 def panels(height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
     """Return a figure that is `height` inches high, and its axes as a 2-D array."""
     figure = Figure(figsize=(WIDTH, height), layout="constrained")
     # Importing gwpy replaces matplotlib's default axes with its own.
     axes = figure.subplots(rows, columns, squeeze=False, subplot_kw={"axes_class": Axes}, **options)
+    for panel in axes.flat:
+        panel.yaxis.set_major_formatter(_Ticks())
     return figure, axes
 
 
@@ -139,10 +148,12 @@ def save(figure: Figure, *paths: Path) -> None:
     with warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes; the page has it as text.
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        # The layout costs as much as the drawing, and is the same in every format.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         for path in paths:
             # Without a date, the same result gives the same file.
             metadata = {"CreationDate": None} if path.suffix == ".pdf" else None
             with atomic(path) as partial:
                 figure.savefig(partial, format=path.suffix[1:], metadata=metadata)
-            # The layout costs as much as the drawing, and is the same in every format.
-            figure.set_layout_engine(None)

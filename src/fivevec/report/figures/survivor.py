@@ -38,8 +38,9 @@ def survivor_figure(survivor: Survivor) -> Figure:
 
     names, values = record.detectors, record.detector_two_f[entry]
     other.bar(names, values, 0.5, color=[COLOURS[name] for name in names])
-    other.bar("Together", survivor.row["two_f"], 0.5, color="k")
-    other.set_ylabel("$2F$")
+    if count > 1:
+        other.bar("Together", survivor.row["two_f"], 0.5, color="k")
+    other.set(ylabel="$2F$", xlim=(-0.75, count - (count == 1) + 0.75))
     return figure
 
 

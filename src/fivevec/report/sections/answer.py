@@ -109,15 +109,15 @@ def _followed(findings: Findings) -> Iterator[str]:
         f"The follow-up looked at {counted(len(signals), 'cluster')} in all, of which "
         f"{count(len(passed)) if len(passed) else 'none'} passed every test."
     )
-    if passed["search"].nunique() > 1:
-        yield "One source counts once for each search that found it."
     if len(passed):
-        first, which = passed.iloc[0], "It" if len(passed) == 1 else "The loudest cluster"
+        first, which = passed.iloc[0], "It" if len(passed) == 1 else "The loudest of these"
         yield (
             f"{which} is at {fixed(first['frequency'], 6)} Hz "
             f"from {searcher(first['search'])}, with 2F = {fixed(first['two_f'], 1)} and "
             f"h₀ = {scientific(first['h0'], first['h0_error'])}."
         )
+    if passed["search"].nunique() > 1:
+        yield "A source makes one cluster in each search that finds it."
     if untested := signals["untested"].sum():
         yield f"{counted(untested, 'peak')} went untested; raise followup.max_tests."
 

@@ -1,6 +1,5 @@
 """The run itself: what it cost, and what it was configured and made with."""
 
-import itertools
 import math
 import platform
 from collections.abc import Iterator
@@ -24,12 +23,20 @@ def cost_blocks(findings: Findings) -> Iterator[Block]:
     if not findings.costs:
         yield Paragraph("The cost is unknown, because the jobs' logs are gone.")
         return
-    quantities = itertools.product(("CPU time", "Memory", "Written"), ("predicted", "real"))
     yield Table(
         "cost",
         "The cost of the jobs whose logs remain, without this report and Snakemake itself. Memory "
-        "is that of the largest job, and the bytes written include temporary files.",
-        ["Stage", "Jobs", *map(", ".join, quantities)],
+        "is that of the largest job, and disk is all that was written, temporary files too.",
+        [
+            "Stage",
+            "Jobs",
+            "CPU, predicted",
+            "real",
+            "Memory, predicted",
+            "real",
+            "Disk, predicted",
+            "real",
+        ],
         findings.costs,
     )
 

@@ -58,8 +58,9 @@ def _details(survivor: Survivor) -> Iterator[Block]:
     yield Plot(
         name,
         f"The survivor at {title}. A signal has up to five peaks in the resampled spectrum and "
-        "nine in the statistic, one cycle per sidereal day (11.6 μHz) apart. Below are the SNR "
-        "gathered over time, and 2F.",
+        "nine in the statistic, one cycle per sidereal day (11.6 μHz) apart. The curves are finer "
+        "than the search's bins, so they can peak higher. Below are the SNR gathered over time, "
+        "and 2F.",
         survivor_figure(survivor),
     )
     orbit = Orbit(*(row[element] for element in ELEMENTS))

@@ -44,6 +44,9 @@ def supervise(workflow: Any, plan: Plan) -> None:
         gc.freeze()
         gc.enable()
         _check_each_script_once(workflow.dag)
+        if workflow.is_main_process and not workflow.dryrun and not len(workflow.dag):
+            # With nothing to do, Snakemake skips the hook that prints the result.
+            atexit.register(workflow._onsuccess, None)
         long = workflow.dryrun and len(workflow.dag) > _MOST_LISTED
         if long and not workflow.output_settings.verbose:
             workflow.output_settings.quiet = {Quietness.RULES, Quietness.PROGRESS}
@@ -68,7 +71,7 @@ def begin(workflow: Any, plan: Plan) -> None:
     except OSError as error:
         sys.exit(f"fivevec: results: cannot write to {plan.paths.results}: {error.strerror}")
     atexit.register(end_run, plan.paths)
-    forget_failures(workflow.dag)
+    forget_failures(workflow.dag.needrun_jobs())
     wake_only_when_needed(workflow.scheduler)
     for executor in filter(
         None, (workflow.scheduler._executor, workflow.scheduler._local_executor)
