@@ -63,7 +63,7 @@ def named(request):
 def test_a_name_stays_text_in_the_page(named):
     report, name = named
     assert "b" not in report.tags
-    assert f"Searched. {name}, at" in report.text["result"]
+    assert f"Waves from {name} at" in report.text["result"]
 
 
 def test_a_name_stays_text_in_a_browser(named):

@@ -125,7 +125,8 @@ def _costs(plan: Plan) -> list[list[str]]:
     stages = [stage for stage in compare_costs(plan) if stage.stage != "report"]
     rows = [(stage.stage, stage.jobs, stage.predicted, stage.real) for stage in stages]
     if rows:
-        predicted, real = (together([row[n] for row in rows]) for n in (2, 3))
+        predicted = together([stage.predicted for stage in stages])
+        real = together([stage.real for stage in stages])
         rows.append(("total", sum(stage.jobs for stage in stages), predicted, real))
     return [_cost_row(*row) for row in rows]
 

@@ -53,5 +53,5 @@ def band_figure(title: str, detectors: Sequence[Panel]) -> Figure:
         axes[0, 1].set_yscale("symlog", linthresh=10)
         axes[0, 1].set_ylim(-1, 2 * loudest)
     legend(figure, 5)
-    figure.legends[0].set_title(literal(title), prop={"size": 10})
+    figure.legends[0].set_title(literal(title))
     return figure

@@ -85,7 +85,7 @@ def _limits(panel: Axes, table: pd.DataFrame, value: str, error: str, detector: 
         zorder=3,
     )
     if len(found):
-        ring = {"fillstyle": "none", "color": GREY, "markersize": 14}
+        ring: dict[str, Any] = {"fillstyle": "none", "color": GREY, "markersize": 14}
         panel.plot(found["centre"], found[value], "o", label="Band with a detection", **ring)
 
 
@@ -131,11 +131,12 @@ def depth_figure(sensitivity: pd.DataFrame) -> Figure:
     panel.plot([], [], "o", color=GREY, markerfacecolor="w", label="From the direct $h_0$")
     for name, (depth, breadth) in PUBLISHED.items():
         panel.plot(breadth, depth, "s", color=GREY, label="Published, for Sco X-1", zorder=1.5)
-        panel.annotate(
-            name, (breadth, depth), (7, 0), textcoords="offset points", va="center", size=9
-        )
+        # To the right of the O2 search there is no room.
+        offset, side = ((0, 11), "center") if name.startswith("O2") else ((7, 0), "left")
+        look: dict[str, Any] = {"ha": side, "va": "center", "size": 9}
+        panel.annotate(name, (breadth, depth), offset, textcoords="offset points", **look)
     panel.set(xlabel="lg breadth", ylabel=r"Depth (1/$\sqrt{\mathrm{Hz}}$)")
-    panel.set_xlim(right=max(panel.get_xlim()[1], 22.5))
+    panel.set_xlim(min(panel.get_xlim()[0], 7), max(panel.get_xlim()[1], 22.5))
     panel.set_ylim(0, 1.15 * max(depths))
     legend(figure, 3)
     return figure

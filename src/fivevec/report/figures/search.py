@@ -40,7 +40,9 @@ def candidates_figure(findings: Findings) -> Figure:
         for stage, alpha in (("above_threshold", 0.3), ("internal", 1.0)):
             some = own[own[stage] > 0]
             colour = np.add(np.multiply(to_rgba(COLOURS[detector]), alpha), 1 - alpha).clip(0, 1)
-            _bars(panel, findings.at(some["band"]), some[stage], color=tuple(colour))
+            _bars(
+                panel, _edges(findings, findings.at(some["band"])), some[stage], color=tuple(colour)
+            )
         passed = own[own["coincident"] > 0]
         size = marker_size(len(passed)) + 1
         panel.plot(passed["centre"], passed["coincident"], "kD", markersize=size)
@@ -66,8 +68,7 @@ def thresholds_figure(findings: Findings) -> Figure:
     size = marker_size(len(findings.bands))
     for panel, detector in zip(axes[:, 0], detectors, strict=True):
         own = table[table["detector"] == detector]
-        bands = findings.at(own["band"])
-        edges = [band.low for band in bands], [band.high for band in bands]
+        edges = _edges(findings, findings.at(own["band"]))
         look = {"markersize": size, "linestyle": ""}
         panel.plot(own["centre"], own["loudest_s_prime"], "x", color=GREY, **look)
         panel.plot(own["centre"], own["fitted_threshold"], "o", color=COLOURS[detector], **look)
@@ -91,7 +92,7 @@ def bank_figure(findings: Findings) -> Figure:
     table = findings.centred(findings.tables["bank_bands"])
     table = table[table["status"] == "ok"]
     figure, axes = panels(3.0)
-    panel, bands, size = axes[0, 0], findings.at(table["band"]), marker_size(len(table))
+    panel, size = axes[0, 0], marker_size(len(table))
     for rows, marker, colour, label in (
         (table["above_threshold"] == 0, "x", GREY, "No peak above the threshold"),
         ((table["above_threshold"] > 0) & (table["consistent"] == 0), "o", GREY, "All vetoed"),
@@ -100,7 +101,7 @@ def bank_figure(findings: Findings) -> Figure:
         if len(own := table[rows]):
             look = {"color": colour, "markersize": size, "label": label}
             panel.plot(own["centre"], own["loudest_two_f"], marker, **look)
-    edges = [band.low for band in bands], [band.high for band in bands]
+    edges = _edges(findings, findings.at(table["band"]))
     panel.hlines(table["threshold"], *edges, "#1a9850", label="Threshold", capstyle="projecting")
     panel.set_ylabel("Loudest $2F$")
     positive_axis(panel, table[["loudest_two_f", "threshold"]])
@@ -143,11 +144,19 @@ def _distribution(panel: Axes, selection: Selection) -> None:
         panel.axvspan(*ends, color="#e4e4e4", zorder=0, label="Range fitted")
 
 
-def _bars(panel: Axes, bands: list[Band], heights: Any, bottom: float = 0.1, **look: Any) -> None:
-    """Draw a bar over each band. Its outline keeps a narrow band visible on a wide axis."""
+def _edges(findings: Findings, bands: list[Band]) -> np.ndarray:
+    """Return the lower and the upper edges to draw. A few bands far apart are widened to show."""
+    least = np.ptp(findings.frequency_range) / max(len(findings.bands), 60)
+    low, high = np.array([(band.low, band.high) for band in bands]).reshape(-1, 2).T
+    extra = np.maximum(least - (high - low), 0) / 2
+    return np.array([low - extra, high + extra])
+
+
+def _bars(panel: Axes, edges: np.ndarray, heights: Any, bottom: float = 0.1, **look: Any) -> None:
+    """Draw a bar over each band. Its outline keeps it visible among a thousand."""
     corners = [
-        [(band.low, bottom), (band.low, height), (band.high, height), (band.high, bottom)]
-        for band, height in zip(bands, np.broadcast_to(heights, len(bands)), strict=True)
+        [(low, bottom), (low, height), (high, height), (high, bottom)]
+        for low, high, height in zip(*edges, np.broadcast_to(heights, edges.shape[1]), strict=True)
     ]
     panel.add_collection(PolyCollection(corners, linewidth=0.4, **look), autolim=False)
 
@@ -155,4 +164,4 @@ def _bars(panel: Axes, bands: list[Band], heights: Any, bottom: float = 0.1, **l
 def _shade_missing(panel: Axes, findings: Findings, detector: str) -> None:
     if missing := findings.without_data(detector):
         look = {"color": "#f3e9c6", "zorder": 0, "label": "No data"}
-        _bars(panel, missing, 1, 0, transform=panel.get_xaxis_transform(), **look)
+        _bars(panel, _edges(findings, missing), 1, 0, transform=panel.get_xaxis_transform(), **look)

@@ -43,7 +43,8 @@ _STYLE: dict[Any, Any] = {
 # The labelled ticks of a decade, from dense to thin.
 _STEPS = ((1, 1.5, 2, 3, 4, 6), (1, 2, 5), (1, 3))
 
-Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 def styled(draw: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -122,7 +123,7 @@ def frequency_axis(axes: Axes, low: float, high: float, logarithmic: bool = True
     if logarithmic and high > 8 * low:
         log_scale(axes, "x", low / 1.03, high * 1.03)
     else:
-        axes.set_xlim(low - (high - low) / 100, high + (high - low) / 100)
+        axes.set_xlim(low - (high - low) / 50, high + (high - low) / 50)
         axes.locator_params(axis="x", nbins=6)
     axes.set_xlabel("Frequency (Hz)")
 

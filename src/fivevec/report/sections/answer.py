@@ -55,8 +55,8 @@ def _searched(findings: Findings) -> str:
     bank = f", and a bank of {counted(size, 'template')} over all bands" if size else ""
     bands, templates = list(findings.bands.values()), findings.templates
     return (
-        f"{findings.source.name}, at {ranges(bands)} in {counted(len(bands), 'band')}, with "
-        f"{counted(len(templates), 'template')} ({listing(templates)}){bank}. "
+        f"Waves from {findings.source.name} at {ranges(bands)}, in {counted(len(bands), 'band')}, "
+        f"with {counted(len(templates), 'template')} ({listing(templates)}){bank}. "
         f"The input is {_FORMATS[config.data.format]} of "
         f"{listing(config.detectors)} over {fixed(span.duration / DAY, 1)} days, from "
         f"{utc_text(span.start)} to {utc_text(span.end)} UTC."
