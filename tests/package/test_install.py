@@ -38,6 +38,9 @@ def test_an_installed_package_lays_out_the_workflow_and_runs_the_demo(origin, tm
     output = run_script(script + WHERE, tmp_path, environment | {"REPOSITORY": ROOT.as_uri()})
 
     assert f"imported from {tmp_path / 'venv'}" in output
+    for profile in ROOT.glob("profiles/*/config.yaml"):
+        assert (tmp_path / "search" / profile.relative_to(ROOT)).exists()
+    assert (tmp_path / "search/htcondor/config.yaml").exists()
     assert "The report is results/demo/report.html" in output
     results = tmp_path / "search/results/demo"
     assert_numbers_equal_the_tables(Report(results))
