@@ -8,6 +8,8 @@ default, and any other change needs a new `FORMAT_VERSION` and a migration here.
 
 import dataclasses
 import json
+import os
+import re
 import typing
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -30,11 +32,17 @@ Record = TypeVar("Record")
 @contextmanager
 def create(path: str | Path, kind: str, provenance: Mapping[str, Any]) -> Iterator[h5py.File]:
     """Open a new file that appears under `path` only once it is complete."""
-    with atomic(path) as partial, h5py.File(partial, "w", locking=False) as file:
-        file.attrs["format_version"] = FORMAT_VERSION
-        file.attrs["kind"] = kind
-        file.attrs["provenance"] = json.dumps({"fivevec": __version__, **provenance})
-        yield file
+    try:
+        with atomic(path) as partial, h5py.File(partial, "w", locking=False) as file:
+            file.attrs["format_version"] = FORMAT_VERSION
+            file.attrs["kind"] = kind
+            file.attrs["provenance"] = json.dumps({"fivevec": __version__, **provenance})
+            yield file
+    except RuntimeError as error:
+        # On a full disk it is closing that fails last, and h5py has the cause only as text.
+        if not (found := re.search(r"errno = (\d+)", str(error))):
+            raise
+        raise OSError(int(found[1]), os.strerror(int(found[1])), str(path)) from error
 
 
 @contextmanager

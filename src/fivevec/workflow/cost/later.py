@@ -7,7 +7,6 @@ own signals, and memory that of the worst case, since it becomes a request.
 from collections.abc import Iterator
 
 from fivevec.workflow.cost.model import (
-    BASE,
     KERNEL_BASE,
     KERNEL_START,
     MB,

@@ -1,6 +1,7 @@
 """Getting the cause of a failure into a log, when the job was killed before it could write one."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +15,36 @@ _NO_CAUSE = "it ended without a message, as when it is killed or runs out of mem
 
 def record_failures(executor: Any) -> None:
     """Make an executor record every failure that it reports."""
-    report = executor.print_job_error
+    report, run = executor.print_job_error, executor.run_jobs
+
+    def run_afresh(jobs: list[Any]) -> None:
+        forget_failures(member for job in jobs if job.attempt > 1 for member in _members(job))
+        run(jobs)
 
     def record(job_info: Any, msg: str | None = None, **details: Any) -> None:
         report(job_info, msg, **details)
         try:
-            _record(job_info.job, msg, details.get("aux_logs") or [])
+            _record(job_info.job, msg, details.get("aux_logs") or _condor_logs(executor, job_info))
         except OSError as error:
             logger.error(f"fivevec: the cause of a failure cannot be recorded: {error}")
 
-    executor.print_job_error = record
+    executor.print_job_error, executor.run_jobs = record, run_afresh
+
+
+def _members(job: Any) -> list[Any]:
+    return list(job) if job.is_group() else [job]
+
+
+def _condor_logs(executor: Any, job_info: Any) -> list[str]:
+    """Return the file of a job's error stream, which HTCondor's plugin does not pass on."""
+    if not hasattr(executor, "jobDir"):
+        return []
+    name, number = job_info.job.name, job_info.job.jobid
+    return [f"{executor.jobDir}/{name}/{name}-{number}_{job_info.external_jobid}.err"]
 
 
 def _record(job: Any, message: str | None, cluster_logs: list[str]) -> None:
-    paths = [str(member.log[0]) for member in (job if job.is_group() else [job]) if member.log]
+    paths = [str(member.log[0]) for member in _members(job) if member.log]
     unfinished = [log for log in map(read_log, paths) if log and not log.receipt]
     if explained := [log for log in unfinished if log.error]:
         path, cause = str(explained[0].path), explained[0].error
@@ -49,9 +66,9 @@ def _cluster_cause(message: str | None, cluster_logs: list[str]) -> str:
     return " ".join(parts)
 
 
-def forget_failures(dag: Any) -> None:
+def forget_failures(jobs: Iterable[Any]) -> None:
     """Remove the logs of earlier, unfinished attempts at the jobs that are about to run."""
-    for job in dag.needrun_jobs():
+    for job in jobs:
         for log in map(read_log, job.log):
             if log and not log.receipt:
                 log.path.unlink()

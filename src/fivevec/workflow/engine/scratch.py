@@ -1,5 +1,6 @@
 """A cluster job's temporary files, on its node's own disk."""
 
+import argparse
 import atexit
 import os
 import shutil
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+from snakemake.target_jobs import parse_target_jobs_cli_args
 
 from fivevec.paths import Paths
 from fivevec.workflow.engine.requests import disk_mb
@@ -20,7 +22,7 @@ _READER = {"resample": "statistic", "statistic": "threshold"}
 def scratch_pattern(workflow: Any, plan: Plan, rule: str) -> str:
     """Return the output of `resample` or `statistic`: on scratch if only this job needs it."""
     shared: str = getattr(plan.paths, rule)()
-    targets = workflow.dag_settings.target_jobs if workflow.remote_exec else ()
+    targets = _target_jobs() if workflow.remote_exec else ()
     jobs = [job.wildcards_dict for job in targets if job.rulename in (rule, _READER[rule])]
     # These are the temporary files that this job makes and that no other reads.
     unneeded = set(workflow.storage_settings.unneeded_temp_files)
@@ -32,6 +34,13 @@ def scratch_pattern(workflow: Any, plan: Plan, rule: str) -> str:
     local: str = getattr(Paths(str(folder)), rule)()
     workflow.storage_settings.unneeded_temp_files = unneeded | {local.format(**job) for job in jobs}
     return local
+
+
+def _target_jobs() -> list[Any]:
+    """Return this cluster job's own jobs, which Snakemake reveals only after the Snakefile."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--target-jobs", nargs="+", default=[])
+    return parse_target_jobs_cli_args(parser.parse_known_args()[0].target_jobs)
 
 
 def _tail(path: str) -> tuple[str, ...]:

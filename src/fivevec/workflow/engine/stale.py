@@ -14,12 +14,15 @@ from fivevec.errors import DamagedFileError
 from fivevec.workflow.logs import read_log
 from fivevec.workflow.provenance import damage_mark, origin
 
+# These large files may be deleted to save disk, and are made again only for a job that needs them.
+_DISPENSABLE = ("extract", "resample", "statistic")
+
 
 def force_stale_jobs(dag: Any) -> None:
-    """Force the jobs whose outputs are damaged, or were made from other settings or inputs."""
+    """Force the jobs whose outputs are damaged, deleted, or from other settings or inputs."""
     for job in dag.jobs:
         try:
-            stale = _is_stale(job)
+            stale = _is_stale(job) or _is_deleted(dag, job)
         except DamagedFileError as error:
             logger.warning(f"fivevec: {error}, and will be made again")
             stale = True
@@ -46,6 +49,14 @@ def _is_stale(job: Any) -> bool:
         return True
     whole = len(files) == len(job.output)
     return whole and sum(Path(path).stat().st_size for path in files) != log.receipt.written
+
+
+def _is_deleted(dag: Any, job: Any) -> bool:
+    """Tell whether a band's result is gone. Snakemake lets that be while the summaries exist."""
+    if "band" not in job.wildcards_dict or job.rule.name in _DISPENSABLE:
+        return False
+    made_from_it = (output for reader in dag.depending[job] for output in reader.output)
+    return not Path(job.output[0]).exists() and any(Path(path).exists() for path in made_from_it)
 
 
 def _spare_finished_bands(dag: Any, stretch: Any) -> None:
