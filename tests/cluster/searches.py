@@ -7,18 +7,22 @@ from pathlib import Path
 
 import yaml
 
-from tests.support.workflow import BIN, ENVIRONMENT, small_search
+from tests.support.workflow import BIN, ENVIRONMENT, NOMINAL, small_search
 
-TABLES = ("counts", "bands", "candidates")
+TABLES = ("counts", "bands", "candidates", "signals", "upper_limits")
+
+#: The report takes as long as a band, and no table depends on it.
+SEARCH = ("snakemake", "summary", "upper_limits", "--cores", "2")
 
 
 def search(**sections):
     """Two bands of four days, with a signal, and a threshold that noise passes too."""
-    signal = {"frequency": 229.05, "h0": 8e-25, "cosi": 0.3, "psi": 0.4, "orbit": "nominal"}
+    signal = {"frequency": 229.05, "h0": 8e-25, "cosi": 0.3, "psi": 0.4, "orbit": NOMINAL}
     defaults = {
         "bands": {"only": [229, 999], "width": 0.1},
         "search": {"threshold": 7},
         "injections": [signal | {"phi0": 1}],
+        "upper_limits": {"bands": [229], "injections": 20},
     }
     return small_search(**defaults | sections)
 
@@ -48,7 +52,9 @@ class Copy:
 
     def start(self, *command, **options):
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT} | options
-        return subprocess.Popen(command, cwd=self.folder, env=self.environment, text=True, **options)
+        return subprocess.Popen(
+            command, cwd=self.folder, env=self.environment, text=True, **options
+        )
 
     def run(self, *command, ok=True, **options):
         """Return a command's output. It must succeed, or with `ok` False, fail."""
@@ -58,8 +64,8 @@ class Copy:
         return output
 
     def search(self, *arguments, **options):
-        """Run the search on this machine, as far as the summary."""
-        return self.run("snakemake", "summary", "--cores", "2", *arguments, **options)
+        """Run the search on this machine, as far as its tables."""
+        return self.run(*SEARCH, *arguments, **options)
 
     def planned(self, *arguments):
         """Return the number of jobs of each stage in the budget of a dry run."""

@@ -111,8 +111,8 @@ def outcome(slurm, tmp_path_factory):
     return Outcome(copy, text, queue(copy, "all"), cancelled, on_scratch, on_shared)
 
 
-def test_the_tables_equal_a_local_runs_although_the_configuration_was_edited(outcome, local_tables):
-    assert outcome.copy.tables() == local_tables
+def test_the_tables_equal_a_local_runs_although_the_configuration_was_edited(outcome, finished):
+    assert outcome.copy.tables() == finished.tables()
     assert (outcome.copy.results / "report.html").exists()
     assert not outcome.copy.litter()
 
