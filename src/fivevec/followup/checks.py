@@ -11,6 +11,7 @@ from scipy.special import chndtrix
 from fivevec.data.band import BandSeries
 from fivevec.data.grid import CELL
 from fivevec.followup.track import BLOCK, Track
+from fivevec.physics.orbit import Orbit
 from fivevec.search.fourier import fast_size
 
 Outcome = tuple[float, float]
@@ -26,6 +27,10 @@ UNEVEN_GROWTH, UNEVEN_DETECTORS = 0.25, 0.1
 FALSE_ALARM = 0.01
 
 PARTS = 16
+
+# A wrong orbit's sidebands leak into each other in a part that is shorter than this many orbits,
+# and then this multiple of the power may be uneven. A signal that lasts a tenth has at least 6.
+_ORBITS_PER_PART, _UNEVEN_SHORT_PARTS = 4, 2.0
 
 _LINE_STEP = 1e-3  # Hz
 _LINE_POWER = 50  # Gaussian noise reaches this in one bin of 7e10.
@@ -60,7 +65,7 @@ class Uncorrected:
 
 
 def doppler(track: Track, spectra: Sequence[Uncorrected]) -> Outcome:
-    """Compare the loudest uncorrected sinusoid that the track meets with its 2F.
+    """Return the power of each detector's loudest line that the track meets, summed, over its 2F.
 
     A line is louder without the correction. But a signal may pass a line that has nothing to do
     with it, so the line is excused if the peak persists in the times when the track is elsewhere.
@@ -72,7 +77,7 @@ def doppler(track: Track, spectra: Sequence[Uncorrected]) -> Outcome:
         near = _LINE_STEP + 3 * math.sqrt(sweep.max(initial=0))
         met = spectrum.frequency > part.arrival.min() - near
         met &= spectrum.frequency < part.arrival.max() + near
-        loudest = max(loudest, spectrum.power[met].max(initial=0))
+        loudest += spectrum.power[met & (spectrum.power > _LINE_POWER)].max(initial=0)
         lines = spectrum.frequency[spectrum.power > max(two_f / 10, _LINE_POWER)]
         below, above = np.searchsorted(lines, [part.arrival - near, part.arrival + near])
         clear.append(below == above)
@@ -84,11 +89,12 @@ def doppler(track: Track, spectra: Sequence[Uncorrected]) -> Outcome:
     return loudest / two_f, math.inf if excused else 1.0
 
 
-def growth(track: Track) -> tuple[Outcome, np.ndarray]:
+def growth(track: Track, orbit: Orbit) -> tuple[Outcome, np.ndarray]:
     """Return the χ² of steady growth in parts of equal weight, and the curve of the SNR.
 
     The curve's rows are the emission time, the share of the weight, the SNR and its expectation.
-    That is √time, but for the turning of the antenna pattern.
+    That is √time, but for the turning of the antenna pattern. Where the parts hold few orbits, they
+    are also tested in twos or fours, and the χ² is the one that comes nearer to its limit.
     """
     track = track.where(np.argsort(track.tau, kind="stable"))
     wave = track.amplitudes @ track.response
@@ -97,12 +103,19 @@ def growth(track: Track) -> tuple[Outcome, np.ndarray]:
     ends = np.minimum(ends, len(wave) - 1)
     found = np.cumsum(wave.conj() * track.value)[ends]
     expected = np.cumsum(track.weight * np.abs(wave) ** 2)[ends]
-    gained, due = np.diff(found, prepend=0), np.diff(expected, prepend=0)
-    chi_squared = 2 * np.sum(np.abs(gained - due)[due > 0] ** 2 / due[due > 0])
-    limit = chndtrix(1 - FALSE_DISMISSAL, 2 * (PARTS - 1), UNEVEN_GROWTH * track.two_f)
+
+    def test(joined: int, uneven: float) -> Outcome:
+        gained, due = (np.diff(sums[joined - 1 :: joined], prepend=0) for sums in (found, expected))
+        chi_squared = 2 * np.sum(np.abs(gained - due)[due > 0] ** 2 / due[due > 0])
+        limit = chndtrix(1 - FALSE_DISMISSAL, 2 * (len(due) - 1), uneven * track.two_f)
+        return float(chi_squared), float(limit)
+
+    shortest = _ORBITS_PER_PART * orbit.period if orbit.asini else 0
+    joined = next((n for n in (1, 2) if n * np.ptp(track.tau) / PARTS >= shortest), 4)
+    outcomes = test(joined, UNEVEN_GROWTH), test(1, _UNEVEN_SHORT_PARTS)
     snr = found.real * np.sqrt(2 / expected)
     curve = np.array([track.tau[ends], elapsed[ends], snr, np.sqrt(2 * expected)])
-    return (float(chi_squared), float(limit)), curve
+    return max(outcomes, key=lambda outcome: outcome[0] / outcome[1]), curve
 
 
 def detectors(track: Track) -> Outcome:

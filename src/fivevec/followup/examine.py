@@ -130,7 +130,7 @@ class _Band:
         offset = best_offset(track)
         track = track.shifted(offset)
         local = with_local_noise(track)
-        steady, growth = checks.growth(local)
+        steady, growth = checks.growth(local, seed.orbit)
         growth[0] += timing.epoch
         outcomes = (
             checks.doppler(track, self.uncorrected),
