@@ -1,6 +1,5 @@
 """The short way to S' with an injection, against injecting into the band and searching it."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -24,15 +23,17 @@ validate = pytest.mark.validate
 
 
 def shortcut_errors(band, signals):
-    """Return fast S' / full S' − 1, with each signal scaled to an S' from 16 to 95."""
-    errors = []
-    for signal, wanted in zip(signals, np.geomspace(16, 95, len(signals)), strict=True):
+    """Return fast S' / full S' − 1, with the signals scaled to an S' from 16 to 95.
+
+    Each is louder than the band's own loudest bin, which the full chain would otherwise report.
+    """
+    errors, least = [], max(16, band.selection.loudest_s_prime + 0.5)
+    for signal, wanted in zip(signals, np.geomspace(least, 95, len(signals)), strict=True):
         response = band.injector.response(signal)
         amplitude = least_amplitude(lambda a, r=response, s=wanted: r.loudest(a) > s, 1e-25)
-        if math.isfinite(amplitude):  # S' saturates in a band of few bins.
-            full = band.search_with(with_amplitude(signal, amplitude)).loudest_s_prime
-            assert 15 < full < 100
-            errors.append(response.loudest(amplitude) / full - 1)
+        full = band.search_with(with_amplitude(signal, amplitude)).loudest_s_prime
+        assert 15 < full < 100
+        errors.append(response.loudest(amplitude) / full - 1)
     return np.array(errors)
 
 
@@ -40,7 +41,6 @@ def shortcut_errors(band, signals):
 def test_the_fast_s_prime_is_that_of_the_full_chain(edge):
     band = Searched(limits_search(edge, width=1, days=12))
     errors = shortcut_errors(band, band.signals(50))
-    assert len(errors) == 50
     assert np.abs(errors).max() < 0.02
 
 
@@ -49,8 +49,8 @@ def test_the_fast_s_prime_is_that_of_the_full_chain(edge):
 def test_the_fast_s_prime_is_that_of_the_full_chain_over_o3(edge, shared_data):
     band = Searched(limits_search(edge, width=1, days=O3_DAYS, data=o3_noise(shared_data)))
     errors = shortcut_errors(band, band.signals(50))
+    print(f"\nThe band's own loudest S' is {band.selection.loudest_s_prime:.1f}", end="")
     print(f"\n{edge} Hz: largest error {np.abs(errors).max():.2%}, mean {errors.mean():+.2%}")
-    assert len(errors) == 50
     assert np.abs(errors).max() < 0.02
 
 
@@ -84,7 +84,6 @@ def test_the_fast_s_prime_is_that_of_lals_waveform_over_o3(shared_data):
 def test_the_shortcut_holds_for_other_stars_and_data(changes):
     band = Searched(limits_search(width=0.5, days=10, **changes))
     errors = shortcut_errors(band, band.signals(8))
-    assert len(errors) == 8
     assert np.abs(errors).max() < 0.02
 
 
@@ -93,7 +92,6 @@ def test_the_shortcut_holds_where_sidebands_cross_an_edge():
     frequencies = np.r_[229 + np.array([1e-6, 2e-5, 1e-4]), 229.5 - np.array([1e-6, 2e-5, 1e-4])]
     signals = [replace(s, frequency=f) for s, f in zip(band.signals(6), frequencies, strict=True)]
     errors = shortcut_errors(band, signals)
-    assert len(errors) == 6
     assert np.abs(errors).max() < 0.02
 
 
