@@ -9,7 +9,7 @@ from snakemake.logging import logger
 
 from fivevec.workflow.logs import add_error, read_log
 
-_TELLING = re.compile(r"exceeded memory limit|oom.kill|DUE TO [A-Z ]+|Missing files", re.I)
+_TELLING = re.compile(r"exceeded memory limit|oom.kill|DUE TO [A-Z ]+|Missing files after", re.I)
 _NO_CAUSE = "it ended without a message, as when it is killed or runs out of memory"
 
 

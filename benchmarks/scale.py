@@ -1,0 +1,116 @@
+"""The steps that grow with the paper's 990 × 2 × 3 searches: the plan, and the summary."""
+
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measure import cpu_time, isolated, peak_memory
+from fivevec import hdf5
+from fivevec.config.loader import DEFAULT_CONFIG, load_config
+from fivevec.physics.ephemeris import compute_timing
+from fivevec.search.threshold import PEAK, Selection, select
+from fivevec.search.veto import apply_vetoes
+from fivevec.workflow.plan import Plan
+
+CANDIDATES = 1_000_000
+MOST_SECONDS = 60
+MOST_GB = {"plan": 1, "summary": 2}
+
+BIN = Path(sys.executable).parent
+
+# A process that measures a command, and is too small to add to its peak memory.
+_MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=sys.stderr)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e9)
+"""
+
+
+def measure(folder: str, *command: str | Path) -> tuple[float, float]:
+    """Return a command's CPU seconds and peak GB."""
+    done = subprocess.run(
+        [sys.executable, "-c", _MEASURE, *command], cwd=folder, capture_output=True, text=True
+    )
+    if done.returncode:
+        sys.exit(done.stderr)
+    seconds, memory = map(float, done.stdout.split())
+    return seconds, memory
+
+
+def example_selection() -> Selection:
+    """Return the selection of a short search, for its curves and its fit."""
+    from fivevec.search.resample import resample
+    from fivevec.search.statistic import compute_statistic
+    from fivevec.workflow.extract import extract_band
+
+    plan = Plan(load_config("config/demo.yaml"))
+    timing = compute_timing("H1", plan.source, plan.config.span.start, plan.config.span.end)
+    series = extract_band(plan, next(iter(plan.bands.values())), timing)
+    statistic = compute_statistic(resample(series, timing, plan.templates[plan.main_template]))
+    return select(statistic, plan.config.search)
+
+
+def write_bands(plan: Plan) -> None:
+    """Write every band's selections and vetoes, with a million made-up candidates in all."""
+    example, generator = example_selection(), np.random.default_rng(0)
+    count = -(-CANDIDATES // (len(plan.bands) * len(plan.detectors) * len(plan.templates)))
+
+    def save(record: object, stage: str, **wildcards: str) -> None:
+        path = getattr(plan.paths, stage)(**wildcards)
+        hdf5.save(path, record, {"settings": plan.settings(stage, wildcards)})
+
+    for label, band in plan.bands.items():
+        for template in plan.templates:
+            selections = []
+            for detector in plan.detectors:
+                exposure = replace(example.exposure, detector=detector, band=band)
+                peaks = np.zeros(count, PEAK)
+                # So close together, some of them survive the vetoes.
+                offsets = generator.choice(50 * count, count, replace=False)
+                peaks["bin"] = exposure.bins.start + np.sort(offsets)
+                peaks["s_prime"] = 18 + generator.exponential(10, count)
+                peaks["s"] = example.mean + example.std * peaks["s_prime"]
+                selections.append(replace(example, exposure=exposure, peaks=peaks))
+                save(selections[-1], "threshold", band=label, detector=detector, template=template)
+            save(
+                apply_vetoes(selections, plan.config.search), "veto", band=label, template=template
+            )
+
+
+def summary(plan: Plan) -> tuple[float, float]:
+    """Return the CPU seconds and peak GB of the rule's work, start-up and writing included."""
+    from fivevec.tables import write_table
+    from fivevec.workflow.summary import describe, summarise
+
+    tables = summarise(plan)
+    for name, table in vars(tables).items():
+        write_table(plan.paths.table(name), table)
+    describe(tables)
+    if len(tables.candidates) < CANDIDATES:
+        raise RuntimeError(f"the summary has only {len(tables.candidates):,} candidates")
+    return cpu_time(), peak_memory()
+
+
+def main() -> None:
+    """Print the costs, and fail if one is over its limit."""
+    with tempfile.TemporaryDirectory() as folder:
+        measure(folder, BIN / "fivevec", "init", ".")
+        costs = {
+            "budget": measure(folder, BIN / "fivevec", "budget"),
+            "plan": measure(folder, BIN / "snakemake", "-n"),
+        }
+        changes = {"results": folder, "data": {"format": "simulated"}}
+        plan = Plan(load_config(DEFAULT_CONFIG, changes))
+        isolated(write_bands, plan)
+        costs["summary"] = isolated(summary, plan)
+    print("step     CPU s  peak GB")
+    for name, (seconds, memory) in costs.items():
+        print(f"{name:7} {seconds:6.1f} {memory:8.2f}")
+    for name, most in MOST_GB.items():
+        if costs[name][0] > MOST_SECONDS or costs[name][1] > most:
+            sys.exit(f"{name}: over the limits of {MOST_SECONDS} CPU seconds and {most} GB")
