@@ -30,7 +30,7 @@ def test_noise_passes_the_threshold_as_often_as_configured():
 
 @pytest.mark.validate
 def test_whole_bands_pass_the_threshold_as_often_as_configured():
-    found = list(scans(range(300), days=3, edge=100, width=0.05))
+    found = list(scans(range(300), edge=100, width=0.05))
     bank, loudest = found[0][0], np.array([two_f[0] for _, two_f in found])
     for false_alarm in (0.01, 0.1, 0.3):
         assert_binomial(np.sum(loudest > bank.threshold(false_alarm)), len(found), false_alarm)

@@ -73,6 +73,7 @@ def test_sidebands_give_the_two_f_of_a_full_resampling_and_of_lal(corners, numbe
     ("orbit", "offsets", "source"),
     [
         pytest.param(NOMINAL, {"tp": 40}, {}, id="along the phase"),
+        pytest.param(NOMINAL | {"ecc": 0.08}, {"asini": 0.01}, {}, id="e = 0.08"),
         pytest.param(NOMINAL | {"ecc": 0.5}, {"asini": 0.003, "ecc": 0.001}, {}, id="e = 0.5"),
         pytest.param(NOMINAL, {"asini": 0.01}, {"spindown": [-1e-8]}, id="with spin-down"),
         pytest.param(NOMINAL | {"asini": 0.01, "period": 700}, {"asini": 0.004}, {}, id="compact"),
@@ -80,11 +81,13 @@ def test_sidebands_give_the_two_f_of_a_full_resampling_and_of_lal(corners, numbe
     ],
 )
 def test_other_boxes_find_a_signal_at_their_corner(orbit, offsets, source):
-    config = bank_search(3, width=0.02, offsets=offsets, templates={"nominal": orbit})
+    config = bank_search(width=0.02, offsets=offsets, templates={"nominal": orbit})
     banked = Banked(config | {"source": config["source"] | source})
     signal = Signal(229.0113, 2e-24, 0.3, 0.4, 1.0, banked.box.orbit(np.ones(5)))
     network, bank = banked.network(signal), banked.bank
     results = scan_base(network, bank, bank.lattice.base(nearest(bank, signal.orbit)[0]))
+    by_sidebands = bool(offsets) and signal.orbit.ecc < 0.5
+    assert (bank.lattice.bases < bank.lattice.templates) == by_sidebands
     best = results[results["two_f"].argmax()]
     assert best["frequency"] == pytest.approx(signal.frequency, abs=bank.layout().bin_width)
     full = resampled_two_f(network, best["frequency"], orbit_of(best))
