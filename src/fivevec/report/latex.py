@@ -64,7 +64,8 @@ def latex(table: Table) -> str:
         start += [r"\hline", head, r"\hline", r"\endfirsthead", r"\hline", head]
         lines = [*start, r"\hline", r"\endhead", *rows, r"\hline", r"\end{longtable}}"]
     else:
-        start = [r"\begin{table}", r"\centering", caption, size, f"\\begin{{tabular}}{{{columns}}}"]
+        start = [r"\begin{table}", r"\centering", caption, r"\smallskip", size]
+        start += [f"\\begin{{tabular}}{{{columns}}}"]
         lines = [*start, r"\hline", head, r"\hline", *rows, r"\hline"]
         lines += [r"\end{tabular}", r"\end{table}"]
     return "\n".join(lines) + "\n"

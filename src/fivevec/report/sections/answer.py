@@ -101,7 +101,12 @@ def _followed(findings: Findings) -> Iterator[str]:
     signals = findings.tables["signals"]
     if findings.config.bank and len(findings.searched):
         found = (signals["search"] == NAME).sum()
-        yield f"The bank found {counted(found, 'cluster') if found else 'nothing'}."
+        scanned = (findings.tables["bank_bands"]["status"] == "ok").sum()
+        chance = exact(float(f"{scanned * findings.config.bank.false_alarm:.2g}"))
+        yield (
+            f"The bank found {counted(found, 'cluster') if found else 'nothing'}, where Gaussian "
+            f"noise alone makes {chance} on average."
+        )
     if signals.empty:
         return
     passed = signals[signals["verdict"] == SIGNAL]
