@@ -17,7 +17,7 @@ Row = Mapping[Any, Any]
 _LISTED = 200
 
 _QUESTIONS = {
-    "doppler": "Does it need the Doppler correction? (Power without, over 2F)",
+    "doppler": "Is it a line? (Power of the lines that its track meets, over 2F)",
     "growth": "Does the SNR grow steadily? (χ²)",
     "detectors": "Do the detectors agree? (χ²)",
     "noise": "Is it louder than noise? (Noise peaks expected as high)",
