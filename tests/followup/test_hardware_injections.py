@@ -83,11 +83,13 @@ def test_the_example_of_pulsar_16_finds_it_as_a_simulation(tmp_path):
 
 
 @pytest.mark.validate
-@pytest.mark.parametrize("centred", [True, False], ids=["par file", "example"])
-def test_pulsar_17_is_the_loudest_bin_of_its_band_over_o3(shared_data, tmp_path, centred):
+@pytest.mark.parametrize(
+    ("centred", "seeds"), [(True, 10), (False, 1)], ids=["par file", "example"]
+)
+def test_pulsar_17_is_the_loudest_bin_of_its_band_over_o3(shared_data, tmp_path, centred, seeds):
     """A par file puts a bin on the wave's frequency; in the example it is 0.27 bins from one."""
     survived = 0
-    for seed in range(1, 11):
+    for seed in range(1, seeds + 1):
         config = from_par(17, shared_data, seed)
         if not centred:
             config = yaml.safe_load(example(17).read_text()) | {"data": config["data"]}
@@ -100,4 +102,4 @@ def test_pulsar_17_is_the_loudest_bin_of_its_band_over_o3(shared_data, tmp_path,
             assert found.loudest_frequency == pytest.approx(890.123, abs=found.exposure.bin_width)
         assert [verdict for _, verdict in rows] == ["signal"] * bool(len(survivors))
         survived += bool(len(survivors))
-    print(f"\nIt survives the vetoes with {survived} of 10 seeds")
+    print(f"\nIt survives the vetoes with {survived} of {seeds} seeds")

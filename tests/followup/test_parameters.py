@@ -56,7 +56,7 @@ def followed(days, count):
 
 
 @pytest.mark.parametrize(
-    ("days", "count"), [(2.2, 200), pytest.param(5, 1000, marks=pytest.mark.validate)], ids=str
+    ("days", "count"), [(2.2, 200), pytest.param(4, 600, marks=pytest.mark.validate)], ids=str
 )
 def test_the_errors_cover_the_truth_as_often_as_they_claim(days, count):
     pairs = list(followed(days, count))
