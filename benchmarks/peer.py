@@ -1,5 +1,6 @@
 """LAL's resampling F-statistic on Gaussian noise, the peer of our searches."""
 
+import os
 import tempfile
 
 import lal
@@ -22,6 +23,9 @@ def lal_seconds(plan: Plan, bin_width: float, power_of_two: bool) -> tuple[float
 
     Its set-up is not counted. `power_of_two` is its option for the length of its FFTs.
     """
+    if not power_of_two:
+        # FFTW takes more than ten minutes to try out its plans for a year at such a length.
+        os.environ["LAL_FSTAT_FFT_PLAN_MODE"] = "ESTIMATE"
     (band,) = plan.bands.values()
     options = lalpulsar.FstatOptionalArgs(lalpulsar.FstatOptionalArgsDefaults)
     options.FstatMethod, options.resampFFTPowerOf2 = lalpulsar.FMETHOD_RESAMP_BEST, power_of_two
