@@ -8,6 +8,8 @@ rule timing:
         paths.timing(),
     log:
         paths.log("timing-{detector}"),
+    # What all bands wait for comes before any band.
+    priority: 8
     conda:
         ENVIRONMENT
     params:

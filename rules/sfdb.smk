@@ -16,6 +16,7 @@ if plan.config.data.downloaded:
             paths.log("download/{detector}-{stretch}"),
         wildcard_constraints:
             stretch=r"\d+",
+        priority: 7
         localrule: DOWNLOAD.on_submit_host
         conda:
             ENVIRONMENT
@@ -41,7 +42,7 @@ rule sfdb:
     wildcard_constraints:
         stretch=r"\d+",
     # Above the downloads, so that raw files are deleted before more are fetched.
-    priority: 1
+    priority: 8
     conda:
         ENVIRONMENT
     params:
@@ -60,6 +61,7 @@ rule manifest:
         paths.manifest(),
     log:
         paths.log("manifest-{detector}"),
+    priority: 8
     conda:
         ENVIRONMENT
     params:

@@ -7,9 +7,9 @@ from tests.cluster.searches import Copy, search
 
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
-    """The small search, run undisturbed on this machine. Tests leave it as it is."""
+    """The small search, run undisturbed on one core. Tests leave it as it is."""
     copy = Copy.make(tmp_path_factory.mktemp("local"), search())
-    copy.search()
+    copy.search("--cores", "1")
     assert ",signal," in copy.tables()["signals"], "the signal must be found"
     return copy
 

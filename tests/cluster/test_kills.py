@@ -32,12 +32,12 @@ def is_ours(copy, process):
     return f'"pid": {process.pid},' in (copy.results / "logs/running.json").read_text()
 
 
-@pytest.mark.parametrize("kills", [2, pytest.param(10, marks=pytest.mark.validate)])
-def test_the_tables_are_the_same_after_kills_at_random_moments(kills, tmp_path, finished):
-    copy, chance = Copy.make(tmp_path, search()), random.Random(kills)
+@pytest.mark.validate
+def test_the_tables_are_the_same_after_ten_kills_at_random_moments(tmp_path, finished):
+    copy, chance = Copy.make(tmp_path, search()), random.Random(1)
     # A job opens its log when it begins its work. The last few are left for the last run.
     jobs = len(list(finished.results.rglob("*.log")))
-    for logs in sorted(chance.sample(range(1, jobs - 3), kills)):
+    for logs in sorted(chance.sample(range(1, jobs - 3), 10)):
         kill_after(copy, logs, chance.uniform(0, 0.5) ** 2)
         copy.run("snakemake", "--unlock")
     assert "is not running" in copy.run("fivevec", "status")

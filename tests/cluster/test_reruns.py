@@ -11,10 +11,11 @@ from tests.support.workflow import NOMINAL
 
 SUMMARIES = {"summary": 1, "signals": 1, "upper_limits": 1}
 ONE_BAND = {"extract": 2, "resample": 2, "statistic": 2, "threshold": 2, "veto": 1, "followup": 1}
+ONE_TEMPLATE = {"resample": 4, "statistic": 4, "threshold": 4, "veto": 2, "followup": 2}
 
 
-def with_threshold(threshold):
-    return search(search={"threshold": threshold})
+def test_a_band_is_finished_before_the_next_is_begun(finished):
+    assert max(finished.times("bands/0229").values()) < min(finished.times("bands/0999").values())
 
 
 def test_a_failed_write_stops_one_band_and_the_resume_does_only_that_band(copy, finished):
@@ -75,10 +76,16 @@ def test_damaged_files_are_made_again(copy, finished):
     assert not copy.litter()
 
 
-def test_a_new_threshold_leaves_no_stale_row_even_without_snakemakes_records(copy, finished):
+def test_results_of_another_threshold_are_stale_even_without_snakemakes_records(copy):
     shutil.rmtree(copy.folder / ".snakemake")
-    copy.configure(with_threshold(9))
-    assert "is finished" in copy.run("fivevec", "summary", ok=False)
+    copy.configure(search(search={"threshold": 9}))
+    assert "no band in results is finished" in copy.run("fivevec", "summary", ok=False)
+    assert copy.planned() == ONE_TEMPLATE | {"injection": 2} | SUMMARIES
+
+
+@pytest.mark.validate
+def test_a_higher_threshold_leaves_only_the_candidates_above_it(copy, finished):
+    copy.configure(search(search={"threshold": 9}))
     before = copy.times("bands")
     copy.run("snakemake", "summary", "--cores", "2")
     after = copy.times("bands")
@@ -94,13 +101,12 @@ def test_a_new_threshold_leaves_no_stale_row_even_without_snakemakes_records(cop
     [
         pytest.param(
             {"templates": {"nominal": NOMINAL | {"asini": 1.81}}},
-            {"resample": 4, "statistic": 4, "threshold": 4, "veto": 2, "followup": 2}
-            | {"injection": 2},
+            ONE_TEMPLATE | {"injection": 2},
             id="another orbit",
         ),
         pytest.param(
             {"templates": {"nominal": NOMINAL, "plus": NOMINAL | {"asini": 1.81}}},
-            {"resample": 4, "statistic": 4, "threshold": 4, "veto": 2, "followup": 2},
+            ONE_TEMPLATE,
             id="a further template",
         ),
         pytest.param(

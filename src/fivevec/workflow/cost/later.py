@@ -80,7 +80,7 @@ def _summary(plan: Plan) -> Cost:
     searches = _searches(plan)
     # The paper had about 100 candidates in each search of a band.
     return Cost(
-        _TABLE_START + 0.004 * searches, _TABLE_BASE + 60_000 * searches, 1000 + 300 * searches
+        _TABLE_START + 0.007 * searches, _TABLE_BASE + 60_000 * searches, 1000 + 300 * searches
     )
 
 
