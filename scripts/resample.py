@@ -7,4 +7,5 @@ from fivevec.search.resample import resample
 from fivevec.workflow.job import job
 
 with job(snakemake) as run:
-    run.save(resample(load(run.input.band, BandSeries), load(run.input.timing, Timing), run.orbit))
+    series, timing = load(run.input.band, BandSeries), load(run.input.timing, Timing)
+    run.save(resample(series, timing, run.orbit, run.plan.days))

@@ -137,7 +137,8 @@ class BandSearch:
     def _resample(self, detector: str, template: str | None) -> Resampled:
         if detector not in self._data:
             raise InputError(f"detector: '{detector}' is not one of {', '.join(self._data)}")
-        return resample(*self._data[detector], self._plan.templates[self._template(template)])
+        orbit = self._plan.templates[self._template(template)]
+        return resample(*self._data[detector], orbit, self._plan.days)
 
     def _select(self, detector: str, statistic: Statistic) -> Selection:
         plan, listed = self._plan, None

@@ -57,11 +57,12 @@ def predicted_amplitude(band):
 def papers_depth(shared_data, run_workflow):
     """Run the paper's configuration on L1 at 229 Hz, with its offsets or none."""
 
-    def depth(offsets):
+    def depth(offsets, oversampling=1):
         config = yaml.safe_load((ROOT / "config/config.yaml").read_text())
         config |= {"detectors": ["L1"], "bands": {"only": [229]}, "data": o3_noise(shared_data)}
         config["templates"] = {"nominal": config["templates"]["nominal"]}
         config["upper_limits"] |= {"bands": [229]} | ({} if offsets else {"offsets": {}})
+        config["search"] |= {"oversampling": oversampling}
         run = run_workflow(config)
         (limit,) = run.table("upper_limits").itertuples()
         print(
@@ -89,6 +90,12 @@ def test_the_depth_at_229_hz_over_o3_with_an_exact_orbit_reaches_its_target(pape
 
 
 @pytest.mark.validate
+def test_finer_bins_reach_both_targets(papers_depth):
+    assert 58 < papers_depth(offsets=True, oversampling=1.5) < 76
+    assert 165 < papers_depth(offsets=False, oversampling=1.5) < 215
+
+
+@pytest.mark.validate
 def test_the_limit_for_an_exact_orbit_is_the_predicted_one_over_o3(shared_data):
     options = {"offsets": {}, "injections": 4600}
     band = Searched(limits_search(229, 1, O3_DAYS, options, data=o3_noise(shared_data)))
@@ -98,9 +105,12 @@ def test_the_limit_for_an_exact_orbit_is_the_predicted_one_over_o3(shared_data):
     assert found / predicted == pytest.approx(1, abs=0.02)
 
 
-def test_the_limit_for_an_exact_orbit_is_the_predicted_one():
+@pytest.mark.parametrize("oversampling", [1, 1.5])
+def test_the_limit_for_an_exact_orbit_is_the_predicted_one(oversampling):
     data = {"format": "simulated", "duty_cycle": 0.6, "drift": 0.3}
-    band = Searched(limits_search(229, 0.5, 30, {"offsets": {}, "injections": 4600}, data=data))
+    options, search = {"offsets": {}, "injections": 4600}, {"oversampling": oversampling}
+    band = Searched(limits_search(229, 0.5, 30, options, data=data, search=search))
+    assert band.selection.exposure.bin_width * 30 * 86400 == pytest.approx(1 / oversampling, 0.1)
     assert band.limit.amplitude / predicted_amplitude(band) == pytest.approx(1, abs=0.02)
 
 

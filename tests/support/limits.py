@@ -64,7 +64,7 @@ class Searched:
         self.blank = unmeasured(self.selection, self.timing, self.options)
 
     def search(self, series):
-        resampled = resample(series, self.timing, self.plan.templates["nominal"])
+        resampled = resample(series, self.timing, self.plan.templates["nominal"], self.plan.days)
         return select(compute_statistic(resampled, True), self.plan.config.search)
 
     def search_with(self, signal):

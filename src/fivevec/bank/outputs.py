@@ -43,7 +43,7 @@ class NetworkBand:
         self.fastest = fastest
         self.gains = [flatten(s, t, fastest) for s, t in pairs]
         self.templates = [make_templates(s, t) for s, t in pairs]
-        self._table = np.empty(0, np.complex64)
+        self._table: np.ndarray = np.empty(0, np.complex64)
 
     def emission_range(self, step: float) -> tuple[int, int]:
         """Return the first and the end index of the emission times that arrive within the span."""
@@ -111,5 +111,5 @@ class NetworkBand:
             for series, timing, both in zip(self.series, self.timings, filters, strict=True):
                 samples = resample_onto(series, timing, orbit, part).view(np.float32)
                 factors = (both * (series.scale * part.step)).astype(np.complex64)
-                for factor, output in zip(factors, self._table, strict=True):
-                    kernels.add_filtered(samples, factor, chunk, output[start:].view(np.float32))
+                for factor, output in zip(factors, self._table[:, start:], strict=True):
+                    kernels.add_filtered(samples, factor, chunk, output.view(np.float32))

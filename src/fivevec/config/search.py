@@ -125,6 +125,11 @@ class Search(Section):
     """How many of the nine peaks a candidate needs in its own detector."""
     coincident_peaks: int = Field(3, ge=1, le=9)
     """How many of the nine peaks it needs in another detector."""
+    oversampling: float = Field(1.0, ge=1, le=4)
+    """The fewest bins per 1/span. The paper has 1; more lose less of a signal between bins.
+
+    The time and the memory of `statistic` grow in proportion.
+    """
     keep_resampled: bool = False
     """Keep the resampled series: 300 MB per band, detector, template and year."""
     keep_statistic: bool = False

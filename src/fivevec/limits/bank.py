@@ -28,9 +28,9 @@ def inject(data: NetworkBand, bank: BandBank, signals: Sequence[Signal], bases: 
     """Return the quadratics of those signals whose nearest template is in these bases."""
     nearest = defaultdict(list)
     for n, signal in enumerate(signals):
-        base, template = bank.lattice.nearest(signal.orbit)
-        if base in bases:
-            nearest[base].append((n, template))
+        index, template = bank.lattice.nearest(signal.orbit)
+        if index in bases:
+            nearest[index].append((n, template))
     if not nearest or not data.series:
         return Injected()
     blocks, numbers, terms = _Blocks(data, bank), [], []

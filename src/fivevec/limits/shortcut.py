@@ -88,7 +88,7 @@ class Injector:
         self._probe_delays = self._orbit.delay(tau, timing.epoch)
         self._probes = tau + self._probe_delays
 
-        self._resampled = resampled = resample(series, timing, self._orbit)
+        self._resampled = resampled = resample(series, timing, self._orbit, selection.exposure.days)
         assert resampled.templates is not None
         # Strains are in units that give S a mean of 1, so that float32 holds its square.
         self._unit = math.sqrt(selection.mean)

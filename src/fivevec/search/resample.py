@@ -36,9 +36,9 @@ class Sampling:
     count: int
 
 
-def resample(series: BandSeries, timing: Timing, orbit: Orbit) -> Resampled:
-    """Remove the Doppler shifts and the spin-down from a band."""
-    days = sidereal_days(timing.duration)
+def resample(series: BandSeries, timing: Timing, orbit: Orbit, days: int = 0) -> Resampled:
+    """Remove the Doppler shifts and the spin-down from a band, padded to at least these `days`."""
+    days = max(days, sidereal_days(timing.duration))
     origin = timing.source.frequency % (1 / (days * SIDEREAL_DAY))
     exposure = Exposure(series.detector, series.band, series.live_time, series.asd, days, origin)
     if not series.samples.size:

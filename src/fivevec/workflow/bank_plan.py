@@ -71,13 +71,13 @@ def check_bank(plan: Plan) -> None:
         seconds += count * scan_seconds(bins, len(plan.detectors), cell.bases, cell.templates)
         most = max(most, cell.bases)
     jobs = min(bases, seconds / 60 / options.job_minutes)
-    for count, limit, what in (
+    for size, limit, what in (
         (templates, MAX_TEMPLATES, "templates"),
         (bases, MAX_BASES, "base orbits"),
         (most, MAX_BAND_BASES, "base orbits in one band"),
         (jobs, MAX_JOBS, "jobs, which a larger bank.job_minutes makes fewer"),
     ):
-        if count > limit:
+        if size > limit:
             raise InputError(
                 f"bank: it has about {templates:.2g} templates and would take "
                 f"{seconds / 3600:,.0f} CPU hours. The limit is {limit:,} {what}; narrow "

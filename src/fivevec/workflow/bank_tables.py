@@ -50,7 +50,7 @@ def describe_bank(bands: pd.DataFrame) -> str:
 
 def _band_row(findings: Findings) -> dict[str, Any]:
     scan = findings.scan
-    row = {
+    row: dict[str, Any] = {
         "band": scan.band.low,
         "status": "ok" if scan.detectors else "no data",
         "templates": scan.templates,

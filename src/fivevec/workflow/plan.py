@@ -25,6 +25,7 @@ from fivevec.physics.box import OrbitBox
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.source import Source
 from fivevec.physics.waveform import Signal
+from fivevec.search.records import sidereal_days
 from fivevec.workflow.settings import digest, stage_settings
 
 # Wings that depended on the templates would make each new template extract every band again. So
@@ -90,6 +91,11 @@ class Plan:
     def main_template(self) -> str:
         """The template that is shown where none is named: `nominal`, or else the first."""
         return "nominal" if "nominal" in self.templates else next(iter(self.templates))
+
+    @cached_property
+    def days(self) -> int:
+        """K, the sidereal days that the span is padded to."""
+        return sidereal_days(self.config.span.duration * self.config.search.oversampling)
 
     def band_at(self, frequency: float) -> Band:
         """Return the band that holds a frequency."""

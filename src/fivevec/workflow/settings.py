@@ -94,6 +94,7 @@ def _resample(plan: Plan, band: str, detector: str, template: str) -> Settings:
     return {
         "extract": digest(stage_settings(plan, "extract", band=band, detector=detector)),
         "orbit": dataclasses.asdict(plan.templates[template]),
+        "days": plan.days,
     }
 
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from fivevec.config.data import DEFAULT_RANGE, STORED_FORMATS
 from fivevec.data.grid import CELL
 from fivevec.data.shortfft import BLOCK, LENGTH
+from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.workflow.plan import Plan
 from fivevec.workflow.sfdb import archive
 
@@ -110,7 +111,7 @@ class BandSize:
 def band_size(plan: Plan, band: str) -> BandSize:
     """Return the sizes of a band's arrays, which the span and the wings decide."""
     if ("size", band) not in plan.memo:
-        edges, seconds = plan.bands[band], plan.config.span.duration
+        edges, seconds = plan.bands[band], plan.days * SIDEREAL_DAY
         grid, (low, high) = plan.grid(edges), plan.needed(edges)
         width = edges.high - edges.low
         # The rate keeps one extracted wing from aliasing across the other, with some to spare.
@@ -154,8 +155,7 @@ def _sfdb(plan: Plan, detector: str, stretch: str) -> Cost:
         speed *= data.download.sample_rate / 4096
     low, high = data.store_range or DEFAULT_RANGE
     per_hour = 8 * (high - low) * 3600 * LENGTH / BLOCK
-    memory *= max(1, (high - low) / 1500)
-    return Cost(1.2 + speed * hours, memory * MB, per_hour * hours)
+    return Cost(1.2 + speed * hours, memory * MB * max(1, (high - low) / 1500), per_hour * hours)
 
 
 def _stores(plan: Plan) -> Iterable[Wildcards]:
