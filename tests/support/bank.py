@@ -44,10 +44,12 @@ class Banked:
             timing = compute_timing(name, plan.source, span.start, span.end)
             self.data.append((extract_band(plan, self.band, timing), timing))
 
+    def copy(self):
+        return [(replace(s, samples=s.samples.copy()), timing) for s, timing in self.data]
+
     def network(self, *signals):
         """Return a flattened copy of the data, with these signals added after the flattening."""
-        copies = [replace(series, samples=series.samples.copy()) for series, _ in self.data]
-        network = NetworkBand(copies, [timing for _, timing in self.data], self.box.fastest)
+        network = NetworkBand(*zip(*self.copy(), strict=True), self.box.fastest)
         for pair in zip(network.series, network.timings, strict=True):
             for signal in signals:
                 inject(*pair, signal)
@@ -58,4 +60,4 @@ class Banked:
 
     def findings(self):
         found = Findings(self.scan(), self.bank.threshold(0.01))
-        return examine(found, self.bank, self.data, self.plan.config.followup)
+        return examine(found, self.bank, self.copy, self.plan.config.followup)

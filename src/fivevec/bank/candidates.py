@@ -1,6 +1,6 @@
 """What a scan found above its threshold: the veto between detectors, and the follow-up."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +11,10 @@ from fivevec.bank.records import CANDIDATE, NAME, Findings, OrbitMap, orbit_of
 from fivevec.bank.refine import Neighbourhood
 from fivevec.config.followup import Followup
 from fivevec.data.band import BandSeries
+from fivevec.followup.clusters import cluster
 from fivevec.followup.examine import follow_up
 from fivevec.followup.records import SIGNAL, FollowUp, Seed
 from fivevec.followup.track import Track, demodulate
-from fivevec.physics.orbit import Orbit
 from fivevec.physics.timing import Timing
 
 #: A candidate is vetoed if all detectors together have less than this share of one's 2F.
@@ -23,41 +23,43 @@ CONSISTENT_SHARE = 0.9
 Data = Sequence[tuple[BandSeries, Timing]]
 
 
-def examine(findings: Findings, bank: BandBank, data: Data, options: Followup) -> Findings:
-    """Fill in the candidates of a band and their follow-up. `data` is as it was extracted."""
-    data = [pair for pair in data if pair[0].samples.size]
-    # The veto and the orbit see what the scan saw. The tests for lines need the lines.
-    flat = [(replace(series, samples=series.samples.copy()), timing) for series, timing in data]
-    for series, timing in flat:
-        flatten(series, timing, bank.lattice.box.fastest)
+def examine(
+    findings: Findings, bank: BandBank, load: Callable[[], Data], options: Followup
+) -> Findings:
+    """Fill in the candidates of a band and their follow-up. `load` returns the extracted data anew.
 
+    The veto and the refinement see the flattened data, as the scan did. The tests for lines need
+    the lines, and only one of the two copies is held at a time.
+    """
+    flat = [pair for pair in load() if pair[0].samples.size]
+    for pair in flat:
+        flatten(*pair, bank.lattice.box.fastest)
+    findings, seeds = _vetoed(findings, bank, flat)
+    best, maps = {}, {}
+    for seed in (seed for each in cluster(seeds, options.orbit_error) for seed in each.leaders):
+        around = Neighbourhood(seed, _track(flat, seed), flat[0][1].epoch)
+        best[seed] = around.best(bank.lattice.box)
+        maps[seed.loudness] = around.map(best[seed])
+    del flat, pair
+
+    followed = follow_up({NAME: seeds}, load() if seeds else [], options, best.__getitem__)
+    shown = [maps[row["loudness"]] for row in followed.rows if row["entry"] >= 0]
+    return replace(findings, follow_up=_with_trials(followed, bank), maps=OrbitMap.stacked(shown))
+
+
+def _vetoed(findings: Findings, bank: BandBank, data: Data) -> tuple[Findings, list[Seed]]:
+    """Fill in the candidates, and return the consistent ones as well."""
     candidates, seeds = np.zeros(len(findings.above), CANDIDATE), []
     singles = np.empty((len(candidates), len(data)))
     for n, result in enumerate(findings.above):
         seed = Seed(float(result["frequency"]), orbit_of(result), float(result["two_f"]))
-        track = _track(flat, seed)
+        track = _track(data, seed)
         singles[n] = [part.two_f for part in track.by_detector()]
         consistent = track.two_f >= CONSISTENT_SHARE * singles[n].max()
         candidates[n] = (*result, bank.expected_peaks(seed.loudness), consistent)
-        seeds += [seed] if consistent else []
-
-    maps: dict[Orbit, OrbitMap] = {}
-
-    def refine(seed: Seed) -> Seed:
-        around = Neighbourhood(seed, _track(flat, seed), data[0][1].epoch)
-        best = around.best(bank.lattice.box)
-        maps[best.orbit] = around.map(best)
-        return best
-
-    followed = _with_all_trials(follow_up({NAME: seeds}, data, options, refine), bank)
-    shown = [maps[orbit_of(row)] for row in followed.rows if row["entry"] >= 0]
-    return replace(
-        findings,
-        candidates=candidates,
-        detector_two_f=singles,
-        follow_up=followed,
-        maps=OrbitMap.stacked(shown),
-    )
+        if consistent:
+            seeds.append(seed)
+    return replace(findings, candidates=candidates, detector_two_f=singles), seeds
 
 
 def _track(data: Data, seed: Seed) -> Track:
@@ -66,7 +68,7 @@ def _track(data: Data, seed: Seed) -> Track:
     )
 
 
-def _with_all_trials(followed: FollowUp, bank: BandBank) -> FollowUp:
+def _with_trials(followed: FollowUp, bank: BandBank) -> FollowUp:
     """Repeat the test `noise` with every template, at the 2F from before the refinement."""
     for row in followed.rows:
         if row["entry"] >= 0:

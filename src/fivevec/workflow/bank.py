@@ -47,7 +47,7 @@ def examine_scans(plan: Plan, band: Band, paths: Iterable[str]) -> Findings:
     across = 2 * residual_motion(box, box.centre, span.start, span.duration)[1]
     error = max(plan.config.followup.orbit_error, across / box.centre.speed if across else 0)
     followup = plan.config.followup.model_copy(update={"orbit_error": error})
-    return examine(findings, bank, band_data(plan, band), followup)
+    return examine(findings, bank, lambda: band_data(plan, band), followup)
 
 
 def inject_part(plan: Plan, band: Band, part: str) -> Injected:

@@ -15,6 +15,7 @@ from fivevec.workflow.cost.model import (
     Wildcards,
     band_size,
     each,
+    predict,
     stage,
 )
 from fivevec.workflow.limits import injected_bands
@@ -57,10 +58,10 @@ def _scan(plan: Plan, band: str, part: str) -> Cost:
 
 @stage("bank_followup", _bands(scanned_bands))
 def _followup(plan: Plan, band: str) -> Cost:
-    samples = band_size(plan, band).extracted
-    # The time is that of a band without candidates, and the memory that of one with them.
-    memory = KERNEL_BASE + 200 * MB + (16.6 * len(plan.detectors) + 16) * samples
-    return Cost(START + 0.1 + 0.003 * len(bank_size(plan, band).parts), memory, 30_000)
+    # It is a template's follow-up, after a like amount of work for the veto and the orbit.
+    own = predict(plan, "followup", {"band": band}, calibrated=False)
+    cpu = 2 * own.cpu - START + 0.003 * len(bank_size(plan, band).parts)
+    return Cost(cpu, own.memory + 100 * MB, own.disk + 22_000)
 
 
 @stage("bank_injection", _parts(_injected))
