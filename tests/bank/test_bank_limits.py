@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
+from fivevec.bank.outputs import NetworkBand
 from fivevec.bank.records import Findings
 from fivevec.bank.scan import scan
+from fivevec.data.inject import inject as add
 from fivevec.limits.bank import inject
 from fivevec.limits.estimate import H0_TO_STRAIN, estimate
 from fivevec.limits.population import draw_signals
-from fivevec.workflow.bank import blank_bank_limit
+from fivevec.workflow.bank import blank_bank_limit, limit_to_extrapolate
 from tests.support.bank import Banked, bank_search, nearest
 from tests.support.limits import with_amplitude
 from tests.support.workflow import O3_END, O3_START
@@ -39,6 +41,32 @@ def test_an_injection_at_its_detection_amplitude_is_as_loud_as_the_loudest_noise
     # A template further off can do better, by the luck of the noise.
     assert np.min(ratios) > 0.98
     assert np.median(ratios) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("detectors", [["L1"], ["H1", "L1"]])
+def test_waves_at_the_limit_are_recovered_through_the_flattening(detectors):
+    """An isolated star's wave is the most like a line."""
+    sections = {"templates": {}, "detectors": detectors, "upper_limits": {"injections": 100}}
+    banked = Banked(bank_search(5, 60, offsets={}, **sections))
+    signals, amplitudes, _ = measured(banked)
+    limit, recovered = np.quantile(amplitudes, 0.95), 0
+    for signal in signals[:40]:
+        data = banked.copy()
+        for pair in data:
+            add(*pair, with_amplitude(signal, limit))
+        network = NetworkBand(*zip(*data, strict=True), banked.box.fastest)
+        loudest = scan(network, banked.bank, [0]).loudest[0]
+        recovered += abs(loudest["frequency"] - signal.frequency) < 1e-4
+    assert recovered >= 35
+
+
+def test_no_limit_is_given_where_a_louder_wave_would_be_flattened():
+    loud = [{"frequency": 60.01, "h0": 2e-24}]
+    sections = {"templates": {}, "injections": loud, "upper_limits": {"injections": 100}}
+    banked = Banked(bank_search(5, 60, offsets={}, **sections))
+    _, amplitudes, findings = measured(banked)
+    assert np.isinf(amplitudes).all()
+    assert limit_to_extrapolate(banked.plan, findings).scale is None
 
 
 @pytest.mark.validate

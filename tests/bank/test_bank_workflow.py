@@ -87,9 +87,8 @@ def test_the_bank_has_its_tables_and_its_limit(searched):
     assert band.asd == pytest.approx(ASD, rel=0.02)
     assert band.above_threshold == len(run.table("bank_candidates")) > 0
     limits = run.table("upper_limits").set_index(["search", "detector"])
-    assert limits.loc["bank", "network"][["method", "status", "detection"]].tolist() == [
-        *("injections", "ok", True)
-    ]
+    row = limits.loc["bank", "network"]
+    assert (row["method"], row["status"], row["detection"]) == ("injections", "ok", True)
 
 
 def test_a_new_false_alarm_scans_nothing_again_and_a_new_box_searches_no_template(searched):

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from fivevec.bank.records import SLICES
+from fivevec.workflow.signals import tabulate
 from tests.support.bank import Banked, bank_search
 
 
@@ -55,6 +56,14 @@ def test_a_strong_line_is_no_signal_and_hides_none(line):
     rows = findings.follow_up.rows
     print(findings.candidates[["frequency", "two_f", "consistent"]], rows[["frequency", "verdict"]])
     assert rows["frequency"][rows["verdict"] == b"signal"] == pytest.approx([100.4], abs=1e-6)
+
+
+@pytest.mark.parametrize(("frequency", "flagged"), [(60.05008, True), (60.025, False)])
+def test_sidebands_of_a_wave_outside_the_search_are_flagged(frequency, flagged):
+    signal = {"frequency": frequency, "h0": 1e-24, "orbit": "nominal"}
+    banked = Banked(bank_search(5, 60, 0.05, injections=[signal]))
+    table = tabulate([(banked.band, banked.findings().follow_up)])
+    assert table["at_edge"].tolist() == [flagged]
 
 
 def test_a_wave_in_one_detector_only_is_vetoed():

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 import pytest
+from scipy.special import jv
 
 from fivevec.bank.metric import metrics
+from fivevec.bank.sidebands import Sidebands
 from fivevec.config.loader import load_config, parse_config
 from fivevec.errors import InputError
 from fivevec.physics.band import Band
@@ -62,12 +64,22 @@ def test_the_papers_box_is_covered(frequency):
             id="five wide axes",
         ),
         pytest.param(NOMINAL | {"period": 3e7}, {"period": 2e3, "tp": 5e4}, 100, 0.3, id="a year"),
+        pytest.param(CIRCULAR | {"ecc": 0.013}, {"argp": 0.5}, 229, 0.3, id="argp at fixed tasc"),
+        pytest.param(NOMINAL, {"argp": 0.02}, 229, 0.3, id="argp at fixed tp"),
         pytest.param(NOMINAL, {"tp": 400}, 229, 0.3, id="one axis"),
     ],
 )
 def test_any_box_is_covered(orbit, offsets, frequency, mismatch):
-    losses = true_losses(plan_for(orbit, offsets, mismatch), frequency, 200)
-    assert np.mean(losses <= mismatch) >= 0.99
+    plan = plan_for(orbit, offsets, mismatch)
+    assert np.mean(true_losses(plan, frequency, 200) <= mismatch) >= 0.99
+
+    # The scan takes each template for Bessel sidebands of its base.
+    lattice = band_bank(plan, Band(frequency - 1, frequency)).lattice
+    for base in map(lattice.base, {0, lattice.bases // 2, lattice.bases - 1}):
+        sidebands = Sidebands(base, O3_START, 0, frequency)
+        z = math.tau * frequency * sidebands.amplitudes[:, np.newaxis]
+        bessel = jv(np.arange(-sidebands.reach, sidebands.reach + 1), z)
+        assert np.abs(np.sum(bessel * sidebands.exact(frequency), axis=1)).min() ** 2 > 0.98
 
 
 def test_the_metric_is_that_of_leaci_and_prix():
@@ -105,6 +117,12 @@ def test_a_bank_that_is_too_large_is_refused_with_its_count_and_cost():
     plan = plan_for(CIRCULAR, PRIOR | {"ecc": 0.013, "argp": 3}, bands={"start": 10, "end": 1000})
     with pytest.raises(InputError, match=r"bank: .* templates .* CPU hours"):
         check_plan(plan)
+
+
+@pytest.mark.parametrize("offsets", [{"argp": 5}, {"tp": 1e6}])
+def test_a_box_that_goes_round_more_than_once_is_refused(offsets):
+    with pytest.raises(InputError, match=r"bank\.offsets: half a turn"):
+        check_plan(plan_for(offsets=offsets))
 
 
 def test_the_whole_box_is_planned_under_2000_cpu_hours():

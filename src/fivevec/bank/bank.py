@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from fivevec.bank.lattice import Lattice, distinct_neighbours
 from fivevec.bank.placement import Geometry
-from fivevec.bank.sizing import OVERSAMPLING, Layout, scan_seconds
+from fivevec.bank.sizing import Layout, scan_seconds
 from fivevec.physics.band import Band
 
 # Without sidebands the layout's period is free; this many rows suit the FFT.
@@ -19,7 +19,6 @@ class BandBank:
     band: Band
     lattice: Lattice
     duration: float
-    oversampling: float = OVERSAMPLING
 
     @classmethod
     def place(cls, geometry: Geometry, band: Band, mismatch: float) -> "BandBank":
@@ -32,7 +31,7 @@ class BandBank:
         if self.lattice.cell.per_base == 1:
             period = self.duration / _FREE_ROWS
         period = period or self.lattice.box.centre.period
-        return Layout.of(self.band, period, self.duration, self.oversampling)
+        return Layout.of(self.band, period, self.duration)
 
     def seconds(self, detectors: int) -> float:
         """Return the CPU seconds of the whole scan."""

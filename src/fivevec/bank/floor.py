@@ -22,6 +22,9 @@ _LINE_POWERS, _FLOOR_POWERS = 256, 2**18
 # Gaussian noise puts about one such mean in a million this far above the floor.
 _LINE_LEVEL = 1.4
 
+#: A wave that adds less than this share to the floor in every such mean is not taken for a line.
+HARMLESS = 0.3
+
 
 @dataclass(frozen=True)
 class Gain:
@@ -31,10 +34,9 @@ class Gain:
     step: float
     values: np.ndarray
 
-    def at(self, frequency: np.ndarray) -> np.ndarray:
-        """Return the factor at these frequencies."""
-        index = ((frequency - self.low) / self.step).astype(int)
-        return self.values[np.clip(index, 0, len(self.values) - 1)]
+    def index(self, frequency: np.ndarray) -> np.ndarray:
+        """Return the entries of `values` for these frequencies."""
+        return np.clip(((frequency - self.low) / self.step).astype(int), 0, len(self.values) - 1)
 
 
 def flatten(series: BandSeries, timing: Timing, fastest: Orbit) -> Gain:
@@ -67,7 +69,9 @@ def flatten(series: BandSeries, timing: Timing, fastest: Orbit) -> Gain:
     gain = Gain(low, step, np.where(level > _LINE_LEVEL * floor, level, floor) ** -0.5)
 
     # What lies outside reaches no template, except by the leakage of a strong line.
-    factor = gain.at(frequency) / np.sqrt(np.where(inside, 1, np.maximum(1, power / expected / 20)))
+    factor = gain.values[gain.index(frequency)] / np.sqrt(
+        np.where(inside, 1, np.maximum(1, power / expected / 20))
+    )
     for block in blocks:
         spectrum = _transform(block, size)
         spectrum *= factor.astype(np.float32)

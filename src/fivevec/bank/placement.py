@@ -57,7 +57,7 @@ class Geometry:
     def __init__(self, box: OrbitBox, start: float, duration: float, drift: float = 0.0) -> None:
         self.box, self.start, self.duration, self.drift = box, start, duration, drift
         axes, found = free_axes(box), metrics(box, start, duration)
-        firsts = [n for n, axis in enumerate(axes) if axis in (ASINI, ARGP, EPOCH)]
+        firsts = [n for n, axis in enumerate(axes) if axis in _sinusoidal(box)]
         self.frames = [_frame(axes, found, first) for first in (*firsts, None)]
 
     def cell(self, frequency: float, mismatch: float) -> Cell:
@@ -93,7 +93,7 @@ class Geometry:
     def _largest_z(self, axis: int, frequency: float) -> float:
         """Return the z up to which a step along an axis is a sinusoid at the orbital period."""
         box, fastest = self.box, self.box.fastest
-        if axis not in (ASINI, ARGP, EPOCH) or box.high[PERIOD] > self.duration / 4:
+        if axis not in _sinusoidal(box) or box.high[PERIOD] > self.duration / 4:
             return 0.0
         linear = fastest.ecc * (1 if axis == EPOCH else 0.5) / (1 - fastest.ecc)
         linear += fastest.speed + self.drift / frequency
@@ -103,6 +103,11 @@ class Geometry:
         radius = math.tau * frequency * box.low[ASINI]
         turned = math.sqrt((linear * radius) ** 2 + 2 * radius * _UNMODELLED_PHASE)
         return min(_LARGEST_Z, turned - linear * radius)
+
+
+def _sinusoidal(box: OrbitBox) -> tuple[int, ...]:
+    """Return the axes that change the delay at the orbital period; not argp at a fixed tasc."""
+    return (ASINI, EPOCH) if box.by_tasc else (ASINI, ARGP, EPOCH)
 
 
 def _frame(axes: list[int], found: np.ndarray, first: int | None) -> Frame:

@@ -84,16 +84,19 @@ class Findings:
 class Injected:
     """Some of a band's injections, by their `numbers`.
 
-    Near injection n, 2F is a + b·H0 + c·H0² for each column (a, b, c) of `terms`[n].
+    Near injection n, 2F is a + b·H0 + c·H0² for each column (a, b, c) of `terms`[n]. That holds
+    up to H0 = `ceilings`[n]; a louder wave could be taken for a line, and flattened.
     """
 
     numbers: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     terms: np.ndarray = field(default_factory=lambda: np.empty((0, 3, 1)))
+    ceilings: np.ndarray = field(default_factory=_empty)
 
     def detection_amplitudes(self, level: float) -> np.ndarray:
-        """Return the H0 from which each injection makes a 2F above `level`."""
+        """Return the H0 from which each injection makes a 2F above `level`, or else inf."""
         a, b, c = self.terms.swapaxes(0, 1)
-        return ((np.sqrt(b * b + 4 * c * np.maximum(level - a, 0)) - b) / (2 * c)).min(axis=1)
+        least = ((np.sqrt(b * b + 4 * c * np.maximum(level - a, 0)) - b) / (2 * c)).min(axis=1)
+        return np.where(least <= self.ceilings, least, np.inf)
 
 
 def orbit_of(result: np.void) -> Orbit:

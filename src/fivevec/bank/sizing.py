@@ -27,11 +27,9 @@ class Layout:
     rows: int
 
     @classmethod
-    def of(
-        cls, band: Band, period: float, duration: float, oversampling: float = OVERSAMPLING
-    ) -> "Layout":
+    def of(cls, band: Band, period: float, duration: float) -> "Layout":
         """Return the layout for a span. It starts up to a period early, and overhangs its end."""
-        length = max(oversampling * duration, duration + period + 4000)
+        length = max(OVERSAMPLING * duration, duration + period + 4000)
         return cls(band, period, ducc0.fft.good_size(math.ceil(length / period)))
 
     @property

@@ -152,6 +152,11 @@ class Offsets(Section):
             raise ValueError("the template has no orbit to offset")
         if self.asini > orbit.asini or self.period >= orbit.period:
             raise ValueError("the offsets of asini and period must be smaller than their values")
+        if self.argp > math.pi + 1e-9 or widths[4] > orbit.period / 2:
+            raise ValueError(
+                "half a turn to each side covers every orbit, so argp can be at most 180 deg, and "
+                "tp or tasc half the period; an angle without a unit is in radians"
+            )
         if orbit.ecc + self.ecc > MAX_ECCENTRICITY:
             raise ValueError(f"the box reaches past an eccentricity of {MAX_ECCENTRICITY}")
         low = [value - width for value, width in zip(centre, widths, strict=True)]

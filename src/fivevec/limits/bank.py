@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fivevec.bank.bank import BandBank
+from fivevec.bank.floor import HARMLESS
 from fivevec.bank.lattice import Base
 from fivevec.bank.metric import sample_times
 from fivevec.bank.outputs import NetworkBand
@@ -33,12 +34,12 @@ def inject(data: NetworkBand, bank: BandBank, signals: Sequence[Signal], bases: 
             nearest[index].append((n, template))
     if not nearest or not data.series:
         return Injected()
-    blocks, numbers, terms = _Blocks(data, bank), [], []
+    blocks, numbers, found = _Blocks(data, bank), [], []
     for index, members in nearest.items():
         base = bank.lattice.base(index)
         numbers += [n for n, _ in members]
-        terms += _quadratics(data, bank, base, blocks, [(signals[n], at) for n, at in members])
-    return Injected(np.array(numbers), np.array(terms))
+        found += _quadratics(data, bank, base, blocks, [(signals[n], at) for n, at in members])
+    return Injected(np.array(numbers), *map(np.array, zip(*found, strict=True)))
 
 
 class _Blocks:
@@ -57,23 +58,35 @@ class _Blocks:
             wave = sidereal_response(timing.response, t) * series.window * (t[1] - t[0])
             # The filters are the response too, and so are real.
             terms = (data.filters(barycentric)[n].real[:, np.newaxis] * wave).reshape(4, -1)
-            self._sums.append(np.array([np.bincount(block, row, size) for row in terms]))
+            self._sums.append(np.reshape([np.bincount(block, r, size) for r in terms], (2, 2, -1)))
             self._doppler.append(timing.delay(self.time + 0.5) - timing.delay(self.time - 0.5))
         self._drift = np.diff(
             timing.source.spindown_cycles(self.time + np.array([[-0.5], [0.5]])), axis=0
         )[0]
 
-    def outputs(self, signal: Signal, speed: np.ndarray) -> np.ndarray:
-        """Return [output, block] for H0 = 1 and no phase; the star recedes at `speed` (v/c)."""
-        emitted = (signal.frequency + self._drift) / (1 + speed)
-        total = sum(
-            sums * (gain.at(emitted * (1 + doppler)) * series.gain(signal.frequency))
-            for sums, doppler, gain, series in zip(
-                self._sums, self._doppler, self._data.gains, self._data.series, strict=True
-            )
-        )
+    def outputs(self, signal: Signal, speed: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return [output, block] for H0 = 1 and no phase; the star recedes at `speed` (v/c).
+
+        Also return the H0 from which the flattening could take the wave for a line.
+        """
+        emitted, data = (signal.frequency + self._drift) / (1 + speed), self._data
         amplitudes = np.exp(1j * signal.phi0) * signal.polarisation
-        return amplitudes @ np.reshape(total, (2, 2, -1))
+        places = [
+            g.index(emitted * (1 + d)) for g, d in zip(data.gains, self._doppler, strict=True)
+        ]
+        parts = [
+            amplitudes @ sums * (gain.values[place] * series.gain(signal.frequency))
+            for sums, place, gain, series in zip(
+                self._sums, places, data.gains, data.series, strict=True
+            )
+        ]
+        total, excess = np.sum(parts, axis=0), 1e-300
+        for part, place, gain, series in zip(parts, places, data.gains, data.series, strict=True):
+            # Each block's share of SNR²/2, against the noise's one for each Fourier power.
+            power = (total.sum(axis=1).conj() @ part).real / 2
+            if not series.cadence:
+                excess = max(excess, np.bincount(place, power).max() / gain.step / series.live_time)
+        return total, math.sqrt(HARMLESS / excess)
 
 
 def _quadratics(
@@ -82,8 +95,8 @@ def _quadratics(
     base: Base,
     blocks: _Blocks,
     members: Sequence[tuple[Signal, int]],
-) -> list[np.ndarray]:
-    """Return (a, b, c) in 2F = a + b·H0 + c·H0² near each signal and its template of the base."""
+) -> list[tuple[np.ndarray, float]]:
+    """Return the `terms` and the ceiling of each signal, given with its template of the base."""
     layout, sidebands = bank.layout(base.orbit.period), sidebands_of(data, bank, base)
     above = np.array([signal.frequency - bank.band.low for signal, _ in members])
     bins = np.rint(above / layout.bin_width).astype(int)[:, np.newaxis] + _NEAR
@@ -112,7 +125,8 @@ def _quadratics(
         turns = np.outer(signal.frequency - frequencies, tau) + start[:, np.newaxis]
         left = signal.frequency * (delays[near] - signal.orbit.delay(tau, epoch))
         slow = np.exp(2j * np.pi * turns)[:, np.newaxis] * np.exp(2j * np.pi * left)
-        wave = slow @ blocks.outputs(signal, speed).T
+        outputs, ceiling = blocks.outputs(signal, speed)
+        wave = slow @ outputs.T
         terms = np.abs(noise) ** 2, 2 * (noise.conj() * wave).real, np.abs(wave) ** 2
-        found.append(np.sum(terms, axis=-1).reshape(3, -1))
+        found.append((np.sum(terms, axis=-1).reshape(3, -1), ceiling))
     return found

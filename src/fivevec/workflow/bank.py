@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -75,6 +76,16 @@ def blank_bank_limit(plan: Plan, findings: Findings) -> Limit:
     scan = findings.scan
     scale = math.sqrt(_level(plan, findings) / scan.unit_two_f) if scan.unit_two_f else None
     return Limit(NAME, NETWORK, scan.band, plan.config.upper_limits.confidence, scan.asd, scale)
+
+
+def limit_to_extrapolate(plan: Plan, findings: Findings) -> Limit:
+    """Return a blank limit, which has no `scale` if only injections can tell what it is.
+
+    A wave that is to be louder than a very loud peak may be flattened as a line.
+    """
+    blank = blank_bank_limit(plan, findings)
+    loud = blank.scale and _level(plan, findings) > 2 * findings.threshold
+    return replace(blank, scale=None) if loud else blank
 
 
 def _level(plan: Plan, findings: Findings) -> float:

@@ -14,7 +14,7 @@ from fivevec.limits.derived import breadth, ellipticity, torque_balance
 from fivevec.limits.estimate import H0_TO_STRAIN, Limit
 from fivevec.limits.extrapolate import extrapolate
 from fivevec.physics.timing import Timing
-from fivevec.workflow.bank import blank_bank_limit
+from fivevec.workflow.bank import limit_to_extrapolate
 from fivevec.workflow.limits import blank_limit, injected_bands, template_error
 from fivevec.workflow.plan import Plan
 
@@ -39,7 +39,7 @@ def limit_table(plan: Plan, signals: pd.DataFrame) -> pd.DataFrame:
         if plan.config.bank:
             measured = [hdf5.load(plan.paths.bank_limit(name), Limit) for name in injected]
             scanned = (hdf5.load(plan.paths.bank_followup(name), Findings) for name in others)
-            blank = [blank_bank_limit(plan, findings) for findings in scanned]
+            blank = [limit_to_extrapolate(plan, findings) for findings in scanned]
             rows += limit_rows(plan, measured, blank, signals)
     return pd.DataFrame(rows, columns=LIMIT_COLUMNS)
 
@@ -97,12 +97,14 @@ def describe_limits(limits: pd.DataFrame, sensitivity: pd.DataFrame) -> str:
         formats |= {"lg_breadth": "{:.1f}"}
         formatters = [formats.get(str(name), "{}").format for name in sensitivity]
         lines.append(sensitivity.to_string(index=False, formatters=formatters))
-    for rows, remark in (
-        (limits["detection"].astype(bool), "hold a detection, which sets their limit"),
-        (limits["status"] == "not reached", "have no limit, as too few injections were recovered"),
-    ):
-        if count := limits.loc[rows, "band"].nunique():
-            lines.append(f"{count} of the {limits['band'].nunique()} bands {remark}.")
+    bands = f"of the {limits['band'].nunique()} bands"
+    if count := limits.loc[limits["detection"].astype(bool), "band"].nunique():
+        lines.append(f"{count} {bands} hold a detection, which can raise their limit.")
+    for search, rows in limits[limits["status"] == "not reached"].groupby("search"):
+        lines.append(
+            f"{rows['band'].nunique()} {bands} have no limit from {search}, as too few injections "
+            "would be recovered."
+        )
     return "\n".join(lines)
 
 

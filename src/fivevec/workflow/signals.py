@@ -24,7 +24,7 @@ SIGNAL_COLUMNS = [
     *("search", "frequency", "two_f", "h0", "cosi", "psi", *ELEMENTS, "verdict", "phi0"),
     *(f"{name}_error" for name in PARAMETERS),
     *(name + suffix for name in TESTS for suffix in ("", "_limit")),
-    *("loudness", "peaks", "untested", "low", "high", "band", "entry"),
+    *("loudness", "peaks", "untested", "low", "high", "at_edge", "band", "entry"),
 ]
 
 _SHOWN = 10
@@ -45,8 +45,9 @@ def tabulate(records: Iterable[tuple[Band, FollowUp]]) -> pd.DataFrame:
 
     `band` and `entry` tell which record holds a row's curves.
     """
-    edges, parts = [], [np.empty(0, ROW)]
+    edges, parts, bands = [], [np.empty(0, ROW)], set()
     for band, record in records:
+        bands.add(band)
         edges += [band.low] * len(record.rows)
         parts.append(record.rows)
     rows = np.concatenate(parts)
@@ -60,6 +61,10 @@ def tabulate(records: Iterable[tuple[Band, FollowUp]]) -> pd.DataFrame:
     table["cluster"] = (~joins).cumsum()
     whole = {"low": "min", "high": "max", "peaks": "sum", "untested": "sum"}
     table = table.drop(columns=list(whole)).join(table.groupby("cluster").agg(whole), on="cluster")
+    # The ends of the searched ranges, past which the wave behind a sideband may lie.
+    ends = sorted({band.low for band in bands} ^ {band.high for band in bands})
+    around = table["low"] - table["reach"], table["high"] + table["reach"]
+    table["at_edge"] = np.searchsorted(ends, around[0]) != np.searchsorted(ends, around[1])
     table["passed"] = table["verdict"] == SIGNAL
     table.loc[table["asini"] == 0, list(ELEMENTS[1:])] = np.nan
     ranked = table.sort_values(["passed", "two_f", "loudness"], ascending=False, kind="stable")
@@ -77,6 +82,11 @@ def describe_signals(table: pd.DataFrame) -> str:
     shown = table.head(_SHOWN)[["search", *formats, "verdict"]]
     formatters = [formats.get(str(name), "{}").format for name in shown]
     lines.append(shown.to_string(index=False, formatters=formatters, na_rep=""))
+    if count := (table["at_edge"] & (table["verdict"] == SIGNAL)).sum():
+        lines.append(
+            f"Near an end of the searched range: {count} of those that passed. Each may be a "
+            "sideband of a wave just outside, so search the next band too."
+        )
     if untested := table["untested"].sum():
         lines.append(
             f"{untested:,} survivors were not tested, {counts.get(NOT_TESTED, 0):,} whole clusters "

@@ -123,6 +123,11 @@ def _followed(findings: Findings) -> Iterator[str]:
         )
     if passed["search"].nunique() > 1:
         yield "A source makes one cluster in each search that finds it."
+    if near := passed["at_edge"].sum():
+        yield (
+            f"Near an end of the searched range: {count(near)} of those that passed. Each may be "
+            "a sideband of a wave just outside."
+        )
     if untested := signals["untested"].sum():
         yield f"{counted(untested, 'peak')} went untested; raise followup.max_tests."
 
