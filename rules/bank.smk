@@ -1,6 +1,6 @@
 # The template bank: its scan in parts, the follow-up of what it found, and its upper limits.
 
-from fivevec.workflow.bank_plan import bank_size, scanned_bands
+from fivevec.workflow.bank_plan import scanned_bands
 from fivevec.workflow.limits import injected_bands
 
 BANK_FINDINGS = expand(paths.bank_followup(), band=scanned_bands(plan))
@@ -9,13 +9,6 @@ BANK_LIMITS = expand(paths.bank_limit(), band=injected_bands(plan) if plan.confi
 
 wildcard_constraints:
     part=r"\d+-\d+",
-
-
-def each_part(path):
-    """Return the input of a job that joins one file from each part of its band's bank."""
-    return lambda wildcards: [
-        path(wildcards.band, part) for part in bank_size(plan, wildcards.band).parts
-    ]
 
 
 rule scan:

@@ -2,6 +2,9 @@
 
 from pathlib import Path
 
+from fivevec.workflow.bank_plan import bank_size
+from fivevec.workflow.limits import injection_detectors
+
 #: The pinned environment, for `--software-deployment-method conda`.
 ENVIRONMENT = "../envs/fivevec.yaml"
 
@@ -21,6 +24,26 @@ def each(pattern):
 def each_detector(pattern):
     """Fill in every detector, and leave the other wildcards."""
     return expand(pattern, detector=plan.detectors, allow_missing=True)
+
+
+def each_part(path):
+    """Return the input of a job that joins one file from each part of its band's bank."""
+    return lambda wildcards: [
+        path(wildcards.band, part) for part in bank_size(plan, wildcards.band).parts
+    ]
+
+
+def searched(pattern):
+    """Fill in the template that the injections are searched with."""
+    limits = plan.config.upper_limits
+    return expand(pattern, template=limits.template if limits else [], allow_missing=True)
+
+
+def deciding(patterns):
+    """Return the input of an injection job: these files of its detector, or with vetoes of all."""
+    return lambda wildcards: expand(
+        patterns, band=wildcards.band, detector=injection_detectors(plan, wildcards.detector)
+    )
 
 
 def temporary_unless(keep, pattern):

@@ -1,20 +1,6 @@
 # Upper limits: injections into some bands or all, and the table for every band.
 
-from fivevec.workflow.limits import injected_bands, injection_detectors
-
-LIMITS = plan.config.upper_limits
-
-
-def searched(pattern):
-    """Fill in the template that the injections are searched with."""
-    return expand(pattern, template=LIMITS.template if LIMITS else [], allow_missing=True)
-
-
-def deciding(patterns):
-    """Return the input of an injection job: these files of its detector, or with vetoes of all."""
-    return lambda wildcards: expand(
-        patterns, band=wildcards.band, detector=injection_detectors(plan, wildcards.detector)
-    )
+from fivevec.workflow.limits import injected_bands
 
 
 rule injection:
