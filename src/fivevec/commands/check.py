@@ -10,8 +10,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from fivevec.commands import add_configfile, load_plan
 from fivevec.config.data import STORED_FORMATS
-from fivevec.config.loader import DEFAULT_CONFIG, load_config
 from fivevec.data.readers import reader_for
 from fivevec.data.segments import intersect, merge, subtract, total
 from fivevec.data.stretches import Archive
@@ -29,7 +29,7 @@ _SHOWN = 20
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
-    parser.add_argument("--configfile", default=DEFAULT_CONFIG, help="default: %(default)s")
+    add_configfile(parser)
     parser.add_argument(
         "--deep",
         action="store_true",
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the coverage."""
-    plan = Plan(load_config(arguments.configfile))
+    plan = load_plan(arguments)
     problems: dict[str, None] = {}
     for detector in plan.detectors:
         print(f"{detector}: {plan.config.data.format}")

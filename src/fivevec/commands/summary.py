@@ -10,7 +10,7 @@ import pandas as pd
 from fivevec.commands import add_configfile, load_plan
 from fivevec.errors import InputError
 from fivevec.files import write_text
-from fivevec.physics.band import Band
+from fivevec.physics.band import joined
 from fivevec.progress import progress
 from fivevec.tables import write_table
 from fivevec.workflow.status import is_searched
@@ -37,15 +37,8 @@ def run(options: argparse.Namespace) -> int:
         write_table(plan.paths.partial(f"{name}.csv"), table)
     text = f"{describe(summary)}\n\nThis covers {len(done)} of {len(plan.bands)} bands."
     if missing:
-        text += f" Missing: {_ranges(missing)} Hz."
+        ranges = (f"{band.low:.12g} to {band.high:.12g}" for band in joined(missing))
+        text += f" Missing: {', '.join(ranges)} Hz."
     write_text(plan.paths.partial("result.txt"), text)
     print(f"{text}\nThe tables are in {plan.paths.partial('')}")
     return 0
-
-
-def _ranges(bands: list[Band]) -> str:
-    joined: list[Band] = []
-    for band in bands:
-        touching = joined and joined[-1].high == band.low
-        joined.append(Band(joined.pop().low, band.high) if touching else band)
-    return ", ".join(f"{band.low:.12g} to {band.high:.12g}" for band in joined)

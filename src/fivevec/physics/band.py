@@ -1,5 +1,6 @@
 """A band of source frequencies, and the wings that the Doppler effect adds to it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from fivevec.physics.constants import EARTH_DOPPLER, SIDEREAL_DAY
@@ -31,3 +32,12 @@ class Band:
             (self.low - EDGE_REACH + down) * (1 - EARTH_DOPPLER) / (1 + speed),
             (self.high + EDGE_REACH + up) * (1 + EARTH_DOPPLER) / (1 - speed),
         )
+
+
+def joined(bands: Iterable[Band]) -> list[Band]:
+    """Return sorted bands with those that touch made one."""
+    ranges: list[Band] = []
+    for band in bands:
+        touching = ranges and ranges[-1].high == band.low
+        ranges.append(Band(ranges.pop().low, band.high) if touching else band)
+    return ranges

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from fivevec.bank.records import NAME
-from fivevec.physics.band import Band
+from fivevec.physics.band import Band, joined
 
 MISSING = "–"
 
@@ -76,14 +76,7 @@ def listing(items: Iterable[str]) -> str:
 
 def ranges(bands: Sequence[Band]) -> str:
     """Return sorted bands as `10–12 and 229–230 Hz`, with neighbours joined."""
-    joined: list[list[float]] = []
-    for band in bands:
-        if joined and joined[-1][1] == band.low:
-            joined[-1][1] = band.high
-        else:
-            joined.append([band.low, band.high])
-    words = [f"{exact(low)}–{exact(high)}" for low, high in joined]
-    return listing(f"{word} Hz" for word in words)
+    return listing(f"{exact(band.low)}–{exact(band.high)} Hz" for band in joined(bands))
 
 
 def with_scripts(text: str, raised: str, lowered: str, minus: str) -> str:

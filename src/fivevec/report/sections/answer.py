@@ -150,8 +150,11 @@ def _best_limit(findings: Findings) -> Iterator[str]:
             f"paper's {H0_TO_STRAIN} H₀; the direct limit on h₀ there is {scientific(row['h0'])}."
         )
         yield f"It holds for {_orbits(row['search'], options)}."
-    if len(failed := limits["band"][limits["status"] == "not reached"]):
-        yield f"Too few injections were recovered for a limit in {ranges(findings.at(failed))}."
+    for search, failed in limits[limits["status"] == "not reached"].groupby("search"):
+        yield (
+            f"Too few injections would be recovered by {searcher(str(search))} for a limit in "
+            f"{ranges(findings.at(failed['band']))}."
+        )
 
 
 def _orbits(search: str, options: UpperLimits) -> str:
