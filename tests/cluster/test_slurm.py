@@ -18,6 +18,8 @@ pytestmark = pytest.mark.slurm
 
 SLURM_LOCAL = Path(__file__).with_name("slurm-local")
 QUICK_POLLS = "slurm-init-seconds-before-status-checks: 2\nseconds-between-status-checks: 2\n"
+
+# Slurm looks at memory once a second. The report is the one job that needs more for several.
 TOO_LITTLE_MB = 200
 
 
@@ -82,7 +84,7 @@ class Outcome:
 def outcome(slurm, tmp_path_factory):
     """A run in which a band's job is cancelled, and the configuration is edited meanwhile."""
     scratch = tmp_path_factory.mktemp("scratch")
-    cluster = {"scratch": str(scratch), "memory": {"summary": TOO_LITTLE_MB}}
+    cluster = {"scratch": str(scratch), "memory": {"report": TOO_LITTLE_MB}}
     config = search(results="my results", cluster=cluster)
     copy = Copy.make(tmp_path_factory.mktemp("copy"), config)
     copy.environment = slurm
@@ -127,7 +129,7 @@ def test_a_cancelled_job_is_submitted_again(outcome):
 
 
 def test_a_job_killed_for_its_memory_is_retried_with_twice_as_much(outcome):
-    attempts = outcome.attempts("rule_summary")
+    attempts = outcome.attempts("rule_report")
     assert len(attempts) > 1
     assert [job.memory for job in attempts] == [
         f"{TOO_LITTLE_MB * 2**n}M" for n in range(len(attempts))
@@ -138,7 +140,7 @@ def test_a_job_killed_for_its_memory_is_retried_with_twice_as_much(outcome):
 
 def test_the_models_requests_are_enough_at_the_first_attempt(outcome):
     failed = [job for job in outcome.jobs if job.state not in ("COMPLETED", "CANCELLED")]
-    assert {job.comment for job in failed} == {"rule_summary"}
+    assert {job.comment for job in failed} == {"rule_report"}
 
 
 def test_temporary_files_stay_on_the_nodes_scratch(outcome):
