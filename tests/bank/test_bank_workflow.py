@@ -84,7 +84,7 @@ def test_the_bank_has_its_tables_and_its_limit(searched):
     *_, run = searched
     assert len(list(run.results.glob("bands/0229/bank/scan-*.h5"))) > 1
     (band,) = run.table("bank_bands").itertuples()
-    assert band.asd == pytest.approx(ASD, rel=0.02)
+    assert band.asd / ASD == pytest.approx(1, abs=0.02)
     assert band.above_threshold == len(run.table("bank_candidates")) > 0
     limits = run.table("upper_limits").set_index(["search", "detector"])
     row = limits.loc["bank", "network"]

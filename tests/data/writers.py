@@ -135,7 +135,7 @@ def write_sfdb(
 
 def write_sfts(
     folder, start, rate, samples, duration=256, share=0.001, overlap=False, *,
-    band=(38, 43), detector="H1", recorded=True, label="T",
+    band=(38, 43), detector="H1", label="T",
 ):  # fmt: skip
     """Write, with LAL, one file of the SFTs that fit between the NaNs of the strain."""
     size = duration * rate
@@ -153,8 +153,7 @@ def write_sfts(
         sft.f0, sft.deltaF = first / duration, 1 / duration
         bins = np.fft.rfft(window * samples[at : at + size])[first:end]
         sft.data.data = (bins / rate / np.sqrt(np.mean(window**2))).astype(np.complex64)
-    named = {0: ("rectangular", 0), 1: ("hann", 0)}.get(share, ("tukey", share))
-    kind, parameter = named if recorded else ("unknown", 0)
+    kind, parameter = {0: ("rectangular", 0), 1: ("hann", 0)}.get(share, ("tukey", share))
     seconds = (starts[-1] - starts[0]) / rate + duration
     path = _name(
         folder, detector, f"{duration}SFT_{label}", start + starts[0] / rate, seconds, "sft"

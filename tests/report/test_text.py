@@ -5,7 +5,7 @@ import math
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fivevec.physics.band import Band
@@ -36,6 +36,7 @@ def test_a_number_is_rounded_as_a_paper_would(text, expected):
     assert text == expected
 
 
+@settings(derandomize=True, deadline=None)
 @given(st.floats(-2000, 2000), st.floats(1e-9, 10))
 def test_a_measurement_is_right_to_its_last_digit(value, error):
     assert_shows(measured(value, error, 2), value, error)

@@ -117,7 +117,7 @@ def test_the_fit_gives_what_the_analytic_distribution_predicts():
     analytic = select(statistic, Search(threshold="analytic"))
     assert fitted.threshold == pytest.approx((predicted - 1) / np.hypot(*eigenvalues), rel=0.02)
     level = 1 + analytic.threshold * np.hypot(*eigenvalues)
-    assert paper_exceedance(level, *eigenvalues) == pytest.approx(probability, rel=1e-6)
+    assert paper_exceedance(level, *eigenvalues) / probability == pytest.approx(1, abs=1e-6)
     assert fitted.threshold > analytic.threshold
 
 
