@@ -12,7 +12,7 @@ from tests.support.workflow import ROOT, small_search
 
 pytestmark = pytest.mark.validate
 
-BANDS, CORES = 100, 1
+BANDS, CORES = 100, 2
 
 
 def temporary_files(results):
