@@ -7,11 +7,12 @@ default, and any other change needs a new `FORMAT_VERSION` and a migration here.
 """
 
 import dataclasses
+import functools
 import json
 import os
 import re
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -27,6 +28,8 @@ from fivevec.files import atomic
 FORMAT_VERSION = 1
 
 Record = TypeVar("Record")
+
+_type_hints: Callable[[type], dict[str, Any]] = functools.cache(typing.get_type_hints)
 
 
 @contextmanager
@@ -52,14 +55,15 @@ def opened(path: str | Path, kind: str | None = None) -> Iterator[h5py.File]:
         raise InputError(f"{path} does not exist")
     try:
         with h5py.File(path, "r", locking=False) as file:
-            version = file.attrs["format_version"]
+            attrs = file.attrs
+            version = attrs["format_version"]
             if version > FORMAT_VERSION:
                 raise InputError(
                     f"{path} has format version {version}, and this fivevec reads up to "
                     f"{FORMAT_VERSION}: upgrade fivevec"
                 )
-            if kind not in (None, file.attrs["kind"]):
-                raise InputError(f"{path} holds a {file.attrs['kind']}, not a {kind}")
+            if kind not in (None, attrs["kind"]):
+                raise InputError(f"{path} holds a {attrs['kind']}, not a {kind}")
             yield file
     except PermissionError as error:
         raise InputError(f"{path} cannot be read: permission denied") from error
@@ -115,14 +119,15 @@ def read_group(group: h5py.Group, kind: type[Record]) -> Record:
     """Read the dataclass that `write_group` wrote."""
     values: dict[str, Any] = {}
     scalars = {}
-    for name, hint in typing.get_type_hints(kind).items():
-        if name in group.attrs:
-            scalars[name] = group.attrs[name]
+    attrs = group.attrs  # For a file, each use of this property opens the root group again.
+    for name, hint in _type_hints(kind).items():
+        if name in attrs:
+            scalars[name] = attrs[name]
             value = json.loads(scalars[name])
             values[name] = tuple(value) if typing.get_origin(hint) is tuple else value
         elif name in group:
             values[name] = _read_member(group[name], hint)
-    if group.attrs["xxh3"] != _scalar_checksum(scalars):
+    if attrs["xxh3"] != _scalar_checksum(scalars):
         raise ValueError(f"the attributes of {group.name} fail their checksum")
     try:
         return kind(**values)

@@ -28,7 +28,9 @@ def analytic_threshold(eigenvalues: np.ndarray, probability: float) -> float:
     """Return the S' that one bin of Gaussian noise exceeds with this probability."""
     large = s = max(eigenvalues)
     for _ in range(100):
-        s += large * math.log(exceedance(s, eigenvalues) / probability)
+        before, s = s, s + large * math.log(exceedance(s, eigenvalues) / probability)
+        if s == before:
+            break
     return float((s - np.sum(eigenvalues)) / np.linalg.norm(eigenvalues))
 
 
