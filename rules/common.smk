@@ -2,11 +2,15 @@
 
 from pathlib import Path
 
+from snakemake.settings.types import DeploymentMethod
+
 from fivevec.workflow.bank_plan import bank_size
 from fivevec.workflow.limits import injection_detectors
 
-#: The pinned environment, for `--software-deployment-method conda`.
-ENVIRONMENT = "../envs/fivevec.yaml"
+# With `--software-deployment-method conda` the environment goes by name, as Snakemake would build
+# a copy of its file, away from the paths in it. Otherwise a name would make every job call conda.
+USES_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+ENVIRONMENT = "fivevec" if USES_CONDA else "../envs/fivevec.yaml"
 
 
 def settings(stage):
