@@ -119,6 +119,14 @@ class Search(Section):
 
     threshold: Annotated[float | Literal["analytic", "fitted"], BeforeValidator(_threshold)] = 18.0
     """The S' to exceed; or `analytic` or `fitted`, for each band's threshold at `false_alarm`."""
+    normalisation: Annotated[Literal["auto", "paper", "robust"], BeforeValidator(lower_case)] = (
+        "auto"
+    )
+    """Where S' takes its mean and deviation from. `paper`: all of the band's bins.
+
+    `robust`: neither a signal nor a line raises them. `auto`: `paper`, unless the band has too few
+    bins for it.
+    """
     false_alarm: float = Field(0.01, gt=0, lt=1)
     """The probability that noise passes a computed threshold, per band over all templates."""
     internal_peaks: int = Field(3, ge=1, le=9)

@@ -1,12 +1,10 @@
 """What is checked before any job starts, beyond the schema."""
 
-import numpy as np
-
 from fivevec.data.noise import noise_curve
 from fivevec.errors import InputError
-from fivevec.physics.band import Band
 from fivevec.workflow.bank_plan import check_bank
 from fivevec.workflow.limits import check_limits
+from fivevec.workflow.par_checks import check_par
 from fivevec.workflow.plan import Plan
 
 #: The most samples in an extracted band: 8 GB, or a year of 15 Hz.
@@ -20,6 +18,7 @@ def check_plan(plan: Plan) -> None:
     """Raise an `InputError` for whatever would stop or mislead the search."""
     _check_size(plan)
     _check_wings(plan)
+    check_par(plan)
     check_limits(plan)
     check_bank(plan)
     _ = plan.signals  # This resolves the names of their orbits.
@@ -29,9 +28,7 @@ def check_plan(plan: Plan) -> None:
         plan.lines(detector, highest)
     if plan.config.data.format == "simulated":
         _check_noise_curves(plan)
-    elif plan.config.data.format == "heterodyned":
-        _check_track(plan)
-    else:
+    elif plan.config.data.format != "heterodyned":
         from fivevec.workflow.coverage import check_files
 
         check_files(plan)
@@ -72,33 +69,4 @@ def _check_noise_curves(plan: Plan) -> None:
                 raise InputError(
                     f"data.asd.{detector}: {asd} covers {first:g} to {last:g} Hz, but the bands "
                     f"run from {bands[0].low:g} to {bands[-1].high:g} Hz"
-                )
-
-
-def _check_track(plan: Plan) -> None:
-    """Check that every band lies, in the source frame, within what heterodyned data hold."""
-    assert plan.pulsar is not None
-    span, track = plan.config.span, plan.pulsar.frequency
-    reach = 0.5 / max(plan.heterodyned(detector).cadence for detector in plan.detectors)
-    tau = np.linspace(0, span.duration, 10_007)
-    corners = [
-        box.orbit(np.array(corner))
-        for box in (plan.limits_box, plan.bank_box)
-        if box
-        for corner in np.ndindex(2, 2, 2, 2, 2)
-    ]
-    for orbit in (*plan.templates.values(), *corners):
-        before, after = (
-            orbit.delay(t, span.start) - plan.pulsar.orbit.delay(t, span.start)
-            for t in (tau, tau + 1)
-        )
-        shift = track * float(np.abs(after - before).max())
-        held = Band(track - reach + shift, track + reach - shift)
-        for band in plan.bands.values():
-            if band.low < held.low or band.high > held.high:
-                cause = f", and an orbit strays {shift:.2g} Hz from its track" if shift else ""
-                raise InputError(
-                    f"bands: {band.low:.12g} to {band.high:.12g} Hz is outside the heterodyned "
-                    f"data, which hold {track - reach:.6f} to {track + reach:.6f} Hz at "
-                    f"span.start{cause}"
                 )
