@@ -107,8 +107,9 @@ class Table:
     rows: tuple[Row, ...]
 
 
-def read_numbers(path: str | Path, columns: int) -> np.ndarray:
-    """Return a table of finite numbers as float64 of shape (rows, `columns`)."""
+def read_numbers(path: str | Path, columns: int, most: int | None = None) -> np.ndarray:
+    """Return a table of finite float64 numbers, with `columns` or up to `most` in every row."""
+    allowed = range(columns, (most or columns) + 1)
     lines = plain(read_text(path)).split("\n")
     first = next((n for n, line in enumerate(lines) if _is_data(_split(line))), None)
     if first is None:
@@ -116,14 +117,16 @@ def read_numbers(path: str | Path, columns: int) -> np.ndarray:
     try:
         delimiter = "," if "," in lines[first] else None
         values = np.loadtxt(lines[first:], delimiter=delimiter, ndmin=2)
-        if values.shape[1] == columns and np.isfinite(values).all():
+        if values.shape[1] in allowed and np.isfinite(values).all():
             return values
     except ValueError:
         pass  # Not a plain table: the careful parser reads it, or names the line at fault.
     rows = parse_table(lines, path).rows
     for row in rows:
-        if len(row.numbers) != columns or len(row.fields) != columns:
-            raise InputError(f"{row.where}: expected {columns} numbers, found {quote(row)}")
+        if len(row.numbers) != len(row.fields) or len(row.fields) not in allowed:
+            expected = " or ".join(map(str, allowed))
+            raise InputError(f"{row.where}: expected {expected} numbers, found {quote(row)}")
+        allowed = range(len(row.fields), len(row.fields) + 1)
     return np.array([row.numbers for row in rows])
 
 

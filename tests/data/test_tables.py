@@ -191,3 +191,13 @@ def test_an_oversized_text_file_is_refused(saved, monkeypatch):
 def test_a_folder_in_place_of_files_is_explained(tmp_path):
     with pytest.raises(InputError, match=r"data\.files\.H1: .* is a folder; name its files"):
         expand([str(tmp_path)], "data.files.H1")
+
+
+@pytest.mark.parametrize("separator", [" ", ";"])
+def test_a_table_may_have_further_columns_if_every_row_does(saved, separator):
+    rows = "1 2 3 4\n5 6 7 8\n".replace(" ", separator)
+    assert text.read_numbers(*saved(rows), 3, 4).tolist() == [[1, 2, 3, 4], [5, 6, 7, 8]]
+    with pytest.raises(InputError, match="line 3: expected 4 numbers"):
+        text.read_numbers(*saved(rows + "9 10 11"), 3, 4)
+    with pytest.raises(InputError, match="line 1: expected 2 or 3 numbers"):
+        text.read_numbers(*saved(rows), 2, 3)
