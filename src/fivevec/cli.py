@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from fivevec import __version__, commands
-from fivevec.errors import InputError
+from fivevec.errors import InputError, plain_warnings
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -28,7 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         subparser.set_defaults(run=module.run)
     options = parser.parse_args(arguments)
     try:
-        return int(options.run(options))
+        with plain_warnings():
+            return int(options.run(options))
     except (InputError, OSError) as error:
         print(f"fivevec: {error}", file=sys.stderr)
         return 1

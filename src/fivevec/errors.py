@@ -1,7 +1,11 @@
 """The errors and warnings that users see as one message, without a traceback."""
 
+import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 
 class InputError(Exception):
@@ -26,3 +30,21 @@ class InputWarning(UserWarning):
 def warn(message: str) -> None:
     """Warn of doubtful input. Only the checks before a search do, so that jobs stay quiet."""
     warnings.warn(message, InputWarning, stacklevel=2)
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Print each distinct `InputWarning` once, as one line. Other warnings stay as they are."""
+    shown: set[str] = set()
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show_other(message, category, *where, **more)
+        elif (line := " ".join(map(str.strip, str(message).splitlines()))) not in shown:
+            shown.add(line)
+            print(f"fivevec: warning: {line}", file=sys.stderr, flush=True)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show
+        yield

@@ -5,7 +5,7 @@ For only the work that is still to do, ask Snakemake: `snakemake -n`.
 
 import argparse
 
-from fivevec.commands import add_configfile, load_plan
+from fivevec.commands import add_configfile, load_plan_and_warn
 from fivevec.errors import InputError
 from fivevec.workflow.cost import Comparison, compare_costs, make_budget
 from fivevec.workflow.cost.text import size, table
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print the table that was asked for."""
-    plan = load_plan(options)
+    plan = load_plan_and_warn(options)
     if options.compare:
         print(_compared(_finished(plan, calibrated=True)))
     elif options.calibrate:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from fivevec.commands import add_configfile, load_plan
+from fivevec.commands import add_configfile, load_plan_and_warn
 from fivevec.workflow.status import read_status
 
 
@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print the status."""
-    plan = load_plan(options)
+    plan = load_plan_and_warn(options)
     status = read_status(plan)
     running = f"is running as {status.runner}" if status.runner else "is not running"
     print(f"The search in {plan.paths.results} {running}.\n{status}")

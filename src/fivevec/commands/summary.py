@@ -7,7 +7,7 @@ import argparse
 
 import pandas as pd
 
-from fivevec.commands import add_configfile, load_plan
+from fivevec.commands import add_configfile, load_plan_and_warn
 from fivevec.errors import InputError
 from fivevec.files import write_text
 from fivevec.physics.band import joined
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Write the tables, and print the result."""
-    plan = load_plan(options)
+    plan = load_plan_and_warn(options)
     done = [
         label for label in progress(plan.bands, "Reading the bands") if is_searched(plan, label)
     ]

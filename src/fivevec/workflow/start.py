@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fivevec.config.loader import DEFAULT_CONFIG, load_config
-from fivevec.errors import InputError
+from fivevec.errors import InputError, plain_warnings
 from fivevec.progress import progress
 from fivevec.workflow.checks import check_plan
 from fivevec.workflow.engine.frozen import thaw
@@ -35,7 +35,8 @@ def _read_plan(workflow: Any) -> Plan:
     try:
         plan = Plan(load_config(*files, workflow.config_settings.config))
         if workflow.is_main_process:
-            check_plan(plan)
+            with plain_warnings():
+                check_plan(plan)
     except InputError as error:
         sys.exit(f"fivevec: {error}")
     return plan
