@@ -58,6 +58,6 @@ class Banked:
     def scan(self):
         return scan(self.network(), self.bank, range(self.bank.lattice.bases))
 
-    def findings(self):
-        found = Findings(self.scan(), self.bank.threshold(0.01))
+    def findings(self, false_alarm=0.01):
+        found = Findings(self.scan(), self.bank.threshold(false_alarm))
         return examine(found, self.bank, self.copy, self.plan.config.followup)

@@ -1,7 +1,10 @@
 """The bank of one band: its lattice, its bins, its threshold and its jobs."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+import numpy as np
 
 from fivevec.bank.lattice import Lattice, distinct_neighbours
 from fivevec.bank.placement import Geometry
@@ -10,6 +13,9 @@ from fivevec.physics.band import Band
 
 # Without sidebands the layout's period is free; this many rows suit the FFT.
 _FREE_ROWS = 256
+
+# The trials change slowly with 2F, and are interpolated between these values.
+_LEVELS = np.geomspace(2, 2048, 11)
 
 
 @dataclass(frozen=True)
@@ -62,3 +68,9 @@ class BandBank:
         for _ in range(20):
             two_f = max(1.0, two_f + 2 * math.log(self.expected_peaks(two_f) / expected))
         return two_f
+
+
+def bank_trials(two_f: np.ndarray, banks: Iterable[BandBank]) -> np.ndarray:
+    """Return the trials of all these bands together, for a 2F on their bins and templates."""
+    total = np.sum([[bank.trials(level) for level in _LEVELS] for bank in banks], axis=0)
+    return np.exp(np.interp(np.log(two_f), np.log(_LEVELS), np.log(total)))

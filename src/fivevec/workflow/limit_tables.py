@@ -9,7 +9,7 @@ import pandas as pd
 
 from fivevec import hdf5
 from fivevec.bank.records import NAME, Findings
-from fivevec.followup.records import SIGNAL
+from fivevec.followup.significance import detections
 from fivevec.limits.derived import breadth, ellipticity, torque_balance
 from fivevec.limits.estimate import H0_TO_STRAIN, Limit
 from fivevec.limits.extrapolate import extrapolate
@@ -56,7 +56,7 @@ def limit_rows(
     The `blank` limits hold only `asd` and `scale`, and are extrapolated from the `measured` ones;
     see `limits.extrapolate`. A band with a detection takes part in that only if all have one.
     """
-    found = signals[signals["verdict"] == SIGNAL]
+    found = detections(signals)
     low = np.minimum(found["low"].to_numpy(float), found["frequency"].to_numpy(float))
     high = np.maximum(found["high"].to_numpy(float), found["frequency"].to_numpy(float))
 

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 Settings = dict[str, Any]
 
+# Raised when the summary's tables gain columns, so that they are made again from the bands' files.
+_TABLES = 2
+
 
 def stage_settings(plan: Plan, stage: str, **wildcards: str) -> Settings:
     """Return the settings of one job, given its `band` label, `detector` or `template`."""
@@ -167,6 +170,7 @@ def _signals(plan: Plan) -> Settings:
     return {
         "bands": digest([stage_settings(plan, "followup", band=band) for band in plan.bands]),
         "bank": digest(stage_settings(plan, "bank_summary")),
+        "tables": _TABLES,
     }
 
 
@@ -201,6 +205,7 @@ def _summary(plan: Plan) -> Settings:
             ]
         ),
         "false_alarm": plan.config.search.false_alarm,
+        "tables": _TABLES,
     }
 
 

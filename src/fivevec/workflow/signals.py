@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fivevec import hdf5
+from fivevec.bank.bank import bank_trials
+from fivevec.bank.records import NAME
 from fivevec.followup.records import (
     ELEMENTS,
     NOT_TESTED,
@@ -16,7 +18,9 @@ from fivevec.followup.records import (
     TESTS,
     FollowUp,
 )
+from fivevec.followup.significance import SIGNIFICANT, detections, p_value, template_trials
 from fivevec.physics.band import Band
+from fivevec.workflow.bank_plan import band_bank
 from fivevec.workflow.bank_tables import all_findings
 from fivevec.workflow.plan import Plan
 
@@ -37,7 +41,23 @@ def signal_table(plan: Plan) -> pd.DataFrame:
         for label, band in plan.bands.items()
     )
     bank = ((findings.scan.band, findings.follow_up) for findings in all_findings(plan))
-    return tabulate(itertools.chain(templates, bank))
+    return with_p_values(plan, tabulate(itertools.chain(templates, bank)))
+
+
+def with_p_values(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
+    """Add `p_value` to a table from `tabulate`, and put the most significant signals first.
+
+    The templates together are one search, and the bank is another. The bank's refinement of the
+    orbit is not paid for by more trials: its 2F counts only as far as the scan found it.
+    """
+    two_f, bands = table["two_f"].to_numpy(float, copy=True), plan.bands.values()
+    trials = len(plan.templates) * template_trials(two_f, bands, plan.config.span.duration)
+    if (bank := (table["search"] == NAME).to_numpy(bool)).any():
+        two_f[bank] = np.minimum(two_f, table["loudness"].to_numpy(float))[bank]
+        trials[bank] = bank_trials(two_f[bank], (band_bank(plan, band) for band in bands))
+    table = table.assign(p_value=p_value(trials, two_f))
+    rank = table["p_value"].where(table["verdict"] == SIGNAL, 2)
+    return table.iloc[np.argsort(rank.to_numpy(), kind="stable")].reset_index(drop=True)
 
 
 def tabulate(records: Iterable[tuple[Band, FollowUp]]) -> pd.DataFrame:
@@ -76,15 +96,18 @@ def describe_signals(table: pd.DataFrame) -> str:
     if table.empty:
         return ""
     counts = table["verdict"].value_counts()
-    lines = [f"Follow-up: {counts.get(SIGNAL, 0)} of {len(table)} clusters passed every test."]
-    formats = {"frequency": "{:.8f}", "two_f": "{:.1f}", "h0": "{:.2e}"}
+    lines = [
+        f"Follow-up: {counts.get(SIGNAL, 0)} of {len(table)} clusters passed every test.",
+        _answer(table),
+    ]
+    formats = {"frequency": "{:.8f}", "two_f": "{:.1f}", "p_value": "{:.2g}", "h0": "{:.2e}"}
     formats |= dict.fromkeys(("cosi", "psi"), "{:.2f}")
     shown = table.head(_SHOWN)[["search", *formats, "verdict"]]
     formatters = [formats.get(str(name), "{}").format for name in shown]
     lines.append(shown.to_string(index=False, formatters=formatters, na_rep=""))
-    if count := (table["at_edge"] & (table["verdict"] == SIGNAL)).sum():
+    if count := detections(table)["at_edge"].sum():
         lines.append(
-            f"Near an end of the searched range: {count} of those that passed. Each may be a "
+            f"Near an end of the searched range: {count} of the detections. Each may be a "
             "sideband of a wave just outside, so search the next band too."
         )
     if untested := table["untested"].sum():
@@ -93,3 +116,16 @@ def describe_signals(table: pd.DataFrame) -> str:
             "among them: raise followup.max_tests."
         )
     return "\n".join(lines)
+
+
+def _answer(table: pd.DataFrame) -> str:
+    passed = table.loc[table["verdict"] == SIGNAL, "p_value"]
+    if passed.empty:
+        return "No detection."
+    if not (found := len(detections(table))):
+        return (
+            f"No detection: the smallest p_value among them is {passed.min():.2g}. That is the "
+            "chance that Gaussian noise gives one as loud in the whole search."
+        )
+    rest = " Noise can explain the rest." * (found < len(passed))
+    return f"Detections, with a p_value below {SIGNIFICANT} in the whole search: {found}.{rest}"

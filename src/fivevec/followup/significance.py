@@ -1,0 +1,37 @@
+"""The chance that Gaussian noise gives a peak as loud anywhere in a whole search."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from fivevec.followup.records import SIGNAL
+from fivevec.physics.band import EDGE_MARGIN, Band, joined
+from fivevec.physics.constants import SIDEREAL_DAY
+
+#: A `signal` is a detection if its p-value is below this.
+SIGNIFICANT = 0.01
+
+
+def detections(signals: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of the table `signals` that pass every test, and are significant."""
+    return signals[(signals["verdict"] == SIGNAL) & (signals["p_value"] < SIGNIFICANT)]
+
+
+def p_value(trials: np.ndarray, two_f: np.ndarray) -> np.ndarray:
+    """Return the chance that one of these many independent trials exceeds this 2F."""
+    return np.asarray(-np.expm1(-trials * (1 + two_f / 2) * np.exp(-two_f / 2)))
+
+
+def template_trials(two_f: np.ndarray, bands: Iterable[Band], duration: float) -> np.ndarray:
+    """Return the trials of one template, for a 2F that is maximised between the bins.
+
+    By Rice's formula, 2F rises through x at √(2π)·σ·x^(3/2)·exp(−x/2)/2 places per Hz, where σ is
+    the spread of the data's times. No gaps or weights make σ more than half the `duration`, and
+    that is taken. The follow-up also looks a little past the ends of the sorted `bands`.
+    """
+    ranges = joined(bands)
+    width = sum(band.high - band.low + 2 * EDGE_MARGIN / SIDEREAL_DAY for band in ranges)
+    rises = width * math.sqrt(math.tau) * duration / 4 * two_f**1.5
+    return np.asarray(len(ranges) + rises / (1 + two_f / 2))

@@ -1,0 +1,104 @@
+"""`p_value` in Gaussian noise, and the answer that rests on it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from fivevec.config.loader import parse_config
+from fivevec.followup.significance import detections
+from fivevec.followup.track import demodulate, transform
+from fivevec.physics.constants import SIDEREAL_DAY
+from fivevec.workflow.plan import Plan
+from fivevec.workflow.signals import describe_signals, signal_table, tabulate, with_p_values
+from tests.support.bank import Banked, bank_search
+from tests.support.search import extracted
+from tests.support.stages import run_search
+from tests.support.workflow import NOMINAL, small_search
+
+
+def p_values(plan, search, two_f):
+    table = pd.DataFrame({"search": search, "two_f": two_f, "loudness": two_f, "verdict": "noise"})
+    return with_p_values(plan, table)["p_value"].to_numpy()
+
+
+def assert_strict(found, levels, at_most):
+    """Assert that no level is passed too often, nor more than `at_most` times too seldom."""
+    for level in levels:
+        count = int(np.sum(found < level))
+        print(f"\n{count} of {len(found)} below {level}", end="")
+        assert stats.binomtest(count, len(found), level, "greater").pvalue > 0.01
+        assert stats.binomtest(count, len(found), level / at_most, "less").pvalue > 0.01
+
+
+@pytest.mark.parametrize("kept", [1, 0.3], ids=["no gap", "data at both ends"])
+def test_the_loudest_2f_between_the_bins_is_not_significant_too_often(kept):
+    plan, timing, series = extracted(small_search(20, bands={"only": [229], "width": 2e-4}))
+    track = demodulate(series, timing, 229, plan.templates["nominal"])
+    track = track.where(np.abs(2 * track.tau / timing.duration - 1) > 1 - kept)
+    generator, per_day, loudest = np.random.default_rng(1), 160, []
+    # As far as the follow-up looks, at eight points to a bin.
+    steps = np.arange(-5 * per_day, round((2e-4 * SIDEREAL_DAY + 5) * per_day))
+    covariance = track.covariance
+    for _ in range(500):
+        noise = generator.normal(0, 0.5**0.5, 2 * len(track.tau)).view(complex) * track.weight**0.5
+        outputs = np.array(
+            [transform(r * noise, track.tau, per_day)[steps] for r in track.response]
+        )
+        loudest.append(2 * np.sum(outputs.conj() * (covariance @ outputs), axis=0).real.max())
+    assert_strict(p_values(plan, "nominal", loudest), (0.03, 0.1, 0.3), at_most=3)
+
+
+@pytest.mark.parametrize("seeds", [12, pytest.param(300, marks=pytest.mark.validate)])
+def test_whole_searches_of_noise_are_not_significant_too_often(seeds, tmp_path):
+    config = small_search(
+        3,
+        bands={"start": 229, "end": 229.004, "width": 0.002},
+        templates={"nominal": NOMINAL, "other": NOMINAL | {"asini": 1.7}},
+        search={"threshold": 5, "internal_peaks": 1, "coincident_peaks": 1},
+        detectors=["L1"],
+        followup={"orbit_error": 0, "max_tests": 2},
+    )
+    least = []
+    for seed in range(seeds):
+        plan = run_search(config | {"data": {"format": "simulated", "seed": seed}}, tmp_path)
+        least.append(signal_table(plan)["p_value"].min())
+    assert_strict(np.array(least), (0.01, 0.1, 0.5), at_most=5)
+
+
+@pytest.mark.parametrize("seeds", [8, pytest.param(200, marks=pytest.mark.validate)])
+def test_refined_peaks_of_the_bank_in_noise_are_not_significant_too_often(seeds):
+    least = []
+    for seed in range(seeds):
+        banked = Banked(bank_search(3, 100, 0.01, data={"format": "simulated", "seed": seed}))
+        table = tabulate([(banked.band, banked.findings(0.9).follow_up)])
+        least.append(with_p_values(banked.plan, table)["p_value"].min())
+    assert_strict(np.array(least), (0.01, 0.1, 0.5), at_most=3)
+
+
+def test_every_band_and_template_counts():
+    def plan(bands, **sections):
+        config = bank_search(**sections) | {"bands": {"start": 229, "end": 229 + bands}}
+        return Plan(parse_config(config))
+
+    one, ten = plan(1), plan(10, templates={"nominal": NOMINAL, "other": NOMINAL | {"asini": 1}})
+    for search, ratio in ("nominal", 20), ("bank", 10):
+        more = p_values(ten, search, [80.0]) / p_values(one, search, [80.0])
+        assert more == pytest.approx(ratio, rel=0.05)
+
+
+def test_a_peak_that_passes_in_its_band_is_no_detection_among_many_bands():
+    wave = {"frequency": 100.005, "h0": 1e-24, "orbit": "nominal"}
+    config = bank_search(3, 100, 0.01, injections=[wave])
+    banked = Banked(config)
+    record = banked.findings().follow_up
+    many = Plan(parse_config(config | {"bands": {"start": 100, "end": 101, "width": 0.01}}))
+    loud = with_p_values(many, tabulate([(banked.band, record)]))
+    assert len(detections(loud)) == 1
+    assert "Detections, with a p_value below 0.01 in the whole search: 1." in describe_signals(loud)
+
+    record.rows["loudness"] = banked.bank.threshold(0.005)
+    faint = with_p_values(many, tabulate([(banked.band, record)]))
+    assert faint["verdict"].tolist() == ["signal"]
+    assert faint["p_value"].item() == pytest.approx(1 - 0.995**100, rel=0.05)
+    assert "No detection" in describe_signals(faint)
