@@ -2,6 +2,7 @@
 
 import math
 
+import erfa
 import lalpulsar
 import numpy as np
 import pytest
@@ -94,18 +95,94 @@ def test_a_file_survives_an_editor(saved, resave):
     assert read_par(saved(resave(STAR + BT)), EPOCH) == read_par(saved(STAR + BT), EPOCH)
 
 
+@pytest.mark.parametrize("model", ["BTX", "DD", "DDK", "DDS", "DDH", "MSS", "T2", "dd"])
+def test_models_that_start_from_periapsis_share_their_elements(saved, model):
+    expected = read_par(saved(STAR + BT), EPOCH)
+    assert read_par(saved(STAR + BT.replace("BT", model)), EPOCH, 1e7) == expected
+
+
+@pytest.mark.parametrize("model", ["ELL1H", "ELL1k", "T2"])
+def test_models_that_start_from_the_node_share_their_elements(saved, model):
+    expected = read_par(saved(STAR + ELL1), EPOCH)
+    assert read_par(saved(STAR + ELL1.replace("ELL1", model)), EPOCH, 1e7) == expected
+
+
 @pytest.mark.parametrize(
-    "key", ["PMRA", "PX", "PBDOT", "OMDOT", "XDOT", "GAMMA", "M2", "FB1", "GLF0_1", "WAVE1", "A1_2"]
+    "extra",
+    [
+        "HPLUS 1e-25\nHCROSS -2e-26\nPHI0TENSOR 0.3\n",
+        "DMX_0001 1e-3 1 1e-5\nJUMP -fe L-wide 1e-6 1\nTNRedAmp -13\nCHI2R -nan 0\nPHOFF 0.4\n",
+        "START 0\nFINISH\nS1400 3.1\nW50 0.2\nGLEP_1 55000\nWAVE1 0\nELONG 0\nP0 0\n",
+        "F0 114.75 Hz\nPB 0.787 days\nA1 1.8(3)\nOM 45.1 3\n",
+    ],
 )
-def test_a_key_that_changes_the_phase_is_refused_by_name(saved, key):
-    with pytest.raises(InputError, match=f"line 13: {key} changes the phase"):
-        read_par(saved(f"{STAR}{BT}{key} 2.0\n"), EPOCH)
+def test_what_does_not_bear_on_the_phase_changes_nothing(saved, extra):
+    assert read_par(saved(STAR + BT + extra), EPOCH) == read_par(saved(STAR + BT), EPOCH)
+
+
+@pytest.mark.parametrize("rate", ["4e-15", "4.0"], ids=["s/s", "TEMPO's 1e-15"])
+def test_a_period_and_its_derivative_give_the_frequency(saved, rate):
+    pulsar = read_par(saved(f"RAJ 1:0:0\nDECJ 2:0:0\nP0 0.008\nP1 {rate}\nPEPOCH 58500"), EPOCH)
+    elapsed = EPOCH - ((58_500 - 44_244) * 86_400 - 51.184)
+    assert pulsar.frequency == pytest.approx(2 / (0.008 + 4e-15 * elapsed), rel=1e-10)
+    assert pulsar.source.spindown[0] / (-2 * 4e-15 / 0.008**2) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "arcsec"),
+    [("ELONG {}\nELAT {}", 84_381.406), ("LAMBDA {}\nBETA {}\nECL IERS1992", 84_381.412)],
+)
+def test_an_ecliptic_position_and_motion_are_rotated_as_erfa_rotates_them(saved, keys, arcsec):
+    def equatorial(longitude, latitude):
+        vector = erfa.s2c(math.radians(longitude), math.radians(latitude))
+        ra, dec = erfa.c2s(erfa.rx(-math.radians(arcsec / 3600), np.eye(3)) @ vector)
+        return ra % math.tau, dec
+
+    star = keys.format(256.7, -60) + "\nF0 100\nPOSEPOCH 55000\nPMELONG 18\nPMBETA -36\n"
+    decade_on = (55_000 + 3652.5 - 44_244) * 86_400
+    source = read_par(saved(star), decade_on - 1e7, 2e7).source
+    expected = equatorial(256.7 + 0.18 / 3600 / 0.5, -60 - 0.36 / 3600)
+    assert (source.ra, source.dec) == pytest.approx(expected, abs=1e-10)
+
+
+def test_a_real_pulsar_has_one_position_in_both_frames(shared_data):
+    name = "par/J1713+0747_NANOGrav_11yv0_short.gls{}.par"
+    one, other = (read_par(shared_data / name.format(n), EPOCH).source for n in ("", ".ICRS"))
+    assert np.linalg.norm(one.direction - other.direction) < 1e-9
+
+
+def test_all_of_a_files_problems_are_named_at_once(saved):
+    faulty = (
+        STAR.replace("DECJ", "#").replace("-2.5D-12", "x") + BT.replace("0.3", "0.95") + "PBD0T 1"
+    )
+    with pytest.raises(InputError, match="4 problems") as caught:
+        read_par(saved(faulty), EPOCH)
+    for cause in ("no DECJ", "line 5: F1", "line 11: the eccentricity", "line 13: unknown key"):
+        assert cause in str(caught.value)
 
 
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (STAR + BT.replace("BT", "DD"), "BINARY must be BT or ELL1"),
+        (STAR + BT.replace("BT", "XY"), "BINARY must be one of BT"),
+        (STAR.replace("114.75 1 1D-9", "114.751 234 567"), "line 4.*a blank in it"),
+        (STAR.replace("114.75 1 1D-9", "114.75123 45678"), "a blank in it"),
+        (STAR.replace("-2.5D-12", "-2.5 x 10^-12"), "a blank in it"),
+        (STAR.replace("-2.5D-12", "-2.5 E-12"), "a blank in it"),
+        (STAR.replace("-00:38:25.02", "-00:38 25.02"), "a blank in it"),
+        (STAR.replace("16:19:55.067 1", "4:19:55 PM"), "a time of day"),
+        (STAR.replace("\nF1", " F1"), "F1 stands on the line of F0"),
+        (STAR + BT.replace("0.787", "18.9 h"), "PB is not in 'h'"),
+        (STAR + BT.replace("45.1", "0.79 rad"), "OM is not in 'rad'"),
+        (STAR + BT.replace("1.8", "1800"), "would move at"),
+        (STAR + BT + "FB0 1e-5", "PB and FB0 disagree"),
+        (STAR + BT + "EDOT 1e-7", "no possible orbit"),
+        (STAR + "P0 0.01", "P0 and F0 disagree"),
+        (STAR + "ELONG 10\nELAT 20", "arcsec from RAJ"),
+        (STAR + "GLF0_1 1e-6", "has no GLEP_1"),
+        (STAR + "CGW 0.9", "speed of light"),
+        (STAR.replace("-2.5D-12", "-1e-5"), "stops the star"),
+        ("ELONG 10\nF0 100", "no ecliptic latitude"),
         (STAR + BT.replace("BINARY BT\n", ""), "needs a BINARY line"),
         (STAR + BT + "EPS1 1e-4", "not an element of the BT model"),
         (STAR + BT.replace("0.3", "1.2"), "eccentricity"),
@@ -118,5 +195,5 @@ def test_a_key_that_changes_the_phase_is_refused_by_name(saved, key):
     ],
 )
 def test_a_file_that_could_be_misread_is_refused(saved, content, cause):
-    with pytest.raises(InputError, match=rf"star\.par.*{cause}"):
+    with pytest.raises(InputError, match=rf"(?s)star\.par.*{cause}"):
         read_par(saved(content), EPOCH)

@@ -12,7 +12,7 @@ import numpy as np
 from jplephem.spk import SPK
 
 from fivevec.physics.clock import tt_date, utc_date
-from fivevec.physics.constants import DAY, SPEED_OF_LIGHT
+from fivevec.physics.constants import AU, DAY, SPEED_OF_LIGHT
 from fivevec.physics.detectors import DETECTORS, Detector
 from fivevec.physics.response import response_coefficients
 from fivevec.physics.source import Source
@@ -27,7 +27,6 @@ _MARGIN = 2 * DAY
 # In light-seconds.
 _SUN_SCHWARZSCHILD_RADIUS = 9.850_982e-6
 _SUN_RADIUS = 2.32
-_AU = 499.004_784
 
 
 def compute_timing(detector: str, source: Source, start: float, end: float) -> Timing:
@@ -66,5 +65,5 @@ def solar_system_delay(detector: Detector, source: Source, gps: np.ndarray) -> n
     distance = np.linalg.norm(from_sun, axis=0)
     # A ray through the Sun is delayed about as much as one that grazes it.
     path = np.maximum(distance + source.direction @ from_sun, _SUN_RADIUS**2 / (2 * distance))
-    shapiro = -_SUN_SCHWARZSCHILD_RADIUS * np.log(path / _AU)
+    shapiro = -_SUN_SCHWARZSCHILD_RADIUS * np.log(path / AU)
     return source.direction @ position + einstein - shapiro

@@ -12,7 +12,7 @@ import numpy as np
 from fivevec.config.base import suggest
 from fivevec.config.data import STORED_FORMATS
 from fivevec.config.schema import Config
-from fivevec.config.source import Elements, Offsets, check_speed
+from fivevec.config.source import Elements, Offsets
 from fivevec.data.globs import expand
 from fivevec.data.grid import Grid
 from fivevec.data.lines import read_lines
@@ -56,7 +56,7 @@ class Plan:
             name = given.name or "the source"
             self.source = Source(name, given.ra or 0.0, given.dec or 0.0, given.spindown)
         else:
-            self.pulsar = read_par(given.par, config.span.start)
+            self.pulsar = read_par(given.par, config.span.start, config.span.duration)
             name, frequency = given.name or self.pulsar.source.name, self.pulsar.frequency
             self.source = replace(self.pulsar.source, name=name, frequency=frequency)
         self.templates = self._templates()
@@ -75,8 +75,6 @@ class Plan:
             raise InputError(
                 "templates.nominal: the orbit in source.par has this name already; choose another"
             )
-        with blame("source.par"):
-            check_speed(self.pulsar.orbit)
         return {"nominal": self.pulsar.orbit, **named}
 
     def template(self, name: str, key: str) -> Orbit:

@@ -1,0 +1,68 @@
+"""The keys of TEMPO, TEMPO2, PINT, PSRCAT and LALSuite, by what they mean for a search."""
+
+import difflib
+import re
+
+ALIASES = {
+    "RA": "RAJ", "DEC": "DECJ", "LAMBDA": "ELONG", "BETA": "ELAT", "PMLAMBDA": "PMELONG",
+    "PMBETA": "PMELAT", "P": "P0", "PDOT": "P1", "F": "F0", "E": "ECC", "A1DOT": "XDOT",
+    "ECCDOT": "EDOT", "FB": "FB0", "STIGMA": "STIG", "VARSIGMA": "STIG", "DTHETA": "DTH",
+    "E_2": "ECC_2", "E_3": "ECC_3",
+}  # fmt: skip
+
+NAMES = ("PSRJ", "PSR", "NAME", "PSRB")
+
+#: Keys whose value is a word.
+WORDS = (*NAMES, "UNITS", "BINARY", "ECL", "K96")
+
+#: The keys of an orbit, but for the numbered ones.
+ORBITAL = (
+    "A1", "PB", "T0", "ECC", "OM", "TASC", "EPS1", "EPS2", "PBDOT", "XPBDOT", "XDOT", "EDOT",
+    "LNEDOT", "OMDOT", "XOMDOT", "EPS1DOT", "EPS2DOT", "GAMMA", "M2", "MTOT", "SINI", "SHAPMAX",
+    "H3", "H4", "STIG", "KIN", "KOM", "DR", "DTH", "A0", "B0", "ORBWAVE_OM", "ORBWAVE_EPOCH",
+)  # fmt: skip
+
+_PLAIN = (
+    *WORDS, *ORBITAL, "RAJ", "DECJ", "ELONG", "ELAT", "PMRA", "PMDEC", "PMELONG", "PMELAT", "PX",
+    "POSEPOCH", "PEPOCH", "P0", "P1", "P2", "EPHVER", "START", "FINISH", "WAVEEPOCH", "WAVE_OM",
+    "WXEPOCH", "SIFUNC",
+)  # fmt: skip
+
+#: Keys with two values.
+PAIRS = re.compile(r"(WAVE|IFUNC)\d+")
+
+READ = re.compile(
+    "|".join(_PLAIN) + rf"|FB?\d\d?|{PAIRS.pattern}|ORBWAVE[CS]\d+|(A1|PB|T0|ECC|OM)_[2-9]"
+    r"|(GL(EP|PH|F[012]|F0D[23]?|TD[23]?)|PW(EP|START|STOP|PH|F[012])|WX(FREQ|SIN|COS))_\d+"
+)
+
+# These describe the radio observations, the fit, the catalogue or the wave's amplitude.
+_UNRELATED = (
+    "H0", "IOTA", "COSIOTA", "PSI", "PHI0", "APLUS", "ACROSS", "HPLUS", "HCROSS", "PHI0TENSOR",
+    "PSITENSOR", "Q22", "C21", "C22", "PHI21", "PHI22", "I21", "I31", "COSTHETA", "THETA", "EPHEM",
+    "CLK", "CLOCK", "CLK_CORR_CHAIN", "TIMEEPH", "T2CMETHOD", "DILATEFREQ", "PLANET_SHAPIRO",
+    "CORRECT_TROPOSPHERE", "TRES", "NTOA", "NITS", "NPRNT", "CHI2", "CHI2R", "MODE", "TRACK",
+    "INFO", "IBOOT", "RM", "SOLARN0", "RNAMP", "RNIDX", "PHOFF", "NHARMS", "PMRV", "PMTOT", "IPM",
+    "SURVEY", "TYPE", "ASSOC", "BINCOMP", "SPINDX", "TAU_SC", "AGE", "BSURF", "GL", "GB", "NGLT",
+    "DATE", "MINMASS", "MEDMASS", "TEMPO1", "NOTRACK", "EPH_FILE", "EOP_FILE",
+)  # fmt: skip
+UNRELATED = re.compile(
+    "|".join(_UNRELATED) + r"|DIST\w*|TZR\w+|DM\w*|CM\w*|FD\w+|NE_SW\w*|SW\w+|JUMP\w*|[SW]\d+G?"
+    r"|(T2|TN)?(EFAC|EQUAD|ECORR)|TN\w+|PL(RED|DM|CHROM|SW)\w*|EXP(DIP|EP|PH|TAU|INDEX)\w*"
+    r"|(H|PHI0|PSI)(VECTOR|SCALAR)\w*"
+)
+
+#: What the keys that cannot be costed stand for. They change nothing if they are zero.
+UNMODELLED = {
+    r"CGW": "a wave that does not travel at the speed of light",
+    r"TRANSIENT\w+": "a wave that lasts for only a while",
+    r"(T0X|A1X|XR[12])_\d+|S?ORBIFUNC\d*|BPJ\w+": "an orbit that changes in steps",
+    r"PM\w+|\w*DOT|GL\w+|\w+_[23]|LONG|LAT": "a change of the position, spin or orbit",
+}
+
+
+def nearest(key: str) -> str | None:
+    """Return the known key that a mistyped one most resembles."""
+    numbered = ("F0", "F1", "F2", "FB0", "FB1", "GLEP_1", "GLF0_1", "WAVE1")
+    near = difflib.get_close_matches(key, (*_PLAIN, *numbered, *_UNRELATED), n=1, cutoff=0.65)
+    return near[0] if near else None
