@@ -26,7 +26,10 @@ A search is one YAML file, run with `snakemake --cores N --configfile FILE`. The
 
 - A file is complete in itself. An omitted or empty key takes the default below, and nothing is
   inherited from `config/config.yaml`. Further files after `--configfile` are merged over the first.
-- The file is checked before any job starts. An unknown key is an error.
+- The file is checked before any job starts. An unknown key is an error. A setting that would have
+  no effect, and a value that is more often a slip than meant, get a [warning](data.md#warnings).
+- A path may start with `~`, `$NAME` or `file://`. A number may have a typographic minus sign, and a
+  whole number an exponent, as in `1e3`.
 - An angle is a number in radians, or text with a unit: `45.1 deg`, `16h19m55.067s`.
 - Frequencies are those of the wave, in the source frame at `span.start`. Amplitudes, angles and
   orbits follow LALSuite's conventions, and orbital epochs are barycentric GPS seconds.

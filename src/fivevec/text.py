@@ -4,11 +4,13 @@ import codecs
 import csv
 import gzip
 import math
+import os
 import re
 import unicodedata
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -34,6 +36,27 @@ _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 # What a spreadsheet writes in place of a number. It must not pass for a comment.
 _ERROR_CELL = re.compile(r"#(N/A\b|[A-Z/0]+[!?])|(?<![^,;\t])#{3,}(?=[,;\t]\s*\d)")
 _MISSING = ("na", "null", "none", "missing", "unknown")
+_ASCII = str.maketrans("−‐‑‒–—―“”„‘’", '-------"""\'\'')
+_NOT_A_POWER = re.compile("[^⁰¹²³⁴-⁹]+")
+_DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?(T.*)?|\d\d?([-/.])\d\d?\3\d{4}")
+_LOST_NUMBER = re.compile(
+    rf"""[ "]*( ({"|".join(_MISSING)} | [-?]) [ "]* ([,;|\t]|$) | n/a\b
+    | [,;|\t] [ "]* \w | \#(?-i:N/A\b | [A-Z/0]+[!?])
+    | (about|approx|around|ca|circa|near|f\s*=) [.,;|\s]* \d )""",
+    re.I | re.X,
+)
+_LOOKALIKES = str.maketrans("lIOo", "1100")
+
+
+def local_path(name: str | Path) -> str:
+    """Return a path with `~`, `$VARIABLE` and `file://` resolved, and otherwise as it was typed."""
+    path = str(name)
+    if url := re.fullmatch(r"file:(?://[^/~]*)?([/~].*)", path, re.I | re.S):
+        path = unquote(url[1])
+    if "$" in path and not os.path.lexists(path):
+        path = os.path.expandvars(path)
+    # Path would tidy the rest of the name, and raise for a user that it does not know.
+    return os.path.expanduser(path)  # noqa: PTH111
 
 
 def read_text(path: str | Path, exact: bool = False) -> str:
@@ -44,7 +67,7 @@ def read_text(path: str | Path, exact: bool = False) -> str:
     counts, as in a path, `exact` refuses that guess outside `#` comments.
     """
     try:
-        with Path(path).open("rb") as file:
+        with Path(local_path(path)).open("rb") as file:
             zipped = file.peek(2)[:2] == b"\x1f\x8b"
             raw = (gzip.GzipFile(fileobj=file) if zipped else file).read(MAX_BYTES + 1)
     except FileNotFoundError:
@@ -87,7 +110,9 @@ def plain(text: str) -> str:
     """Replace typographic minus signs, spaces, quotes and wide digits by ASCII ones."""
     if text.isascii():
         return text
-    return unicodedata.normalize("NFKC", text).translate(str.maketrans("−–“”’", '--""\''))
+    # Normalising an exponent would turn 10² into 102.
+    text = _NOT_A_POWER.sub(lambda part: unicodedata.normalize("NFKC", part[0]), text)
+    return text.translate(_ASCII)
 
 
 @dataclass(frozen=True)
@@ -114,10 +139,12 @@ def read_numbers(path: str | Path, columns: int, most: int | None = None) -> np.
     first = next((n for n, line in enumerate(lines) if _is_data(_split(line))), None)
     if first is None:
         raise InputError(f"{path} holds no rows of numbers")
+    _check_preamble(lines[:first], _split(lines[first]), path)
     try:
         delimiter = "," if "," in lines[first] else None
         values = np.loadtxt(lines[first:], delimiter=delimiter, ndmin=2)
-        if values.shape[1] in allowed and np.isfinite(values).all():
+        errors = any(_ERROR_CELL.search(line) for line in lines[first:] if "#" in line)
+        if values.shape[1] in allowed and np.isfinite(values).all() and not errors:
             return values
     except ValueError:
         pass  # Not a plain table: the careful parser reads it, or names the line at fault.
@@ -142,20 +169,58 @@ def parse_table(lines: list[str], path: str | Path) -> Table:
         fields = _split(plain(line))
         where = f"{path}, line {number}"
         if _is_data(fields):
-            words = (n for n, field in enumerate(fields) if not _NUMBER.fullmatch(field))
-            found.append((where, fields[: next(words, len(fields))], fields))
+            found.append((where, fields[: _leading_numbers(fields)], fields))
         elif not found:
             preamble.append(line)
         elif fields and line not in preamble:
-            raise InputError(
-                f"{where}: '{line.strip()[:60]}' is not a row of numbers; start a comment with #"
-            )
+            raise _not_a_row(line, where)
+    _check_preamble(preamble, found[0][2] if found else [], path)
     mark = _decimal_mark([field for _, numeric, _ in found for field in numeric])
     rows = (
         Row(where, tuple(parse_number(field, where, mark) for field in numeric), tuple(fields))
         for where, numeric, fields in found
     )
     return Table(tuple(preamble), tuple(rows))
+
+
+def _not_a_row(line: str, where: str) -> InputError:
+    return InputError(
+        f"{where}: '{line.strip()[:60]}' is not a row of numbers; correct it, or start it with # "
+        "if it is a comment"
+    )
+
+
+def _check_preamble(lines: list[str], first_row: list[str], path: str | Path) -> None:
+    """Refuse a line above the first row that is more like a mistyped row than like a title."""
+    for number, line in enumerate(lines, start=1):
+        words = re.findall(r"[^\s,;|\"]+", " ".join(_split(plain(line))))
+        # In a list of single numbers, no other column gives a row away.
+        lost = _leading_numbers(first_row) == 1 and _LOST_NUMBER.match(plain(line))
+        if lost or (words and (_is_mistyped(words[0]) or _resembles(words, first_row))):
+            raise _not_a_row(line, f"{path}, line {number}")
+
+
+def _leading_numbers(fields: list[str]) -> int:
+    return next((n for n, field in enumerate(fields) if not _NUMBER.fullmatch(field)), len(fields))
+
+
+def _is_mistyped(word: str) -> bool:
+    digits, letters = sum(map(str.isdigit, word)), sum(map(str.isalpha, word))
+    if not digits or _DATE.fullmatch(word) or re.match(r"[HLVKO]\d(?![\d.])", word):
+        return False
+    return digits + word[0].isdigit() > letters or bool(
+        _NUMBER.fullmatch(word.translate(_LOOKALIKES))
+    )
+
+
+def _resembles(words: list[str], row: list[str]) -> bool:
+    """Tell whether words are like a row, but for the first. A title may end in a number too."""
+    count = _leading_numbers(row)
+    others = (word.translate(_LOOKALIKES) for word in words[1:count])
+    if not 2 <= count <= len(words) or not all(map(_NUMBER.fullmatch, others)):
+        return False
+    long = _NUMBER.fullmatch(words[-1].translate(_LOOKALIKES)) and len(words[-1]) > 4
+    return count > 2 or (len(words) <= 3 and bool(long))
 
 
 def quote(row: Row) -> str:
@@ -215,6 +280,7 @@ def _split(line: str) -> list[str]:
         fields = [word.strip('"') for word in words]
     else:
         separator = "," if separator == "\t" else separator
+        line = line.replace("\t", " ")
         fields = next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True), [])
     fields = [field.strip().strip("'") for field in fields]
     while fields and not fields[-1]:

@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from gwpy.segments import SegmentList
+from gwpy.segments import DataQualityDict, DataQualityFlag, SegmentList
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from lalpulsar.lineFileParser import LineFileParser
@@ -13,6 +13,7 @@ from lalpulsar.lineFileParser import LineFileParser
 from fivevec import text
 from fivevec.data.globs import expand
 from fivevec.data.lines import read_lines
+from fivevec.data.noise import noise_curve
 from fivevec.data.segments import intersect, merge, read_segments, subtract, total
 from fivevec.errors import InputError
 
@@ -201,3 +202,102 @@ def test_a_table_may_have_further_columns_if_every_row_does(saved, separator):
         text.read_numbers(*saved(rows + "9 10 11"), 3, 4)
     with pytest.raises(InputError, match="line 1: expected 2 or 3 numbers"):
         text.read_numbers(*saved(rows), 2, 3)
+
+
+def read_curve(paths):
+    return text.read_numbers(*paths, 2)
+
+
+@pytest.mark.parametrize("separator", [" ", "\t", ",", ";", " | "])
+@pytest.mark.parametrize(
+    ("read", "first", "rest"),
+    [
+        (read_segments, f"I238166018 {B}", f"{C} {D}"),
+        (read_segments, "1238166O18 1238170S49", f"{C} {D}"),
+        (read_segments, f"start {B}", f"{C} {D}"),
+        (read_segments, f"{A}-{B}", f"{C} {D}"),
+        (read_segments, f"a {A} {B} {B - A}", f"1 {C} {D} {D - C}"),
+        (read_lines, "35.8-36.0", "120"),
+        (read_lines, "6O", "120"),
+        (read_lines, "n/a weak", "120 mains"),
+        (read_lines, "#REF! weak", "120 mains"),
+        (read_lines, "about 35.9 weak", "120 mains"),
+        (read_lines, "1 083.7 calibration", "120 mains"),
+        (read_segments, f"from {A} {B}", f"{C} {D}"),
+        (read_lines, "~60.5", "120"),
+        (read_lines, "60Hz mains", "120"),
+        (read_lines, "35.8 - 36.0", "120"),
+        (read_lines, "1.08 kHz", "120"),
+        (read_lines, "sixty 0 0 1 1 0.1 0.1", "120 0 0 1 1 0.1 0.1"),
+        (read_lines, "60 O 0 1 1 0.1 0.1", ""),
+        (read_curve, "lO 3e-2O", "20 1e-22"),
+        (read_curve, "ten 3e-20", "20 1e-22"),
+        (read_curve, "10Hz 3e-20", "20 1e-22"),
+    ],
+)
+def test_a_mistyped_first_row_is_not_taken_for_a_header(saved, read, first, rest, separator):
+    with pytest.raises(InputError, match=r"table\.txt, line 2: "):
+        read(saved(f"# note\n{first}\n{rest}\n".replace(" ", separator)))
+
+
+@pytest.mark.parametrize(
+    "title",
+    ["H1", "O3a H1", "H1L1", "t0 t1", "Version 2", "2021-03-04 export", "H1:DMT-ANALYSIS_READY:1"],
+)
+def test_a_title_may_hold_digits(saved, title):
+    assert read_segments(saved(f"{title}\n{PLAIN}")).tolist() == [[A, B], [C, D]]
+    assert read_curve(saved(f"{title}\n10 1e-20")).tolist() == [[10, 1e-20]]
+
+
+def test_a_spreadsheets_error_is_not_a_comment_in_a_plain_table(saved):
+    with pytest.raises(InputError, match="line 2: expected 2 numbers"):
+        read_curve(saved("10,1e-20\n#REF!,1e-22\n30,1e-23"))
+
+
+def test_a_first_line_without_its_frequency_is_refused(saved):
+    with pytest.raises(InputError, match="line 2: ',weak' is not a row"):
+        read_lines(saved("Frequency,Comment\n,weak\n120,mains"))
+
+
+def test_decimal_commas_between_commas_are_refused(saved):
+    with pytest.raises(InputError, match="line 1: expected 7 numbers"):
+        read_lines(saved("60,0,0,1,1,0,001,0,002,Mains"))
+
+
+def test_a_noise_curve_with_its_columns_swapped_is_refused(saved):
+    with pytest.raises(InputError, match="frequency in Hz must be the first column"):
+        noise_curve("H1", *saved("1e-20 10\n1e-23 100"))
+
+
+def flag(name, *active):
+    return DataQualityFlag(name, active=active, known=[(A - 100, D + 100)], description='a "b", c')
+
+
+def test_the_active_segments_of_gwpys_xml_are_read(tmp_path):
+    path = tmp_path / "flag.xml.gz"
+    flag("H1:DMT-ANALYSIS_READY:1", (A + 0.25, B), (C, D)).write(path, format="ligolw")
+    assert read_segments([str(path)]).tolist() == [[A + 0.25, B], [C, D]]
+
+
+def test_the_older_xml_with_ids_as_text_is_read(saved):
+    names = ("segment_id", "end_time", "start_time")
+    columns = "".join(f'<Column Name="segment:{name}"/>' for name in names)
+    rows = f'"segment:segment_id:0",{B},{A},\n"segment:segment_id:1",{D},{C},'
+    table = f'<Table Name="segment:table">{columns}<Stream Delimiter=",">{rows}</Stream></Table>'
+    assert read_segments(saved(f"<LIGO_LW>{table}</LIGO_LW>")).tolist() == [[A, B], [C, D]]
+    with pytest.raises(InputError, match="is not valid XML"):
+        read_segments(saved(f"<LIGO_LW>{table}"))
+
+
+@pytest.mark.parametrize(
+    ("names", "cause"),
+    [
+        (["H1:READY:1", "L1:READY:1"], r"2 flags \(H1:READY, L1:READY\)"),
+        (["H1:VETO_CAT1:1"], "times to leave out"),
+    ],
+)
+def test_xml_that_does_not_say_what_to_search_is_refused(tmp_path, names, cause):
+    path = tmp_path / "flags.xml"
+    DataQualityDict({name: flag(name, (A, B)) for name in names}).write(path, format="ligolw")
+    with pytest.raises(InputError, match=cause):
+        read_segments([str(path)])

@@ -76,8 +76,10 @@ def write_gwosc(
 
 
 def write_gwf(
-    folder, start, rate, samples, detector="H1", quality=None, label="T", frames=1, also=()
-):
+    folder, start, rate, samples, detector="H1", quality=None, label="T", frames=1, also=(), *,
+    strain="TEST_STRAIN", states=(),
+):  # fmt: skip
+    """Write frames. `states` holds (name, LAL's type, rate, values), which may end early."""
     path = _name(folder, detector, f"{label}_{rate}", start, len(samples) / rate, "gwf")
     file = lalframe.FrameUFrFileOpen(str(path), "w")
     for n, part in enumerate(np.split(samples, frames)):
@@ -85,7 +87,10 @@ def write_gwf(
         epoch = lal.LIGOTimeGPS(start + n * seconds)
         frame = lalframe.FrameNew(epoch, seconds, "test", 0, n, 0)
         kind = "REAL8" if part.dtype == float else "REAL4"
-        channels = [(name, kind, rate, part) for name in ("TEST_STRAIN", *also)]
+        channels = [(name, kind, rate, part) for name in (strain, *also)]
+        for name, kind, per_second, values in states:
+            if len(own := values[round(n * seconds * per_second) :][: round(seconds * per_second)]):
+                channels.append((name, kind, per_second, own))
         if quality is not None:
             channels.append(
                 ("TEST_DQMASK", "INT4", 1, np.split(quality.astype(np.int32), frames)[n])

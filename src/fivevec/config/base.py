@@ -1,13 +1,24 @@
 """What every section of the configuration shares."""
 
 import difflib
-from collections.abc import Iterable
-from typing import Annotated, Any
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import PurePath
+from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
-from fivevec.config.units import parse_angle, parse_time
+from fivevec.config.units import parse_angle, parse_time, retyped
 from fivevec.physics.detectors import DETECTORS
+from fivevec.text import local_path
 
 
 class Section(BaseModel):
@@ -17,6 +28,20 @@ class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
     )
+
+    #: The keys whose default is to be off, and which are remembered as given even when empty.
+    switches: ClassVar[tuple[str, ...]] = ()
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _read_as_typed(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        # Only what fails is retyped, so names and paths keep every letter.
+        try:
+            return validate(value)
+        except ValidationError:
+            with suppress(ValidationError):
+                return validate(retyped(value))
+            raise
 
     @model_validator(mode="before")
     @classmethod
@@ -31,7 +56,7 @@ class Section(BaseModel):
             if name in values:
                 raise ValueError(f"the key '{name}' is given twice")
             values[name] = value
-        return {key: value for key, value in values.items() if value is not None}
+        return {k: value for k, value in values.items() if value is not None or k in cls.switches}
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -57,12 +82,33 @@ def _detector(value: Any) -> str:
     return name
 
 
+def per_detector(value: Any) -> Any:
+    """Refuse what is not a mapping from detectors, each named once."""
+    if not isinstance(value, dict):
+        raise ValueError(f"give one per detector, as in {{H1: …, L1: …}}, not {str(value)[:80]!r}")
+    names = [str(name).strip().upper() for name in value]
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"{name} is given twice")
+    return value
+
+
+def per_detector_or_all(value: Any) -> Any:
+    """Let one value stand for every detector."""
+    return per_detector(value) if isinstance(value, dict) else dict.fromkeys(DETECTORS, value)
+
+
 def _as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, int | float) else value
+    return str(value) if isinstance(value, int | float | PurePath) else value
+
+
+def _as_texts(value: Any) -> Any:
+    return list(map(_as_text, as_list(value)))
 
 
 DetectorName = Annotated[str, BeforeValidator(_detector)]
 Angle = Annotated[float, BeforeValidator(parse_angle)]
 Time = Annotated[float, BeforeValidator(parse_time)]
 Text = Annotated[str, BeforeValidator(_as_text)]
-Paths = Annotated[tuple[str, ...], BeforeValidator(as_list)]
+LocalPath = Annotated[Text, AfterValidator(local_path)]
+Paths = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]

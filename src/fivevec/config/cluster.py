@@ -1,6 +1,8 @@
 """The `cluster` section: what jobs ask for. Nothing in it changes a result or reruns a job."""
 
-from pydantic import Field, PositiveFloat, PositiveInt
+import os
+
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from fivevec.config.base import Section, Text
 
@@ -31,3 +33,8 @@ class Cluster(Section):
     """Corrections to the cost model, by rule, as `fivevec budget --calibrate` prints them."""
     download_speed: PositiveFloat = 10.0
     """The MB per second that one transfer from GWOSC is assumed to reach."""
+
+    @field_validator("scratch")
+    @classmethod
+    def _home(cls, folder: str) -> str:
+        return os.path.expanduser(folder)  # noqa: PTH111

@@ -1,11 +1,22 @@
 """The `data` section: where the strain comes from."""
 
+import math
 import re
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
 
-from fivevec.config.base import DetectorName, Paths, Section, as_list, lower_case
+from fivevec.config.base import (
+    DetectorName,
+    LocalPath,
+    Paths,
+    Section,
+    as_list,
+    lower_case,
+    per_detector,
+    per_detector_or_all,
+)
+from fivevec.config.units import retyped
 
 Format = Literal["gwosc", "frames", "sft", "sfdb", "heterodyned", "simulated"]
 
@@ -24,6 +35,20 @@ def _tukey_share(value: Any) -> Any:
     if text not in named and not (match and float(match[1]) <= 1):
         raise ValueError(f"'{value}' is not a window; write rectangular, hann or 'tukey 0.001'")
     return float(match[1]) if match else named[text]
+
+
+def _number_or_path(value: Any) -> Any:
+    """Return what is written as a number as one, so that a wrong number is not taken for a file."""
+    try:
+        number = float(retyped(value))
+    except (TypeError, ValueError):
+        return value
+    if not 0 < number < math.inf:
+        raise ValueError(f"must be a positive number or a file, not '{value}'")
+    return number
+
+
+Asd = Annotated[float | LocalPath, BeforeValidator(_number_or_path)]
 
 
 class Download(Section):
@@ -56,21 +81,27 @@ class SimulatedLine(Section):
     """How far its frequency swings to either side over a few days, in Hz."""
 
 
+SimulatedLines = Annotated[tuple[SimulatedLine, ...], BeforeValidator(as_list)]
+
+
 class Data(Section):
     """The input data."""
 
     format: Annotated[Format, BeforeValidator(lower_case)] = "gwosc"
     """The kind of input."""
     files: dict[DetectorName, Paths] = Field(default_factory=dict)
-    """A glob, or a list of globs, per detector. `gwosc` without files downloads them."""
+    """Globs, or `.lcf` or `.ffl` lists, per detector. `gwosc` without files downloads them."""
     channels: dict[DetectorName, str] = Field(default_factory=dict)
-    """`frames`: the strain channel per detector; optional where there is only one."""
+    """`frames`, gwpy's HDF5: the strain channel per detector; optional where there is only one."""
     segments: dict[DetectorName, Paths] = Field(default_factory=dict)
-    """Segment lists per detector. Only the times in one of them are searched."""
+    """Segment lists, per detector or for all. Only the times in one of them are searched."""
     lines: dict[DetectorName, Paths] = Field(default_factory=dict)
-    """Lists of known instrumental lines per detector."""
+    """Lists of known instrumental lines, per detector or for all."""
     quality: Annotated[tuple[str, ...], BeforeValidator(as_list)] | None = None
-    """`gwosc`, `frames`: the flags that a second must pass; by default DATA and CBC_CAT1."""
+    """`gwosc`, `frames`: the [flags](data.md#quality-flags) that data must pass, or `[]` for none.
+
+    By default DATA and CBC_CAT1, where a file has them. In a state vector, DATA is observing mode.
+    """
     gate: bool = True
     """`gwosc`, `frames`, `sfdb`: take out loud glitches."""
     sft_window: Annotated[float, BeforeValidator(_tukey_share)] | None = None
@@ -83,15 +114,16 @@ class Data(Section):
     """`gwosc` without files: how they are fetched."""
     weights: bool = True
     """Weight the data by inverse noise variance."""
-    asd: dict[DetectorName, Annotated[PositiveFloat | str, Field(union_mode="left_to_right")]] = (
-        Field(default_factory=dict)
-    )
-    """`simulated`: a flat ASD in 1/√Hz or a file of frequency and ASD; by default O3-like."""
+    asd: dict[DetectorName, Asd] = Field(default_factory=dict)
+    """`simulated`: a flat ASD in 1/√Hz or a file of frequency and ASD, per detector or for all.
+
+    By default O3-like.
+    """
     duty_cycle: float = Field(0.77, gt=0, le=1)
     """`simulated`: the share of time with data, where no segments are given."""
     drift: float = Field(0.1, ge=0, le=1)
     """`simulated`: the r.m.s. slow change of ln ASD. The harmonic-mean PSD stays that of `asd`."""
-    simulated_lines: dict[DetectorName, tuple[SimulatedLine, ...]] = Field(default_factory=dict)
+    simulated_lines: dict[DetectorName, SimulatedLines] = Field(default_factory=dict)
     """`simulated`: instrumental lines to add, per detector."""
     seed: int = Field(1, ge=0)
     """`simulated`: the seed of the noise, the gaps and the drift."""
@@ -100,6 +132,9 @@ class Data(Section):
     def downloaded(self) -> bool:
         """Whether the strain is fetched from GWOSC."""
         return self.format == "gwosc" and not self.files
+
+    _each = field_validator("files", "channels", "simulated_lines", mode="before")(per_detector)
+    _shared = field_validator("segments", "lines", "asd", mode="before")(per_detector_or_all)
 
     @field_validator("quality")
     @classmethod

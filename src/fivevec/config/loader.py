@@ -4,6 +4,7 @@ YAML 1.1 guesses types: to it `1e-25` is text, `16:19:55` is 58795, `0100` is 64
 called `null` or `no` has no name. So every scalar is read as text, and the schema converts it.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,10 @@ def load_config(path: str | Path, *more: str | Path | Mapping[str, Any]) -> Conf
     """Read and validate a configuration. Further files or mappings are merged over it."""
     values = _read_yaml(path)
     for layer in more:
-        values = _merge(values, layer if isinstance(layer, Mapping) else _read_yaml(layer))
+        over = layer if isinstance(layer, Mapping) else _read_yaml(layer)
+        # An empty key over an earlier section takes that section out on purpose.
+        removed = {key for key, value in over.items() if value is None and values.get(key)}
+        values = {key: value for key, value in _merge(values, over).items() if key not in removed}
     try:
         return parse_config(values)
     except InputError as error:
@@ -45,7 +49,7 @@ def parse_config(values: Mapping[str, Any]) -> Config:
 def _explain(error: ValidationError) -> str:
     first = error.errors()[0]
     steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in first["loc"])
-    key = "".join(step for step in steps if "[" not in step[1:] and "-float" not in step)
+    key = "".join(step for step in steps if "[" not in step[1:] and not step.endswith("float"))
     key = key.removeprefix(".")
     if first["type"] == "missing":
         return f"{key} is missing"
@@ -101,6 +105,9 @@ class _Reader:
             return [self.value(item) for item in node.value]
         if isinstance(node, yaml.MappingNode):
             return {**dict(self._merged(node)), **self._own(node)}
+        bare = isinstance(node, yaml.ScalarNode) and not node.style
+        if bare and (quoted := re.fullmatch("[“„](.*)[”“]|‘(.*)’", node.value)):
+            return quoted[1] or quoted[2] or ""
         is_a_name = key in _NAMES_A_TEMPLATE and node.value in self.templates
         return None if node.tag.endswith(":null") and not is_a_name else node.value
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from fivevec.config.bank import Bank
-from fivevec.config.base import DetectorName, Section, Text, as_list
+from fivevec.config.base import DetectorName, LocalPath, Section, as_list
 from fivevec.config.cluster import Cluster
 from fivevec.config.data import Data
 from fivevec.config.followup import Followup
@@ -25,7 +25,9 @@ def _names(value: Any) -> Any:
 class Config(Section):
     """A search. Relative paths start at the working directory."""
 
-    results: Text = "results"
+    switches = ("upper_limits", "bank")
+
+    results: LocalPath = "results"
     """The folder that every output goes below."""
     detectors: Annotated[tuple[DetectorName, ...], BeforeValidator(_names)] = Field(
         ("H1", "L1"), min_length=1
@@ -50,7 +52,7 @@ class Config(Section):
     )
     """Software signals, added to any data."""
     upper_limits: UpperLimits | None = None
-    """Upper limits by injection."""
+    """Upper limits by injection; `{}` asks for them with the defaults."""
     bank: Bank | None = None
     """A template bank over a box of orbits."""
     cluster: Cluster = Field(default_factory=Cluster)

@@ -1,6 +1,7 @@
 """The `source`, `templates` and `injections` sections: the star, its orbits and test signals."""
 
 import math
+import unicodedata
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -12,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from fivevec.config.base import Angle, Section, Text, as_list
+from fivevec.config.base import Angle, LocalPath, Section, Text, as_list
 from fivevec.config.units import parse_angle
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.orbit import MAX_ECCENTRICITY, Orbit
@@ -30,9 +31,17 @@ def _within_a_turn(angle: float) -> float:
     return angle
 
 
-def _not_an_mjd(time: float) -> float:
-    if 30_000 < time < 90_000:
-        raise ValueError(f"{time:g} looks like an MJD; give barycentric GPS seconds")
+def _in_gps_seconds(time: float) -> float:
+    """Refuse what can only be an epoch in another unit. GPS times before 1980 are negative."""
+    faults = {
+        "looks like an MJD": 30_000 < time < 90_000,
+        "looks like a Julian date": 2_400_000 < time < 2_500_000,
+        "looks like an offset, not a time": -1e7 < time < 0,
+        "is not between the years 1900 and 2100": not -2.53e9 < time < 3.79e9,
+    }
+    for fault, present in faults.items():
+        if present:
+            raise ValueError(f"{time:.12g} {fault}; give barycentric GPS seconds")
     return time
 
 
@@ -40,14 +49,15 @@ def _right_ascension(value: Any) -> float:
     return parse_angle(value, colons="h")
 
 
+Name = Annotated[Text, AfterValidator(lambda name: unicodedata.normalize("NFC", name))]
 Turn = Annotated[Angle, AfterValidator(_within_a_turn)]
-Epoch = Annotated[float, AfterValidator(_not_an_mjd)]
+Epoch = Annotated[float, AfterValidator(_in_gps_seconds)]
 
 
 class SourceSection(Section):
     """The star: either `ra` and `dec`, or `par`."""
 
-    name: Text | None = None
+    name: Name | None = None
     """Its name, for the report."""
     ra: Annotated[float, BeforeValidator(_right_ascension)] | None = None
     """Right ascension (ICRS): `16h19m55.067s`, `16:19:55.067`, `244.98 deg` or radians."""
@@ -55,7 +65,7 @@ class SourceSection(Section):
     """Declination (ICRS): `-15d38m25.02s`, `-15:38:25.02`, `-15.64 deg` or radians."""
     spindown: Annotated[tuple[float, ...], BeforeValidator(as_list)] = Field((), max_length=12)
     """Derivatives of the wave frequency at `span.start`: Hz/s, Hz/s², ..."""
-    par: str | None = None
+    par: LocalPath | None = None
     """A TEMPO `.par` file with the position and spin-down. Its orbit is the template `nominal`."""
 
     @model_validator(mode="after")

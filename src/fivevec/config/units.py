@@ -1,4 +1,4 @@
-"""Angles and times as people type them.
+"""Numbers, angles and times as people type them.
 
 Every cluster job parses the configuration again, so this avoids astropy's start-up time.
 """
@@ -6,9 +6,11 @@ Every cluster job parses the configuration again, so this avoids astropy's start
 import math
 import re
 from datetime import UTC, datetime
+from decimal import Decimal
 from typing import Any
 
 from fivevec.physics.clock import gps_from_utc
+from fivevec.text import plain
 
 _NUMBER = r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+(?:e[-+]?\d+)?)"
 _UNITS = {
@@ -27,12 +29,28 @@ _COLONS = re.compile(rf"(\d+)[:\s]+{_NUMBER}(?:[:\s]+{_NUMBER})?\s*([a-z°]*)")
 _DATE_FORMATS = ("%Y/%m/%d", "%d %B %Y", "%d %b %Y", "%B %d %Y", "%b %d %Y", "%d-%b-%Y")
 
 
+def retyped(value: Any) -> Any:
+    """Return values with typographic signs in ASCII, and whole numbers such as `1e3` as `int`."""
+    if isinstance(value, dict):
+        return {key: retyped(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(retyped, value))
+    if not isinstance(value, str):
+        return value
+    text = plain(value).replace("′′", "″").strip()
+    if re.fullmatch(r"[-+]?\d{1,30}\.?\d{0,30}(e[-+]?\d\d?)?", text, re.I):
+        number = Decimal(text)
+        return int(number) if number == int(number) else text
+    return text
+
+
 def parse_angle(value: Any, colons: str = "d") -> float:
     """Return radians from a number (radians) or text such as `45.1 deg` or `16h19m55.067s`.
 
     `colons` is the unit of the first field in `16:19:55`: `h` or `d`.
     """
-    text = str(value).strip().lower().replace("−", "-").replace("º", "°")
+    text = str(value).strip().lower().replace("º", "°")
+    text = plain(text).replace("′′", "″")
     sign = -1 if text.startswith("-") else 1
     text = re.sub(r"^[-+]\s*", "", text)
     if (match := _SIMPLE.fullmatch(text)) and match[2] in _RADIANS:

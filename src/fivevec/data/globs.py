@@ -5,18 +5,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fivevec.errors import InputError
+from fivevec.text import local_path
 
 
 def expand(patterns: Sequence[str], key: str) -> list[Path]:
     """Return the files that match any pattern, sorted and each once.
 
-    `**` matches any depth of folders, and `~` is the home folder. A pattern that matches nothing
-    is an error that names the configuration's `key`.
+    `**` matches any depth of folders. A pattern that matches nothing is an error that names the
+    configuration's `key`.
     """
     found: set[Path] = set()
     for pattern in patterns:
         paths = matches(pattern)
-        if not paths and Path(pattern).expanduser().is_dir():
+        if not paths and Path(local_path(pattern)).is_dir():
             inside = Path(pattern) / "*"
             raise InputError(f"{key}: '{pattern}' is a folder; name its files, as in '{inside}'")
         if not paths:
@@ -27,7 +28,7 @@ def expand(patterns: Sequence[str], key: str) -> list[Path]:
 
 def matches(pattern: str) -> list[Path]:
     """Return the files that match one pattern. A broken link counts, so that it gets reported."""
-    path = Path(pattern).expanduser()
+    path = Path(local_path(pattern))
     if path.is_file():
         return [path]
     # Path.glob cannot take an absolute pattern.

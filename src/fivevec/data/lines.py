@@ -49,11 +49,22 @@ def _check_order(header: str, path: str) -> None:
 def _bare_line(row: Row) -> np.ndarray:
     if row.numbers[0] <= 0:
         raise InputError(f"{row.where}: the frequency must be positive")
+    rest = " ".join(row.fields[1:])
+    if re.match(r"(Hz\s*)?(-|to|\.\.|±|\+/?-)\s*\.?\d|[kmM]Hz|\S*( [-+]?[\d.]\S*){5}", rest):
+        raise InputError(
+            f"{row.where}: expected one frequency in Hz, or 7 numbers ({_COLUMNS}), "
+            f"found {quote(row)}"
+        )
     return np.full((1, 2), row.numbers[0])
 
 
+def _is_split(row: Row) -> bool:
+    return all(field.isdigit() for field in row.fields[: len(row.numbers)])
+
+
 def _comb(row: Row, since_o4: bool) -> np.ndarray:
-    if len(row.numbers) < 7:
+    # A comment may start with a number. Two more are decimal commas that were taken to part fields.
+    if len(row.numbers) < 7 or (len(row.numbers) > 8 and not since_o4 and _is_split(row)):
         raise InputError(f"{row.where}: expected 7 numbers ({_COLUMNS}), found {quote(row)}")
     spacing, kind, offset, first, last, left, right = row.numbers[:7]
     faults = {

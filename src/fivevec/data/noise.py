@@ -2,8 +2,12 @@
 
 import numpy as np
 
+from fivevec.data.segments import runs
 from fivevec.errors import InputError
 from fivevec.text import read_numbers
+
+#: In 1/√Hz. Anything smaller is a PSD.
+LEAST_ASD = 1e-30
 
 # The floors of the O3 curves of LIGO-T2000012, in 1e-24/√Hz. KAGRA borrows Virgo's.
 _FREQUENCIES = (10, 13, 20, 30, 45, 70, 100, 150, 230, 400, 700, 1000, 2000, 4500)
@@ -22,14 +26,27 @@ def noise_curve(detector: str, asd: float | str | None = None) -> np.ndarray:
         return np.column_stack([_FREQUENCIES, np.array(_O3[detector]) * 1e-24])
     if not isinstance(asd, str):
         return np.array([[1.0, asd]])
-    curve = read_numbers(asd, 2)
-    curve = curve[np.argsort(curve[:, 0])]
-    curve = curve[curve[:, 0] > 0]
-    if len(curve) < 2 or (curve[:, 1] <= 0).any():
+    curve = _rows(asd)
+    curve = curve[curve[:, 1] != 0]
+    if len(curve) < 2 or (curve[:, 1] < 0).any():
         raise InputError(f"{asd} needs at least two rows of frequency and a positive ASD")
-    if np.median(curve[:, 1]) < 1e-30:
+    if curve[-1, 0] < 1e-10:
+        raise InputError(f"{asd}: the frequency in Hz must be the first column, and the ASD second")
+    if np.median(curve[:, 1]) < LEAST_ASD:
         raise InputError(f"{asd} looks like a PSD; give its square root, in 1/√Hz")
     return curve
+
+
+def curve_ranges(path: str) -> np.ndarray:
+    """Return the ranges in Hz that a file gives the noise of. An ASD of zero stands for none."""
+    frequency, asd = _rows(path).T
+    return frequency[runs(asd > 0) - [0, 1]]
+
+
+def _rows(path: str) -> np.ndarray:
+    curve = read_numbers(path, 2)
+    curve = curve[np.argsort(curve[:, 0])]
+    return curve[curve[:, 0] > 0]
 
 
 def asd_at(curve: np.ndarray, frequency: np.ndarray) -> np.ndarray:

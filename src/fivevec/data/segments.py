@@ -56,14 +56,16 @@ def runs(flags: np.ndarray) -> np.ndarray:
 def read_segments(paths: Sequence[str]) -> np.ndarray:
     """Return the union of the segments in these files, in GPS seconds.
 
-    A file is either GWOSC's JSON, or a table of `start end`, `start end duration` or
+    A file is GWOSC's JSON, LIGO_LW XML, or a table of `start end`, `start end duration` or
     `index start end duration`.
     """
     pairs: list[tuple[float, float]] = []
     for path in paths:
         text = read_text(path)
-        is_json = text.lstrip().startswith(("{", "["))
-        found = _from_json(text, path) if is_json else _from_table(text, path)
+        parse = {"{": _from_json, "[": _from_json, "<": _from_xml}.get(text.lstrip()[:1])
+        found = (parse or _from_table)(text, path)
+        if not found and not parse and "{" in text:
+            found = _from_json(text, path)  # This names what stands before the JSON.
         if not found:
             raise InputError(f"{path} holds no segments")
         pairs += [(start, end) for start, end in found if start < end]
@@ -132,6 +134,15 @@ def _from_json(text: str, path: str | Path) -> list[tuple[float, float]]:
             raise InputError(f"{where}: expected a start and an end, found {item}") from None
         _check(start, end, where)
         pairs.append((start, end))
+    return pairs
+
+
+def _from_xml(text: str, path: str | Path) -> list[tuple[float, float]]:
+    from fivevec.data.ligolw import active_segments
+
+    pairs = active_segments(text, path)
+    for number, (start, end) in enumerate(pairs, start=1):
+        _check(start, end, f"{path}, segment {number}")
     return pairs
 
 

@@ -13,6 +13,7 @@ import xxhash
 
 from fivevec.config.data import Data
 from fivevec.data import globs
+from fivevec.data.caches import data_files
 from fivevec.data.readers import reader_for
 from fivevec.data.readers.base import InputFile, Reader, guard, parse_name
 from fivevec.data.segments import intersect, read_segments, total
@@ -74,18 +75,18 @@ class Archive:
 
     @cached_property
     def files(self) -> list[InputFile]:
-        """Every file that the patterns match, in order of time."""
+        """Every file that the patterns match or their lists name, in order of time."""
         key = f"data.files.{self.detector}"
         patterns = self._of_detector("files")
         if not patterns and not self.downloaded:
             raise InputError(f"{key}: name the {self.data.format} files of {self.detector}")
-        return self.locate(globs.expand(patterns or (), key))
+        return self.locate(data_files(patterns or (), key, self.detector, *self.span[0]))
 
     def locate(self, paths: Iterable[Path]) -> list[InputFile]:
         """Return these files with their times, in order."""
         found = []
         for path in paths:
-            with guard(path, self.skipped if self.data.skip_unreadable else None):
+            with guard(path, self.skipped if self.data.skip_unreadable else None, self.data.format):
                 path.stat()  # A broken link is reported here.
                 named = parse_name(path)
                 start, end = named[1:] if named else self.reader.span(path)

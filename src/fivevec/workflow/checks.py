@@ -1,11 +1,15 @@
 """What is checked before any job starts, beyond the schema."""
 
-from fivevec.data.noise import noise_curve
-from fivevec.errors import InputError
+from fivevec.data.noise import LEAST_ASD, curve_ranges, noise_curve
+from fivevec.errors import InputError, warn
+from fivevec.physics.band import joined
+from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.workflow.bank_plan import check_bank
+from fivevec.workflow.doubts import unlikely_values
 from fivevec.workflow.limits import check_limits
 from fivevec.workflow.par_checks import check_par
 from fivevec.workflow.plan import Plan
+from fivevec.workflow.unused import unused_settings
 
 #: The most samples in an extracted band: 8 GB, or a year of 15 Hz.
 MAX_SAMPLES = 10**9
@@ -14,9 +18,13 @@ MAX_SAMPLES = 10**9
 MAX_SEARCHES = 100_000
 
 
-def check_plan(plan: Plan) -> None:
-    """Raise an `InputError` for whatever would stop or mislead the search."""
+def check_plan(plan: Plan, own_strain: bool = False) -> None:
+    """Raise an `InputError` for whatever would stop or mislead the search, and warn of doubts.
+
+    With `own_strain` the caller holds the data, and `data.format` means nothing.
+    """
     _check_size(plan)
+    _check_bins(plan)
     _check_wings(plan)
     check_par(plan)
     check_limits(plan)
@@ -26,6 +34,8 @@ def check_plan(plan: Plan) -> None:
     for detector in plan.detectors:
         plan.segments(detector)
         plan.lines(detector, highest)
+    for message in (*unused_settings(plan, own_strain), *unlikely_values(plan)):
+        warn(message)
     if plan.config.data.format == "simulated":
         _check_noise_curves(plan)
     elif plan.config.data.format != "heterodyned":
@@ -49,6 +59,20 @@ def _check_size(plan: Plan) -> None:
         )
 
 
+def _check_bins(plan: Plan) -> None:
+    """Refuse the sliver that a rounded width leaves, if it is too narrow to have a deviation."""
+    *others, last = plan.bands.values()
+    width, usual = last.high - last.low, plan.config.bands.width
+    cure = f"set bands.end to {last.low:.12g}, or give bands.width more digits"
+    if width * plan.days * SIDEREAL_DAY < 2:
+        raise InputError(
+            f"bands: the band from {last.low:.12g} to {last.high:.12g} Hz has fewer than two "
+            f"bins; {cure if others else 'raise bands.end'}"
+        )
+    if others and width < usual / 100:
+        warn(f"bands: the last band is only {width:.2g} Hz wide; {cure}")
+
+
 def _check_wings(plan: Plan) -> None:
     allowed = plan.config.bands.orbital_speed
     if allowed is not None and allowed < plan.speed:
@@ -61,12 +85,23 @@ def _check_wings(plan: Plan) -> None:
 
 
 def _check_noise_curves(plan: Plan) -> None:
-    bands = list(plan.bands.values())
-    for detector, asd in plan.config.data.asd.items():
-        if detector in plan.detectors and isinstance(asd, str):
-            first, last = noise_curve(detector, asd)[[0, -1], 0]
-            if bands[0].low < first or bands[-1].high > last:
-                raise InputError(
-                    f"data.asd.{detector}: {asd} covers {first:g} to {last:g} Hz, but the bands "
-                    f"run from {bands[0].low:g} to {bands[-1].high:g} Hz"
-                )
+    for detector in plan.detectors:
+        key, asd = f"data.asd.{detector}", plan.config.data.asd.get(detector)
+        if isinstance(asd, str):
+            _check_curve(plan, key, detector, asd)
+        elif asd is not None and asd < LEAST_ASD:
+            raise InputError(f"{key}: {asd:g} looks like a PSD; give its square root, in 1/√Hz")
+        elif asd is not None and asd > 1e-15:
+            warn(f"{key}: {asd:g}/√Hz is far above any detector's noise, which is near 1e-23/√Hz")
+
+
+def _check_curve(plan: Plan, key: str, detector: str, path: str) -> None:
+    noise_curve(detector, path)
+    ranges = curve_ranges(path)
+    for band in joined(plan.bands.values()):
+        if not any(low <= band.low and band.high <= high for low, high in ranges):
+            covered = " and ".join(f"{low:g} to {high:g} Hz" for low, high in ranges[:5])
+            raise InputError(
+                f"{key}: {path} covers {covered}{' and more' * (len(ranges) > 5)} with an ASD "
+                f"above zero, but the bands run from {band.low:g} to {band.high:g} Hz"
+            )

@@ -12,7 +12,7 @@ from fivevec.data.condition import highest_frequency
 from fivevec.data.readers.base import InputFile, parse_name
 from fivevec.data.segments import intersect, merge
 from fivevec.data.stretches import Archive
-from fivevec.errors import InputError
+from fivevec.errors import InputError, warn
 from fivevec.workflow.plan import Plan
 from fivevec.workflow.sfdb import archive
 
@@ -34,7 +34,10 @@ def check_files(plan: Plan) -> None:
     """Raise an `InputError` if the files, or the download, cannot hold what the bands need."""
     archives = [archive(plan, detector) for detector in plan.detectors]
     for source in archives:
-        check_frequencies(plan, source, sample(source))
+        series = sample(source)
+        check_frequencies(plan, source, series)
+        if not source.downloaded:
+            _check_readable(source, series)
     files = [file for source in archives for file in source.files]
     for file in files:
         if "{" in str(file.path):
@@ -48,6 +51,16 @@ def check_files(plan: Plan) -> None:
             f"span: GPS {span.start:.0f} to {span.end:.0f} is outside the files in data.files, "
             f"which run from {min(files).start:.0f} to {max(file.end for file in files):.0f}"
         )
+
+
+def _check_readable(source: Archive, series: list[Series]) -> None:
+    """Warn of what the reader doubts, and if `skip_unreadable` leaves a detector nothing."""
+    skipped = source.skipped | source.reader.skipped
+    if skipped and not series:
+        name, cause = min(skipped.items())
+        warn(f"data.files.{source.detector}: no file to search can be read ({name}: {cause})")
+    for doubt in source.reader.doubts:
+        warn(doubt)
 
 
 def used_files(source: Archive) -> list[InputFile]:

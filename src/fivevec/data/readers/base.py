@@ -1,6 +1,7 @@
 """What every reader offers, and how a file that cannot be read is reported."""
 
 import re
+import struct
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -19,13 +20,25 @@ if TYPE_CHECKING:
 _NAME = re.compile(r"(.+)-(\d{9,10})-(\d+)\.\w+")
 
 
-class UnreadableFileError(InputError):
-    """An input file is truncated, corrupt or empty."""
+# What each format's files are called, and the bytes that they can start with.
+_FORMATS = {
+    "gwosc": ("an HDF5 file", (b"\x89HDF",)),
+    "frames": ("a GWF file", (b"IGWD",)),
+    "sft": ("an SFT", tuple(struct.pack(f"{order}d", n) for order in "<>" for n in (2, 3))),
+    "sfdb": ("an SFDB09 file", tuple(struct.pack(f"{order}d", 1) for order in "<>")),
+}
 
-    def __init__(self, path: Path, cause: str) -> None:
-        super().__init__(
-            f"{path} cannot be read: {cause}. Replace it, or set data.skip_unreadable: true"
-        )
+
+class UnreadableFileError(InputError):
+    """An input file is truncated, corrupt or empty, or of another format."""
+
+    def __init__(self, path: Path, cause: str, damaged: bool = True) -> None:
+        advice = ". Replace it, or set data.skip_unreadable: true to search without its data"
+        super().__init__(f"{path} cannot be read: {cause}{advice if damaged else ''}")
+
+
+class OtherFormatError(ValueError):
+    """A file is sound, but not of the configured format. Skipping it would be no cure."""
 
 
 @dataclass(frozen=True, order=True)
@@ -57,6 +70,8 @@ class Reader(ABC):
         self.data = data
         self.skipped: dict[str, str] = {}
         self.notes: dict[str, None] = {}
+        #: What the files that were opened leave in doubt, to be warned of before a search.
+        self.doubts: dict[str, None] = {}
         self.covered = np.empty((0, 2))
 
     @abstractmethod
@@ -84,7 +99,7 @@ class Reader(ABC):
 
     def guard(self, path: Path) -> AbstractContextManager[None]:
         """Blame a failure on this file: stop, or note it in `skipped` if that was asked for."""
-        return guard(path, self.skipped if self.data.skip_unreadable else None)
+        return guard(path, self.skipped if self.data.skip_unreadable else None, self.data.format)
 
     def check_detector(self, path: Path, found: str) -> None:
         """Refuse a file of another detector."""
@@ -95,15 +110,30 @@ class Reader(ABC):
 
 
 @contextmanager
-def guard(path: Path, skipped: dict[str, str] | None) -> Iterator[None]:
-    """Turn a failure to read a file into an error that names it, or into an entry of `skipped`."""
+def guard(path: Path, skipped: dict[str, str] | None, kind: str | None = None) -> Iterator[None]:
+    """Turn a failure to read a file into an error that names it, or into an entry of `skipped`.
+
+    `kind` is the format that the file should have.
+    """
     try:
         yield
     except (OSError, ValueError) as error:
         cause = " ".join(str(getattr(error, "strerror", None) or error).split())
+        damaged = not isinstance(error, OtherFormatError)
+        if kind and (found := _format_of(path)) and found != kind:
+            cause, damaged = f"it is {_FORMATS[found][0]}, which needs data.format: {found}", False
         if skipped is None:
-            raise UnreadableFileError(path, cause) from None
+            raise UnreadableFileError(path, cause, damaged) from None
         skipped.setdefault(str(path), cause)
+
+
+def _format_of(path: Path) -> str | None:
+    try:
+        with path.open("rb") as file:
+            head = file.read(8)
+    except OSError:
+        return None
+    return next((kind for kind, (_, marks) in _FORMATS.items() if head.startswith(marks)), None)
 
 
 def check_size(path: Path) -> int:

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from fivevec.config.base import suggest
 from fivevec.data.condition import Strain, highest_frequency, whole_rate
 from fivevec.data.readers.base import check_name, check_size
-from fivevec.data.readers.strain import SLICE, StrainReader, flags_of
+from fivevec.data.readers.channels import ChannelReader
+from fivevec.data.readers.strain import SLICE, flags_of
 from fivevec.data.segments import intersect, merge
 from fivevec.errors import InputError
 
@@ -37,17 +37,19 @@ _MASK_TYPES = ("INT4", "UINT4", "REAL4", "REAL8", "INT8", "UINT8", "INT2", "UINT
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
-class FrameReader(StrainReader):
-    """Reads the strain channel, and GWOSC's masks if they stand beside it."""
+class FrameReader(ChannelReader):
+    """Reads the strain channel, and GWOSC's masks or a state vector if they stand beside it."""
 
     # Asking for a channel's type decompresses it, so the type that worked last is tried first.
     _types: tuple[str, ...] = ("REAL8", "REAL4")
+    _verified: Path | None = None
 
     def times(self, path: Path) -> np.ndarray:
         """Return the GPS segments of the frames, less what fails the quality flags."""
         with _opened(path) as file:
             names = _channel_names(path)
-            stem = self._channel(path, names).removesuffix("STRAIN")
+            strain = self.strain_channel(path, names)
+            stem, vector = strain.removesuffix("STRAIN"), self.state_channel(strain, names)
             spans = _spans(file)
             check_name(path, spans.min(), spans.max())
             masks = {
@@ -63,21 +65,34 @@ class FrameReader(StrainReader):
                     if mask.deltaT != 1:
                         raise ValueError(f"{channel} does not have one value per second")
                     flags |= flags_of(mask.data.data, float(mask.epoch), bits)
-                good.append(intersect(self.passing(path, flags), span))
+                states = self._states(path, file, vector, position) if vector else None
+                good.append(intersect(self.observing(path, flags, vector, states), span))
         return merge(np.concatenate(good))
+
+    def _states(self, path: Path, file: Any, channel: str, position: int) -> Strain:
+        """Return one frame's state vector, with no samples if it is missing from that frame."""
+        try:
+            _, series = _series(file, channel, position, _MASK_TYPES)
+        except ValueError:
+            if path != self._verified:
+                _verify(path)
+                self._verified = path
+            self.notes[f"{path} has frames without {channel}, which count as gaps"] = None
+            return Strain(0, 1, np.empty(0, int))
+        return self.state_series(float(series.epoch), series.deltaT, series.data.data)
 
     def frequencies(self, path: Path) -> tuple[float, float]:
         """Return the range below the Nyquist frequency."""
         _verify(path)
         with _opened(path) as file:
-            strain = self._strain(file, self._channel(path, _channel_names(path)), 0)
+            strain = self._strain(file, self.strain_channel(path, _channel_names(path)), 0)
             return 0.0, highest_frequency(strain.rate)
 
     def read(self, path: Path, keep: np.ndarray) -> Iterator[Strain]:
         """Yield the frames that touch `keep`."""
         _verify(path)
         with _opened(path) as file:
-            channel = self._channel(path, _channel_names(path))
+            channel = self.strain_channel(path, _channel_names(path))
             spans = _spans(file)
             for position in np.argsort(spans[:, 0]).tolist():
                 if len(intersect(keep, spans[position])):
@@ -88,26 +103,6 @@ class FrameReader(StrainReader):
         self._types = (kind, *(other for other in self._types if other != kind))
         rate = whole_rate(series.deltaT and 1 / series.deltaT)
         return Strain(float(series.epoch), rate, series.data.data)
-
-    def _channel(self, path: Path, names: list[str]) -> str:
-        key = f"data.channels.{self.detector}"
-        channel = self.data.channels.get(self.detector)
-        if channel is None:
-            found = [name for name in names if re.search("strain|hoft", name, re.I)] or names
-            found = [name for name in found if name.startswith(self.detector)] or found
-            if len(found) != 1:
-                raise InputError(
-                    f"{path} has no single strain channel; set {key} to one of "
-                    + ", ".join(found[:12])
-                )
-            channel = found[0]
-        if channel not in names:
-            raise InputError(
-                f"{key}: {path} has no channel '{channel}'{suggest(channel, names[:99])}"
-            )
-        if re.match(r"[A-Z]\d:", channel):
-            self.check_detector(path, channel[:2])
-        return channel
 
 
 def _copies(strain: Strain) -> Iterator[Strain]:
