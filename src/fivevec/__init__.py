@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from fivevec.api import BandSearch, load_results, search_band, search_strain
 
 __all__ = ["BandSearch", "InputError", "load_results", "search_band", "search_strain"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> Any:
