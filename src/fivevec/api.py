@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +17,7 @@ from fivevec.data.band import BandSeries
 from fivevec.data.grid import RawBand
 from fivevec.data.inject import inject
 from fivevec.data.strain import band_from_strain
+from fivevec.data.timeseries import by_detector
 from fivevec.data.weights import weigh
 from fivevec.errors import InputError
 from fivevec.paths import Paths
@@ -32,10 +32,12 @@ from fivevec.search.statistic import compute_statistic, spectrum
 from fivevec.search.threshold import Selection, select
 from fivevec.search.veto import apply_vetoes
 from fivevec.tables import read_table
+from fivevec.workflow.belonging import check_belonging
 from fivevec.workflow.checks import check_plan
 from fivevec.workflow.extract import extract_band
 from fivevec.workflow.plan import Plan
 from fivevec.workflow.provenance import is_current
+from fivevec.workflow.stored import check_raw_files, check_store
 from fivevec.workflow.summary import Summary, tabulate
 
 if TYPE_CHECKING:
@@ -156,19 +158,25 @@ def search_band(config: str | Path | Mapping[str, Any], frequency: float) -> Ban
     """Search the band of a configuration (a file, or a mapping) that holds `frequency` Hz.
 
     Strain, SFTs and SFDB files are taken from what the workflow has stored of them below
-    `results`. Nothing is downloaded or written.
+    `results`; a store of other data is refused. Nothing is downloaded or written.
     """
     plan = Plan(parse_config(config) if isinstance(config, Mapping) else load_config(config))
+    return search_planned(plan, frequency)
+
+
+def search_planned(plan: Plan, frequency: float) -> BandSearch:
+    """Do the work of `search_band` for a plan."""
+    check_raw_files(plan)
     check_plan(plan)
     band = plan.band_at(frequency)
 
     def extract(timing: Timing) -> BandSeries:
         wildcards = {"band": band.label, "detector": timing.detector}
-        saved, manifest = plan.paths.extract(**wildcards), plan.paths.manifest(timing.detector)
+        saved = plan.paths.extract(**wildcards)
         if is_current(plan, saved, "extract", **wildcards):
             return hdf5.load(saved, BandSeries)
-        if plan.config.data.format in STORED_FORMATS and not Path(manifest).exists():
-            raise InputError(f"{manifest} does not exist; run the workflow first, to read the data")
+        if plan.config.data.format in STORED_FORMATS:
+            check_store(plan, timing.detector)
         return extract_band(plan, band, timing)
 
     return BandSearch(plan, band, extract)
@@ -182,12 +190,15 @@ def search_strain(
 ) -> BandSearch:
     """Search calibrated strain for source frequencies from `low` to `high` Hz.
 
-    `strain` maps each detector to a gwpy `TimeSeries`, or to several that do not overlap. One whose
-    name starts with its detector, as in `H1:STRAIN`, can be given alone. NaNs are gaps. `sections`
-    are those of a configuration: `source`, and optionally `templates`, `search`, `injections`,
-    `span` (by default that of the strain) and `data` (`segments`, `lines`, `gate`, `weights`).
+    `strain` maps each detector or channel to a gwpy `TimeSeries`, or to several that do not
+    overlap. One whose name starts with its detector, as in `H1:STRAIN`, can be given alone. NaNs
+    are gaps.
+
+    `sections` are those of a configuration: `source`, and optionally `templates`, `search`,
+    `injections`, `span` (by default that of the strain) and `data` (`segments`, `lines`, `gate`,
+    `weights`).
     """
-    pieces = _by_detector(strain)
+    pieces = by_detector(strain)
     data = sections.get("data") or {}
     unknown = [key for key in sections if key not in _STRAIN_SECTIONS]
     if unknown := unknown + [f"data.{key}" for key in data if key not in _STRAIN_DATA_KEYS]:
@@ -218,31 +229,16 @@ def search_strain(
 
 
 def load_results(results: str | Path) -> dict[str, pd.DataFrame]:
-    """Return each summary table below a search's `results` folder, by its file's name."""
-    counts = Path(Paths(str(results)).table("counts"))
+    """Return each summary table below a search's `results` folder, by its file's name.
+
+    Tables that different searches have left there are refused.
+    """
+    paths = Paths(str(Path(results).expanduser()))
+    counts = Path(paths.table("counts"))
     others = sorted(counts.parent.glob("*.csv"))
-    return {path.stem: read_table(path) for path in dict.fromkeys([counts, *others])}
-
-
-def _by_detector(strain: Any) -> dict[str, list[TimeSeries]]:
-    if not isinstance(strain, Mapping):
-        detector, colon, _ = str(getattr(strain, "name", "")).partition(":")
-        if not colon:
-            raise InputError("strain: its name does not tell the detector; give {'H1': strain}")
-        strain = {detector: strain}
-    pieces = {}
-    for detector, given in strain.items():
-        series = list(given) if isinstance(given, Sequence) else [given]
-        if not series or not all(hasattr(piece, "sample_rate") for piece in series):
-            raise InputError(f"strain: give {detector} a gwpy TimeSeries, or a list of them")
-        series.sort(key=lambda piece: piece.span[0])
-        for first, second in itertools.pairwise(series):
-            if second.span[0] < first.span[1] - 1e-6:
-                raise InputError(f"strain: two of {detector} overlap at GPS {second.span[0]:.0f}")
-        pieces[str(detector).strip().upper()] = series
-    if not pieces:
-        raise InputError("strain: give at least one detector")
-    return pieces
+    tables = {path.stem: read_table(path) for path in dict.fromkeys([counts, *others])}
+    check_belonging(paths, tables)
+    return tables
 
 
 def _raw_band(plan: Plan, band: Band, detector: str, series: list[TimeSeries]) -> RawBand:

@@ -116,6 +116,10 @@ class Paths:
         """Return the file that names the Snakemake process, while there is one."""
         return f"{self.results}/logs/running.json"
 
+    def redo(self) -> str:
+        """Return the file that says which versions' results `fivevec redo --older` has given up."""
+        return f"{self.results}/redo.json"
+
     def log(self, name: str) -> str:
         """Return the log of a job that belongs to no band."""
         return f"{self.results}/logs/{name}.log"

@@ -6,7 +6,6 @@ The search keeps neither, so they are computed again from the band's data.
 import argparse
 from pathlib import Path
 
-import fivevec
 from fivevec.commands import add_configfile, load_plan
 from fivevec.errors import InputError
 from fivevec.physics.constants import SIDEREAL_DAY
@@ -41,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the figure, and print where."""
+    from fivevec.api import search_planned
     from fivevec.report.figures.style import save
 
     plan, centre, reach = load_plan(arguments), arguments.frequency, arguments.zoom
@@ -54,6 +54,6 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         raise InputError(f"--output: {arguments.output} must end in {', '.join(_FORMATS)}")
     zoom = None if reach is None else (centre - reach, centre + reach)
-    save(fivevec.search_band(arguments.configfile, centre).plot(template, zoom), *files)
+    save(search_planned(plan, centre).plot(template, zoom), *files)
     print(*files, sep="\n")
     return 0

@@ -1,4 +1,7 @@
-"""Search the named bands again from their extraction, and bring the summaries up to date."""
+"""Search the named bands again from their extraction, or redo what an older version made.
+
+The summaries are brought up to date.
+"""
 
 import argparse
 import os
@@ -7,11 +10,18 @@ import sys
 from fivevec.commands import add_configfile, load_plan
 from fivevec.errors import InputError
 from fivevec.physics.band import Band
+from fivevec.workflow.provenance import REDO_LEVELS, REDO_VARIABLE
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options."""
-    parser.add_argument("bands", nargs="+", type=float, metavar="BAND", help="a lower edge in Hz")
+    parser.add_argument("bands", nargs="*", type=float, metavar="BAND", help="a lower edge in Hz")
+    parser.add_argument(
+        "--older",
+        choices=REDO_LEVELS,
+        help="redo what an older fivevec made: its bands, or its store and all after it, which "
+        "reads or downloads the data again",
+    )
     add_configfile(parser)
     parser.add_argument("--profile", action="append", default=[], help="as for Snakemake")
     parser.add_argument("--cores", help="as for Snakemake (default, without a profile: all)")
@@ -20,21 +30,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    """Become Snakemake, with the bands' first jobs forced."""
+    """Become Snakemake, with the first jobs to redo forced."""
+    if not options.bands and not options.older:
+        raise InputError("name the bands to redo, or give --older bands or --older store")
     plan = load_plan(options)
     labels = [Band(edge, edge).label for edge in options.bands]
     for edge, label in zip(options.bands, labels, strict=True):
         if label not in plan.bands:
-            raise InputError(f"{options.configfile} has no band whose lower edge is {edge:.12g} Hz")
+            search = " with ".join(options.configfile)
+            raise InputError(f"{search} has no band whose lower edge is {edge:.12g} Hz")
+    forced = [plan.paths.extract(label, name) for label in labels for name in plan.detectors]
     cores = options.cores or (None if options.profile else "all")
     command = [
         *(sys.executable, "-m", "snakemake", "--quiet", "rules", "host"),
-        f"--configfile={options.configfile}",
+        *("--configfile", *map(os.path.abspath, options.configfile)),
         *(f"--profile={profile}" for profile in options.profile),
         *([f"--cores={cores}"] if cores else []),
         *([f"--snakefile={options.snakefile}"] if options.snakefile else []),
         *(["--dry-run"] if options.dry_run else []),
-        "--forcerun",
-        *(plan.paths.extract(label, name) for label in labels for name in plan.detectors),
+        *(["--forcerun", *forced] if forced else []),
     ]
-    os.execv(sys.executable, command)
+    return os.execve(sys.executable, command, os.environ | {REDO_VARIABLE: options.older or ""})

@@ -4,6 +4,7 @@ import argparse
 
 from fivevec.commands import add_configfile, load_plan_and_warn
 from fivevec.workflow.status import read_status
+from fivevec.workflow.stored import check_raw_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Print the status."""
     plan = load_plan_and_warn(options)
+    check_raw_files(plan)
     status = read_status(plan)
     running = f"is running as {status.runner}" if status.runner else "is not running"
     print(f"The search in {plan.paths.results} {running}.\n{status}")

@@ -4,16 +4,19 @@ They go to summary/partial/ below the results, apart from the tables of a finish
 """
 
 import argparse
+from dataclasses import replace
 
 import pandas as pd
 
 from fivevec.commands import add_configfile, load_plan_and_warn
+from fivevec.config.data import STORED_FORMATS
 from fivevec.errors import InputError
 from fivevec.files import write_text
 from fivevec.physics.band import joined
 from fivevec.progress import progress
 from fivevec.tables import write_table
 from fivevec.workflow.status import is_searched
+from fivevec.workflow.stored import check_raw_files, store_is_current
 from fivevec.workflow.summary import describe, summarise
 
 
@@ -25,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Write the tables, and print the result."""
     plan = load_plan_and_warn(options)
+    check_raw_files(plan)
     done = [
         label for label in progress(plan.bands, "Reading the bands") if is_searched(plan, label)
     ]
@@ -32,6 +36,10 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(f"no band in {plan.paths.results} is finished; see fivevec status")
     missing = [plan.bands[label] for label in sorted(plan.bands.keys() - set(done), key=float)]
     summary = summarise(plan, done)
+    # The list of skipped files is the store's, which another configuration may have replaced.
+    stored = plan.detectors if plan.config.data.format in STORED_FORMATS else ()
+    replaced = [name for name in stored if not store_is_current(plan, name)]
+    summary = replace(summary, skipped=summary.skipped[~summary.skipped["detector"].isin(replaced)])
     tables = vars(summary) | {"missing": pd.DataFrame({"band": [band.low for band in missing]})}
     for name, table in tables.items():
         write_table(plan.paths.partial(f"{name}.csv"), table)
@@ -39,6 +47,10 @@ def run(options: argparse.Namespace) -> int:
     if missing:
         ranges = (f"{band.low:.12g} to {band.high:.12g}" for band in joined(missing))
         text += f" Missing: {', '.join(ranges)} Hz."
+    if replaced and plan.config.data.skip_unreadable:
+        text += (
+            f" The store of {', '.join(replaced)} has changed, so its skipped files are unknown."
+        )
     write_text(plan.paths.partial("result.txt"), text)
     print(f"{text}\nThe tables are in {plan.paths.partial('')}")
     return 0

@@ -17,7 +17,8 @@ from fivevec import hdf5
 from fivevec.errors import DamagedFileError, InputError
 from fivevec.physics.band import Band
 from fivevec.physics.orbit import Orbit
-from fivevec.workflow.logs import FORMAT, Receipt
+from fivevec.workflow.belonging import TABLES, expectations
+from fivevec.workflow.logs import FORMAT, Receipt, Start
 from fivevec.workflow.plan import Plan
 from fivevec.workflow.provenance import check_side_files, damage_mark, origin
 from fivevec.workflow.settings import digest
@@ -61,7 +62,10 @@ def job(snakemake: Any) -> Iterator[Job]:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     log.propagate = False
-    log.info("%s started", snakemake.rule)
+    start = Start(
+        snakemake.rule, dict(snakemake.wildcards.items()), digest(snakemake.params.get("settings"))
+    )
+    log.info("%s", start)
     started = time.monotonic()
     # Python would search all that was imported for garbage, which costs a short job a quarter.
     gc.freeze()
@@ -71,6 +75,7 @@ def job(snakemake: Any) -> Iterator[Job]:
                 partial.unlink(missing_ok=True)
         try:
             yield Job(snakemake)
+            expects = expectations(snakemake.params.plan) if start.rule in TABLES else None
         finally:
             check_side_files(snakemake.params.plan)
         for output in snakemake.output:
@@ -89,24 +94,23 @@ def job(snakemake: Any) -> Iterator[Job]:
     except Exception as error:
         log.exception("%s: %s", type(error).__name__, error)
         raise
-    log.info("%s", _receipt(snakemake, time.monotonic() - started))
+    log.info("%s", _receipt(snakemake, start, time.monotonic() - started, expects))
     gc.freeze()
 
 
-def _receipt(snakemake: Any, wall: float) -> Receipt:
+def _receipt(snakemake: Any, start: Start, wall: float, expects: dict[str, Any] | None) -> Receipt:
     own, children = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     outputs = [Path(path) for path in snakemake.output]
     files = [file for path in outputs for file in (path, *path.rglob("*")) if file.is_file()]
     return Receipt(
-        rule=snakemake.rule,
-        wildcards=dict(snakemake.wildcards.items()),
-        settings=digest(snakemake.params.get("settings")),
+        **vars(start),
         origin=origin(snakemake.params.get("settings"), snakemake.input),
         cpu=round(own.ru_utime + own.ru_stime + children.ru_utime + children.ru_stime, 3),
         wall=round(wall, 3),
         memory=_peak_memory(),
         requested=(snakemake.resources.get("mem_mb") or 0) * 10**6,
         written=sum(file.stat().st_size for file in files),
+        expects=expects,
     )
 
 

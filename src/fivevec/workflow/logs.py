@@ -1,6 +1,7 @@
 """What a job's log says of it: whether it finished or why not, and what it cost.
 
-The last line of a finished job's log is its `Receipt`, as JSON.
+The first line of a job's log holds its `Start`, and the last, once it has finished, its `Receipt`.
+Both are JSON.
 """
 
 import json
@@ -9,13 +10,26 @@ import re
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from fivevec.paths import Paths
 
 FORMAT = logging.Formatter("%(asctime)s %(levelname)s %(message)s")
 
-_FINISHED = " finished: "
+_STARTED, _FINISHED = " started: ", " finished: "
 _ERROR = re.compile(r"^\S+ \S+ ERROR (.*)", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Start:
+    """A job that has begun, with the digest of its `settings`."""
+
+    rule: str
+    wildcards: dict[str, str]
+    settings: str
+
+    def __str__(self) -> str:
+        return f"{self.rule}{_STARTED}{json.dumps(asdict(self))}"
 
 
 @dataclass(frozen=True)
@@ -24,7 +38,7 @@ class Receipt:
 
     `settings` is a digest, and `origin` one that covers the inputs too. `cpu` and `wall` are
     seconds, the first with Python's start-up. `memory` (at its peak), `requested` (memory) and
-    `written` are bytes.
+    `written` are bytes. A job that writes tables `expects` certain others beside them.
     """
 
     rule: str
@@ -36,6 +50,7 @@ class Receipt:
     memory: int
     requested: int
     written: int
+    expects: dict[str, Any] | None = None
 
     def __str__(self) -> str:
         return f"{self.rule}{_FINISHED}{json.dumps(asdict(self))}"
@@ -43,11 +58,16 @@ class Receipt:
 
 @dataclass(frozen=True)
 class Log:
-    """A log with a `receipt`, or the `error` that ended its job, or neither if it has not ended."""
+    """A log with a `receipt`, or the `error` that ended its job, or neither if it has not ended.
+
+    A finished job has the time when it `ended`, as text that sorts. Any other may have a `start`.
+    """
 
     path: Path
     receipt: Receipt | None = None
     error: str | None = None
+    start: Start | None = None
+    ended: str = ""
 
 
 def read_log(path: str | Path) -> Log | None:
@@ -58,11 +78,20 @@ def read_log(path: str | Path) -> Log | None:
     except FileNotFoundError:
         return None
     try:
-        values = json.loads(text.rstrip().rpartition("\n")[2].partition(_FINISHED)[2])
-        return Log(path, Receipt(**values))
+        opening, _, values = text.rstrip().rpartition("\n")[2].partition(_FINISHED)
+        return Log(path, Receipt(**json.loads(values)), ended=opening.partition(" INFO")[0])
     except (TypeError, ValueError):
         errors = _ERROR.findall(text)
-        return Log(path, error=errors[-1] if errors else None)
+        return Log(path, error=errors[-1] if errors else None, start=_start(text))
+
+
+def _start(text: str) -> Start | None:
+    if _FINISHED in text:
+        return None  # The error is that of a later job, which never got to open the log.
+    try:
+        return Start(**json.loads(text.partition("\n")[0].partition(_STARTED)[2]))
+    except (TypeError, ValueError):
+        return None
 
 
 def read_logs(paths: Paths, band: str | None = None) -> Iterator[Log]:

@@ -1,16 +1,22 @@
 """Whether a file on disk is what the present configuration would make."""
 
 import json
-from collections.abc import Iterable
+import os
+import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import xxhash
 
-from fivevec import hdf5
+from fivevec import __version__, hdf5
 from fivevec.errors import InputError
+from fivevec.files import write_text
 from fivevec.workflow.plan import Plan
 from fivevec.workflow.settings import digest
+
+#: What `fivevec redo --older` takes, and the variable that hands its choice to Snakemake.
+REDO_LEVELS, REDO_VARIABLE = ("bands", "store"), "FIVEVEC_REDO_OLDER"
 
 
 def origin(settings: Any, inputs: Iterable[str]) -> str:
@@ -26,10 +32,44 @@ def damage_mark(path: str | Path) -> Path:
 def is_current(plan: Plan, path: str, stage: str, **wildcards: str) -> bool:
     """Tell whether an HDF5 file can be opened, and was made with the plan's settings."""
     try:
-        recorded = hdf5.provenance(path).get("settings")
+        record = hdf5.provenance(path)
     except InputError:
         return False
-    return digest(recorded) == digest(plan.settings(stage, wildcards))
+    same = digest(record.get("settings")) == digest(plan.settings(stage, wildcards))
+    return same and not is_superseded(plan, record)
+
+
+def is_superseded(plan: Plan, record: Mapping[str, Any]) -> bool:
+    """Tell from a file's provenance whether the user has asked to redo what its version made."""
+    asked = redo_requests(plan)
+    levels = ("store",) if record.get("rule") in ("sfdb", "manifest") else REDO_LEVELS
+    return any(
+        _numbers(record["fivevec"]) < _numbers(asked[level]) for level in levels if level in asked
+    )
+
+
+def redo_requests(plan: Plan) -> dict[str, str]:
+    """Return the oldest version whose results are kept, for each level that has one."""
+    if "redo" not in plan.memo:
+        path = Path(plan.paths.redo())
+        try:
+            asked = dict(json.loads(path.read_text(encoding="utf-8"))) if path.exists() else {}
+        except (TypeError, ValueError):
+            raise InputError(f"{path} is damaged; delete it, and repeat `fivevec redo`") from None
+        if (level := os.environ.get(REDO_VARIABLE)) in REDO_LEVELS:
+            asked[level] = __version__
+        plan.memo["redo"] = asked
+    return plan.memo["redo"]
+
+
+def keep_redo_request(plan: Plan) -> None:
+    """Save the request of `fivevec redo --older`, so that any later run finishes its work."""
+    if os.environ.get(REDO_VARIABLE) in REDO_LEVELS:
+        write_text(plan.paths.redo(), json.dumps(redo_requests(plan)))
+
+
+def _numbers(version: Any) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", str(version))[:3]]
 
 
 def load_current(plan: Plan, stage: str, kind: type[hdf5.Record], **wildcards: str) -> hdf5.Record:

@@ -1,7 +1,9 @@
 """What the Snakefile does before its rules: find the configuration, and check it."""
 
 import importlib
+import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +35,7 @@ def _read_plan(workflow: Any) -> Plan:
         default if default.exists() else Path(workflow.basedir) / default
     ]
     try:
+        _check_for_targets(workflow.overwrite_configfiles)
         plan = Plan(load_config(*files, workflow.config_settings.config))
         if workflow.is_main_process:
             with plain_warnings():
@@ -40,6 +43,22 @@ def _read_plan(workflow: Any) -> Plan:
     except InputError as error:
         sys.exit(f"fivevec: {error}")
     return plan
+
+
+def _check_for_targets(files: Sequence[Path]) -> None:
+    """Refuse a target that Snakemake took for a further configuration file."""
+    for path in files[1:]:
+        named_as_one = path.suffix.lower() in (".yaml", ".yml", ".json")
+        if not named_as_one and (not path.exists() or path.is_dir() or _is_result(path)):
+            raise InputError(
+                f"{os.path.relpath(path)} is no configuration file, but every word after "
+                "--configfile is taken for one; put targets before --configfile"
+            )
+
+
+def _is_result(path: Path) -> bool:
+    text = path.suffix == ".txt" and path.parent.name == "summary"
+    return text or path.suffix in (".h5", ".csv", ".html", ".log")
 
 
 def compile_kernels() -> None:

@@ -17,8 +17,11 @@ from fivevec.workflow.cost.budget import BAND_RULES
 from fivevec.workflow.cost.model import Wildcards
 from fivevec.workflow.logs import Log, read_logs
 from fivevec.workflow.plan import Plan
-from fivevec.workflow.provenance import is_current
+from fivevec.workflow.provenance import is_current, redo_requests
 from fivevec.workflow.settings import digest, has_settings
+from fivevec.workflow.sfdb import archive
+from fivevec.workflow.stored import store_is_current, stretch_is_current
+from fivevec.workflow.wildcards import misfit
 
 State = Literal["done", "failed", "running", "waiting"]
 
@@ -88,7 +91,17 @@ def is_searched(plan: Plan, band: str) -> bool:
     """Tell whether a band has been through the vetoes with the plan's settings."""
     return all(
         is_current(plan, plan.paths.veto(band, name), "veto", band=band, template=name)
-        and all(Path(plan.paths.threshold(band, d, name)).exists() for d in plan.detectors)
+        and all(
+            is_current(
+                plan,
+                plan.paths.threshold(band, d, name),
+                "threshold",
+                band=band,
+                detector=d,
+                template=name,
+            )
+            for d in plan.detectors
+        )
         for name in plan.templates
     )
 
@@ -103,7 +116,7 @@ def read_status(plan: Plan) -> Status:
     bands: dict[str, State] = {}
     failures = []
     for band in progress(plan.bands, "Reading the bands"):
-        logs = list(read_logs(plan.paths, band))
+        logs = _own_logs(plan, band)
         if is_searched(plan, band) and len(_done(plan, later[band], logs)) == len(later[band]):
             bands[band] = "done"
         elif failed := _failures(band, logs, runner):
@@ -111,7 +124,7 @@ def read_status(plan: Plan) -> Status:
             failures.append(failed[0])
         else:
             bands[band] = "running" if any(not log.receipt for log in logs) else "waiting"
-    logs = list(read_logs(plan.paths))
+    logs = _own_logs(plan, None)
     done, total = Counter(_done(plan, later[None], logs)), Counter(r for r, _ in later[None])
     if done != total:
         failures = _failures(None, logs, runner) + failures
@@ -131,8 +144,42 @@ def _done(plan: Plan, jobs: list[tuple[str, Wildcards]], logs: list[Log]) -> lis
     return [
         rule
         for rule, wildcards in jobs
-        if (used := settings.get((rule, *sorted(wildcards.items()))))
-        and (not has_settings(rule) or used == digest(plan.settings(rule, wildcards)))
+        if _is_done(plan, rule, wildcards, settings.get((rule, *sorted(wildcards.items()))))
+    ]
+
+
+def _is_done(plan: Plan, rule: str, wildcards: Wildcards, used: str | None) -> bool:
+    """Tell that of one job, given the digest of the settings that it last finished with."""
+    if rule == "manifest":
+        return store_is_current(plan, **wildcards)
+    if rule in ("download", "sfdb"):
+        # The files of a download are deleted once they are in the store.
+        waiting = rule == "download" and Path(plan.paths.download(**wildcards)).is_dir()
+        fetched = waiting and used == _expected(plan, rule, wildcards)
+        return fetched or stretch_is_current(plan, **wildcards)
+    if used and wildcards and redo_requests(plan) and hasattr(plan.paths, rule):
+        return is_current(plan, getattr(plan.paths, rule)(**wildcards), rule, **wildcards)
+    return used is not None and _expected(plan, rule, wildcards) in (used, None)
+
+
+def _expected(plan: Plan, rule: str, wildcards: Wildcards) -> str | None:
+    """Return the digest of a job's settings, if the plan knows them."""
+    if rule in ("download", "sfdb"):
+        values = archive(plan, wildcards["detector"]).settings(int(wildcards["stretch"]))
+        return digest(values if rule == "sfdb" else {k: values[k] for k in ("keep", "sample_rate")})
+    return digest(plan.settings(rule, wildcards)) if has_settings(rule) else None
+
+
+def _own_logs(plan: Plan, band: str | None) -> list[Log]:
+    """Return the logs, without those of another configuration's unfinished jobs."""
+    return [
+        log
+        for log in read_logs(plan.paths, band)
+        if not (job := log.start)
+        or (
+            not misfit(plan, job.wildcards)
+            and _expected(plan, job.rule, job.wildcards) in (job.settings, None)
+        )
     ]
 
 

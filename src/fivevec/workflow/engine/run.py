@@ -5,12 +5,14 @@ import gc
 import sys
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from snakemake.logging import logger
 from snakemake.settings.enums import Quietness
 
 from fivevec.errors import InputError
+from fivevec.workflow.belonging import TABLES
 from fivevec.workflow.cost import make_budget
 from fivevec.workflow.cost.model import STAGES
 from fivevec.workflow.engine.console import Calm
@@ -19,8 +21,11 @@ from fivevec.workflow.engine.frozen import freeze
 from fivevec.workflow.engine.requests import attach_requests, check_rule_names
 from fivevec.workflow.engine.scheduler import wake_only_when_needed
 from fivevec.workflow.engine.stale import force_stale_jobs, remove_leftovers
+from fivevec.workflow.engine.targets import check_targets
+from fivevec.workflow.logs import read_log
 from fivevec.workflow.plan import Plan
-from fivevec.workflow.provenance import side_files
+from fivevec.workflow.provenance import keep_redo_request, side_files
+from fivevec.workflow.settings import digest
 from fivevec.workflow.status import announce_run, end_run, read_status
 
 # A dry run with more jobs than this counts them by rule, unless it is --verbose.
@@ -33,12 +38,20 @@ def supervise(workflow: Any, plan: Plan) -> None:
     """Add requests, the check of provenance and the budget to the execution of `workflow`."""
     execute, build_dag = workflow.execute, workflow._build_dag
 
+    def checked_build() -> None:
+        try:
+            if workflow.is_main_process:
+                check_targets(workflow, plan)
+        except InputError as error:
+            sys.exit(f"fivevec: {error}")
+        build_dag()
+
     def supervised_build() -> None:
         # The DAG is millions of objects that live to the end: collecting would find nothing.
         gc.disable()
         try:
             _prepare(workflow, plan)
-            build_dag()
+            checked_build()
         except InputError as error:
             sys.exit(f"fivevec: {error}")
         gc.freeze()
@@ -53,6 +66,7 @@ def supervise(workflow: Any, plan: Plan) -> None:
 
     def supervised_execute(*arguments: Any, **options: Any) -> Any:
         workflow._build_dag = supervised_build
+        workflow._onsuccess = partial(_succeed, workflow, plan, workflow._onsuccess)
         result = execute(*arguments, **options)
         if workflow.is_main_process and workflow.dryrun:
             # Snakemake's last messages are still on their way to the terminal.
@@ -61,13 +75,37 @@ def supervise(workflow: Any, plan: Plan) -> None:
             remove_leftovers(workflow.dag)
         return result
 
-    workflow.execute = supervised_execute
+    workflow.execute, workflow._build_dag = supervised_execute, checked_build
+
+
+def _succeed(workflow: Any, plan: Plan, hook: Callable[[Any], None], log: Any) -> None:
+    """Call the hook that prints the result, unless that would be another configuration's."""
+    dag = workflow.dag
+    if "all" in {job.rule.name for job in dag.targetjobs}:
+        ran = set() if workflow.touch else {job.rule.name for job in dag.finished_jobs}
+        if not all(rule in ran or _has_written(plan, rule) for rule in TABLES):
+            reason = (
+                "--touch changes only dates; run without it" if workflow.touch else "run all of it"
+            )
+            print(
+                f"fivevec: {plan.paths.results} holds no result of this configuration: {reason}",
+                file=sys.stderr,
+                flush=True,
+            )
+            return
+    hook(log)
+
+
+def _has_written(plan: Plan, rule: str) -> bool:
+    log = read_log(plan.paths.log(rule))
+    return bool(log and log.receipt and log.receipt.settings == digest(plan.settings(rule, {})))
 
 
 def begin(workflow: Any, plan: Plan) -> None:
     """Mark the run as live. Call it from `onstart`, when Snakemake holds the lock."""
     try:
         announce_run(plan.paths)
+        keep_redo_request(plan)
     except OSError as error:
         sys.exit(f"fivevec: results: cannot write to {plan.paths.results}: {error.strerror}")
     atexit.register(end_run, plan.paths)

@@ -12,7 +12,7 @@ from snakemake.logging import logger
 from fivevec import hdf5
 from fivevec.errors import DamagedFileError
 from fivevec.workflow.logs import read_log
-from fivevec.workflow.provenance import damage_mark, origin
+from fivevec.workflow.provenance import damage_mark, is_superseded, origin
 
 # These large files may be deleted to save disk, and are made again only for a job that needs them.
 _DISPENSABLE = ("extract", "resample", "statistic")
@@ -42,6 +42,8 @@ def _is_stale(job: Any) -> bool:
     expected = origin(job.params.get("settings"), job.input)
     records = [hdf5.provenance(path) if path.endswith(".h5") else {} for path in files]
     if all("inputs" in record for record in records):
+        if any(is_superseded(job.params.plan, record) for record in records):
+            return True
         return any(origin(record["settings"], record["inputs"]) != expected for record in records)
     # Tables and pages have no provenance of their own.
     log = read_log(job.log[0])

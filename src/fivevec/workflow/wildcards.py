@@ -1,0 +1,37 @@
+"""Whether the wildcards of a job name anything that the search has."""
+
+from collections.abc import Mapping
+
+from fivevec.config.base import suggest
+from fivevec.config.data import STORED_FORMATS
+from fivevec.workflow.bank_plan import bank_size
+from fivevec.workflow.plan import Plan
+from fivevec.workflow.sfdb import archive
+
+
+def misfit(plan: Plan, wildcards: Mapping[str, str]) -> str | None:
+    """Return why the search has no job with these wildcards, or None if it may have one."""
+    band, detector, template, stretch, part = map(
+        wildcards.get, ("band", "detector", "template", "stretch", "part")
+    )
+    if band is not None and band not in plan.bands:
+        return f"this search has no band {band}; {_bands(plan)}"
+    if detector is not None and detector not in plan.detectors:
+        return f"the detectors of this search are {', '.join(plan.detectors)}, without {detector}"
+    if template is not None and template not in plan.templates:
+        return f"no template is called '{template}'{suggest(template, plan.templates)}"
+    if stretch is not None and detector is not None:
+        if plan.config.data.format not in STORED_FORMATS:
+            return f"{plan.config.data.format} data have no store"
+        if stretch not in map(str, archive(plan, detector).stretches):
+            return f"no stretch of {detector}'s data starts at GPS {stretch}"
+    if part is not None and band is not None and plan.config.bank:
+        parts = list(bank_size(plan, band).parts)
+        if part not in parts:
+            return f"the bank of band {band} has no part {part}; its first is {parts[0]}"
+    return None
+
+
+def _bands(plan: Plan) -> str:
+    first, *others = plan.bands
+    return f"its bands run from {first} to {others[-1]}" if others else f"its only one is {first}"
