@@ -5,8 +5,11 @@ import pytest
 from scipy import stats
 
 from fivevec.bank.records import SLICES
+from fivevec.data.grid import CELL
+from fivevec.physics.response import sidereal_response
 from fivevec.workflow.signals import tabulate
 from tests.support.bank import Banked, bank_search
+from tests.support.workflow import O3_START
 
 
 def scans(seeds, **search):
@@ -64,6 +67,26 @@ def test_sidebands_of_a_wave_outside_the_search_are_flagged(frequency, flagged):
     banked = Banked(bank_search(5, 60, 0.05, injections=[signal]))
     table = tabulate([(banked.band, banked.findings().follow_up)])
     assert table["at_edge"].tolist() == [flagged]
+
+
+@pytest.mark.parametrize("h0", [2e-24, 1e-22])
+def test_a_loud_and_barely_modulated_wave_keeps_its_2f(h0):
+    orbit = {"asini": 0.002, "period": 68023.92, "tasc": O3_START}
+    wave = {"frequency": 60.025, "h0": h0, "cosi": 0.5, "orbit": "nominal"}
+    sections = {"templates": {"nominal": orbit}, "injections": [wave]}
+    banked = Banked(bank_search(4, 60, 0.05, {"asini": 0.0015}, **sections))
+    findings, (signal,) = banked.findings(), banked.plan.signals
+    # The squared SNR of a wave is ∫ |h|² dt / PSD, for its analytic h.
+    expected = 0
+    for series, timing in banked.data:
+        on = series.live > 0
+        patterns = sidereal_response(timing.response, series.cell_times(timing.epoch)[on])
+        power = np.abs(signal.complex_amplitudes @ patterns) ** 2
+        expected += CELL * np.sum(power * series.live[on] / series.psd[on])
+    for two_f in findings.scan.loudest["two_f"], findings.candidates["two_f"]:
+        assert two_f[0] == pytest.approx(expected, rel=0.1)
+    assert findings.detector_two_f[0].sum() == pytest.approx(expected, rel=0.1)
+    assert findings.follow_up.rows["verdict"][0] == b"signal"
 
 
 def test_a_wave_in_one_detector_only_is_vetoed():

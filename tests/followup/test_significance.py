@@ -1,11 +1,16 @@
 """`p_value` in Gaussian noise, and the answer that rests on it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.lib.recfunctions import drop_fields
 from scipy import stats
 
+from fivevec import hdf5
 from fivevec.config.loader import parse_config
+from fivevec.followup.records import FollowUp
 from fivevec.followup.significance import detections
 from fivevec.followup.track import demodulate, transform
 from fivevec.physics.constants import SIDEREAL_DAY
@@ -18,7 +23,9 @@ from tests.support.workflow import NOMINAL, small_search
 
 
 def p_values(plan, search, two_f):
-    table = pd.DataFrame({"search": search, "two_f": two_f, "loudness": two_f, "verdict": "noise"})
+    table = pd.DataFrame(
+        {"search": search, "local_two_f": two_f, "loudness": two_f, "verdict": "noise"}
+    )
     return with_p_values(plan, table)["p_value"].to_numpy()
 
 
@@ -74,6 +81,44 @@ def test_refined_peaks_of_the_bank_in_noise_are_not_significant_too_often(seeds)
         table = tabulate([(banked.band, banked.findings(0.9).follow_up)])
         least.append(with_p_values(banked.plan, table)["p_value"].min())
     assert_strict(np.array(least), (0.01, 0.1, 0.5), at_most=3)
+
+
+def with_bump(series, amplitude, width, seed):
+    """Add a line at 100.025 Hz whose amplitude and phase wander, so that it is `width` Hz wide."""
+    grid, generator = series.grid, np.random.default_rng(seed)
+    spectrum = generator.normal(size=2 * grid.size).view(complex)
+    line = np.fft.ifft(spectrum / (1 + 1j * np.fft.fftfreq(grid.size, 1 / grid.rate) / width) ** 2)
+    line *= np.exp(2j * np.pi * (100.025 - grid.heterodyne) / grid.rate * np.arange(grid.size))
+    line *= amplitude / series.scale / line.std() * np.repeat(series.window, grid.per_cell)
+    return replace(series, samples=series.samples + line.astype(np.complex64))
+
+
+def test_a_narrow_bump_of_noise_is_judged_by_its_own_level(tmp_path):
+    """One detector and hardly any Doppler shift leave the other tests little to go by."""
+    config = small_search(5, bands={"only": [100], "width": 0.05}, templates={}, detectors=["L1"])
+    tables = [
+        signal_table(run_search(config, tmp_path, lambda s, _, n=n: with_bump(s, 5e-25, 2e-4, n)))
+        for n in range(8)
+    ]
+    table = pd.concat(tables)
+    assert (table["two_f"] > 60).sum() >= 4
+    assert (table["p_value"] > 0.01).all()
+
+
+def test_a_wave_does_not_raise_the_noise_that_it_is_judged_by(tmp_path):
+    wave = {"frequency": 100.025, "h0": 3e-24}
+    config = small_search(5, bands={"only": [100], "width": 0.05}, templates={}, injections=[wave])
+    (row,) = signal_table(run_search(config, tmp_path)).itertuples()
+    assert row.local_two_f == row.two_f > 1000
+
+
+def test_rows_that_an_earlier_version_stored_get_their_p_value(tmp_path):
+    wave = {"frequency": 229.05, "h0": 6e-25, "orbit": "nominal"}
+    plan = run_search(small_search(injections=[wave]), tmp_path)
+    expected, path = signal_table(plan), plan.paths.followup("0229")
+    record = hdf5.load(path, FollowUp)
+    hdf5.save(path, replace(record, rows=drop_fields(record.rows, "local_two_f")))
+    assert signal_table(plan)["p_value"].tolist() == [expected["p_value"].item()]
 
 
 def test_every_band_and_template_counts():

@@ -8,7 +8,7 @@ from fivevec.config.loader import parse_config
 from fivevec.errors import InputError
 from fivevec.limits.estimate import Limit
 from fivevec.workflow.checks import check_plan
-from fivevec.workflow.limit_tables import describe_limits, sensitivity_table
+from fivevec.workflow.limit_tables import describe_limits, limit_rows, sensitivity_table
 from fivevec.workflow.plan import Plan
 from tests.support.limits import PAPER_OFFSETS, limits_search
 from tests.support.stages import run_limits, run_search
@@ -36,6 +36,8 @@ def test_every_band_has_a_limit_and_the_one_with_a_signal_is_marked(run):
     ]
     assert (limits["h0_scaled"] / limits["amplitude"]).tolist() == pytest.approx([1.31] * 2)
     assert (limits["h0"] > limits["h0_scaled"]).all()
+    assert (limits["h0_depth"] * limits["h0"] / limits["asd"]).tolist() == pytest.approx([1, 1])
+    assert run.table("sensitivity")["h0_depth"].tolist() == [limits["h0_depth"][0]]
     assert (limits["error"] / limits["h0_scaled"]).between(0.002, 0.1).all()
     assert (limits["ellipticity"] > 0).all()
     assert limits["h0"][1] > LOUD["h0"]
@@ -49,6 +51,19 @@ def test_the_stored_recovery_curve_crosses_the_confidence_at_the_limit(run):
     row = run.table("upper_limits").iloc[0]
     assert np.interp(row["amplitude"], curve.ladder, curve.recovery) == pytest.approx(0.95)
     assert np.interp(row["h0"], curve.ladder, curve.direct_recovery) == pytest.approx(0.95)
+
+
+def test_the_best_band_is_that_of_the_lowest_direct_limit(run):
+    limits = run.table("upper_limits").assign(detection=False, h0=[3, 2], h0_scaled=[1, 1.5])
+    assert sensitivity_table(Plan(parse_config(TWO_BANDS)), limits)["band"].tolist() == [230]
+
+
+@pytest.mark.parametrize(("p_value", "detection"), [(0.005, True), (0.3, False)])
+def test_a_peak_that_noise_can_explain_is_no_detection(run, p_value, detection):
+    limit = hdf5.load(run.results / "bands/0229/injection-L1.h5", Limit)
+    signals = run.table("signals").assign(frequency=229.1, low=229.1, high=229.1, p_value=p_value)
+    (row,) = limit_rows(Plan(parse_config(TWO_BANDS)), [limit], [], signals)
+    assert row["detection"] == detection
 
 
 def test_a_rerun_gives_the_same_limits(run, tmp_path):

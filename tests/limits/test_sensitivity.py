@@ -67,7 +67,8 @@ def papers_depth(shared_data, run_workflow):
         (limit,) = run.table("upper_limits").itertuples()
         print(
             f"\nDepth {limit.depth:.1f}: h0_scaled {limit.h0_scaled:.3g} ± {limit.error:.1g}, "
-            f"h0 {limit.h0:.3g} ± {limit.h0_error:.1g}, ASD {limit.asd:.3g}"
+            f"h0 {limit.h0:.3g} ± {limit.h0_error:.1g}, h0_depth {limit.h0_depth:.1f}, "
+            f"ASD {limit.asd:.3g}"
         )
         return run.table("bands")["asd"].item() / limit.h0_scaled
 
@@ -80,29 +81,20 @@ def test_the_depth_at_229_hz_over_o3_is_the_papers(papers_depth):
 
 
 @pytest.mark.validate
-@pytest.mark.xfail(
-    raises=AssertionError,
-    strict=True,
-    reason="It is 161, as predicted for the paper's bin spacing; see docs/validation.md",
-)
-def test_the_depth_at_229_hz_over_o3_with_an_exact_orbit_reaches_its_target(papers_depth):
-    assert 165 < papers_depth(offsets=False) < 215
-
-
-@pytest.mark.validate
-def test_finer_bins_reach_both_targets(papers_depth):
+def test_finer_bins_keep_the_papers_depth_in_its_offsets(papers_depth):
     assert 58 < papers_depth(offsets=True, oversampling=1.5) < 76
-    assert 165 < papers_depth(offsets=False, oversampling=1.5) < 215
 
 
 @pytest.mark.validate
-def test_the_limit_for_an_exact_orbit_is_the_predicted_one_over_o3(shared_data):
-    options = {"offsets": {}, "injections": 4600}
-    band = Searched(limits_search(229, 1, O3_DAYS, options, data=o3_noise(shared_data)))
-    found, predicted = band.limit.amplitude, predicted_amplitude(band)
-    depths = band.limit.asd / 1.31 / np.array([found, predicted])
-    print(f"\nDepth {depths[0]:.1f}, predicted {depths[1]:.1f}")
-    assert found / predicted == pytest.approx(1, abs=0.02)
+@pytest.mark.parametrize("oversampling", [1, 1.5])
+def test_the_depth_over_o3_with_an_exact_orbit_is_the_predicted_one(
+    papers_depth, shared_data, oversampling
+):
+    sections = {"data": o3_noise(shared_data), "search": {"oversampling": oversampling}}
+    band = Searched(limits_search(229, 1, O3_DAYS, {"offsets": {}}, **sections))
+    predicted = band.series.asd / (1.31 * predicted_amplitude(band))
+    print(f"\nPredicted depth {predicted:.1f}", end="")
+    assert papers_depth(False, oversampling) == pytest.approx(predicted, rel=0.02)
 
 
 @pytest.mark.parametrize("oversampling", [1, 1.5])

@@ -186,7 +186,7 @@ class _MadeUp:
         for name in ("frequency", "low", "high"):
             rows[name] = band.low + 0.5
         rows["two_f"], rows["h0"], rows["peaks"] = random.uniform(90, 900), 1e-25, 1
-        rows["loudness"] = rows["two_f"]
+        rows["loudness"] = rows["local_two_f"] = rows["two_f"]
         rows[list(ELEMENTS)] = tuple(vars(self.plan.templates["nominal"])[n] for n in ELEMENTS)
         rows[[f"{name}_error" for name in PARAMETERS]] = 1e-9, 1e-26, 0.1, 0.1, 0.1
         rows[[f"{name}_limit" for name in TESTS]], rows["doppler"] = 1, 0.1 if signal else 30

@@ -86,6 +86,11 @@ def assert_numbers_equal_the_tables(report):
     estimates = {"Frequency (Hz)": "frequency", "h0": "h0", "cos ι": "cosi", "ψ (rad)": "psi"}
     estimates = {key: (name, f"{name}_error") for key, name in estimates.items()} | {"2F": "two_f"}
     _compare(report, "signals", csv["signals"].head(200), estimates, Search="search")
+    for shown, p in zip(report.tables.get("signals", ()), csv["signals"]["p_value"], strict=False):
+        if p < 1e-15:
+            assert shown["p-value"] == "< 10−15"
+        else:
+            assert_shows(shown["p-value"], p)
     for number, row in enumerate(csv["signals"].to_dict("records"), start=1):
         shown = {r["Parameter"]: r["Value"] for r in report.tables.get(f"survivor-{number}", ())}
         if shown and row["asini"]:
@@ -93,11 +98,10 @@ def assert_numbers_equal_the_tables(report):
                 assert_shows(shown[key], row[name])
 
     names = {"Search": "search", "Detector": "detector"}
-    best = {"Band (Hz)": "band", "1.31 H0": "h0_scaled", "Direct h0": "h0", "Depth": "depth"}
-    limits = best | {"H0": "amplitude", "1.31 H0": ("h0_scaled", "error")}
-    limits["Direct h0"] = ("h0", "h0_error")
+    best = {"Band (Hz)": "band", "h0": "h0", "Depth": "h0_depth", "1.31 H0": "h0_scaled"}
+    limits = best | {"H0": "amplitude", "1.31 H0": ("h0_scaled", "error"), "h0": ("h0", "h0_error")}
     _compare(report, "limits", csv["upper_limits"].query("method == 'injections'"), limits, **names)
-    best["lg breadth"] = "lg_breadth"
+    best |= {"Its depth": "depth", "lg breadth": "lg_breadth"}
     _compare(report, "best-limits", csv["sensitivity"], best, **names)
 
     if len(bank := csv["bank_bands"].query("status == 'ok'")):
@@ -116,7 +120,10 @@ def assert_numbers_equal_the_tables(report):
         above, survived = re.search(r"Of (\S+) bins? above .*?, (\S+) survived", words).groups()
         assert (above, survived) == (f"{len(candidates):,}", f"{passed:,}" if passed else "none")
     if len(quiet := csv["upper_limits"].query("status == 'ok' and not detection")):
-        assert_shows(re.search(r"h0 < (\S+)", words)[1], quiet["h0_scaled"].min())
+        assert_shows(re.search(r"h0 < (\S+)", words)[1], quiet["h0"].min())
+    found = csv["signals"].query("verdict == 'signal' and p_value < 0.01")
+    assert ("Detection." in words) == bool(len(found))
+    assert ("No detection." in words) == (found.empty and not searched.empty)
 
 
 def _compare(report, name, table, numbers, **labels):

@@ -20,6 +20,9 @@ from fivevec.physics.timing import Timing
 #: A candidate is vetoed if all detectors together have less than this share of one's 2F.
 CONSISTENT_SHARE = 0.9
 
+# The flattening has pushed a wave down if it has this many times the 2F without it.
+_PUSHED_DOWN = 1.05
+
 Data = Sequence[tuple[BandSeries, Timing]]
 
 
@@ -42,9 +45,13 @@ def examine(
         maps[seed.loudness] = around.map(best[seed])
     del flat, pair
 
-    followed = follow_up({NAME: seeds}, load() if seeds else [], options, best.__getitem__)
+    data = [pair for pair in load() if pair[0].samples.size] if seeds else []
+    followed = follow_up({NAME: seeds}, data, options, best.__getitem__)
     shown = [maps[row["loudness"]] for row in followed.rows if row["entry"] >= 0]
-    return replace(findings, follow_up=_with_trials(followed, bank), maps=OrbitMap.stacked(shown))
+    followed = _with_trials(followed, bank)
+    return _restored(
+        replace(findings, follow_up=followed, maps=OrbitMap.stacked(shown)), bank, data
+    )
 
 
 def _vetoed(findings: Findings, bank: BandBank, data: Data) -> tuple[Findings, list[Seed]]:
@@ -52,7 +59,7 @@ def _vetoed(findings: Findings, bank: BandBank, data: Data) -> tuple[Findings, l
     candidates, seeds = np.zeros(len(findings.above), CANDIDATE), []
     singles = np.empty((len(candidates), len(data)))
     for n, result in enumerate(findings.above):
-        seed = Seed(float(result["frequency"]), orbit_of(result), float(result["two_f"]))
+        seed = _seed(result)
         track = _track(data, seed)
         singles[n] = [part.two_f for part in track.by_detector()]
         consistent = track.two_f >= CONSISTENT_SHARE * singles[n].max()
@@ -60,6 +67,41 @@ def _vetoed(findings: Findings, bank: BandBank, data: Data) -> tuple[Findings, l
         if consistent:
             seeds.append(seed)
     return replace(findings, candidates=candidates, detector_two_f=singles), seeds
+
+
+def _restored(findings: Findings, bank: BandBank, data: Data) -> Findings:
+    """Give the peaks of loud waves the 2F that they have in the `data` as they were extracted.
+
+    The flattening cannot tell a line from a wave that dwells on one frequency, but the follow-up
+    can. A wave is pushed down only when it is far above the threshold, so none is lost by then.
+    """
+    loudest, candidates = findings.scan.loudest.copy(), findings.candidates.copy()
+    singles, frequency = findings.detector_two_f.copy(), candidates["frequency"]
+    for row in findings.follow_up.rows:
+        if row["verdict"].decode() != SIGNAL or row["loudness"] < 2 * findings.threshold:
+            continue
+        # The follow-up's 2F allows for noise that is above the band's floor near the wave.
+        local = row["two_f"] / _track(data, _seed(row)).two_f
+        leader = np.argmin(np.abs(candidates["two_f"] - row["loudness"]))
+        loudness = local * _track(data, _seed(loudest[leader])).two_f
+        if loudness < _PUSHED_DOWN * row["loudness"]:
+            continue
+        row["loudness"], row["noise"] = loudness, bank.expected_peaks(min(row["two_f"], loudness))
+        near = np.abs(frequency - frequency[leader]) <= row["reach"]
+        for n in np.flatnonzero(near & candidates["consistent"]):
+            track = _track(data, _seed(loudest[n]))
+            if (two_f := local * track.two_f) > loudest["two_f"][n]:
+                loudest["two_f"][n] = candidates["two_f"][n] = two_f
+                candidates["expected"][n] = bank.expected_peaks(two_f)
+                singles[n] = [local * part.two_f for part in track.by_detector()]
+    order = np.argsort(-loudest["two_f"], kind="stable")
+    above = order[: len(candidates)]
+    scan = replace(findings.scan, loudest=loudest[order])
+    return replace(findings, scan=scan, candidates=candidates[above], detector_two_f=singles[above])
+
+
+def _seed(result: np.void) -> Seed:
+    return Seed(float(result["frequency"]), orbit_of(result), float(result["two_f"]))
 
 
 def _track(data: Data, seed: Seed) -> Track:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from fivevec.data.weights import noise_floor
-from fivevec.followup.track import Track, resolution, transform
+from fivevec.followup.track import BLOCK, Track, resolution, transform
 from fivevec.physics.constants import SIDEREAL_DAY
 
 #: The probability that a quoted error covers the truth: one standard deviation.
@@ -15,6 +15,9 @@ COVERAGE = math.erf(1 / math.sqrt(2))
 
 _SAMPLES = 4000
 _GRID = 128
+
+# The fewest independent bins that the noise beside a peak is measured on.
+_NEAREST_BINS = 32
 
 # Takes (a+, a×) to h0·(1 ± cos ι)²/4·exp(i·[phi0 ± 2ψ]), the two circular polarisations.
 _CIRCULAR = np.array([[1, 1j], [1, -1j]]) / 2
@@ -51,13 +54,44 @@ def with_local_noise(track: Track) -> Track:
     """
     parts = []
     for part in track.by_detector():
-        residual = part.value - part.weight * (part.amplitudes @ part.response)
-        spectrum = transform(residual, part.tau, resolution(part.tau, 1))
-        level = float(noise_floor(np.abs(spectrum) ** 2)) / part.weight.sum()
-        if level <= 0 or abs(math.log(level)) < 0.1 + 4 / math.sqrt(len(residual)):
+        level = float(noise_floor(_residual_power(part)[1]))
+        if level <= 0 or abs(math.log(level)) < 0.1 + 4 / math.sqrt(len(part.tau)):
             level = 1
-        parts.append(replace(part, value=part.value / level, weight=part.weight / level))
+        parts.append(_with_level(part, level))
     return Track.joined(parts)
+
+
+def with_nearest_noise(track: Track) -> Track:
+    """Rescale each detector of a track from `with_local_noise` to any excess closer to the peak.
+
+    A wandering line makes a bump of noise, which can be as narrow as the track's Doppler range. So
+    the mean power is taken over that width and its doubles, and the highest counts if Gaussian
+    noise cannot explain it. The sidebands of a wrong orbit fill only a small part of that range.
+    """
+    parts = []
+    for part in track.by_detector():
+        offset, power = _residual_power(part)
+        seconds = BLOCK * part.weight.sum() ** 2 / np.sum(part.weight**2)
+        level, width = 1.0, max(float(np.ptp(part.arrival)), _NEAREST_BINS / seconds)
+        while width < 2 / BLOCK:
+            mean = float(power[np.abs(offset) <= width / 2].mean())
+            if mean > 1 + 3 / math.sqrt(min(width, 1 / BLOCK) * seconds):
+                level = max(level, mean)
+            width *= 2
+        parts.append(_with_level(part, level))
+    return Track.joined(parts)
+
+
+def _residual_power(part: Track) -> tuple[np.ndarray, np.ndarray]:
+    """Return offsets in Hz, and the power there without the best wave; noise has a mean of 1."""
+    residual = part.value - part.weight * (part.amplitudes @ part.response)
+    spectrum = transform(residual, part.tau, per_day := resolution(part.tau, 1))
+    offset = np.fft.fftfreq(len(spectrum), per_day * SIDEREAL_DAY / len(spectrum))
+    return offset, np.abs(spectrum) ** 2 / part.weight.sum()
+
+
+def _with_level(part: Track, level: float) -> Track:
+    return replace(part, value=part.value / level, weight=part.weight / level)
 
 
 def parameters(track: Track) -> dict[str, float]:

@@ -11,7 +11,7 @@ from fivevec.config.followup import Followup
 from fivevec.data.band import BandSeries
 from fivevec.followup import checks
 from fivevec.followup.clusters import Cluster, cluster
-from fivevec.followup.estimate import best_offset, parameters, with_local_noise
+from fivevec.followup.estimate import best_offset, parameters, with_local_noise, with_nearest_noise
 from fivevec.followup.records import ELEMENTS, NOT_TESTED, ROW, SIGNAL, TESTS, FollowUp, Seed
 from fivevec.followup.track import Track, demodulate, transform
 from fivevec.physics.constants import SIDEREAL_DAY
@@ -140,6 +140,7 @@ class _Band:
         )
         values = _seed_values(seed) | parameters(local)
         values |= {"frequency": seed.frequency + offset, "two_f": local.two_f, "verdict": SIGNAL}
+        values["local_two_f"] = min(local.two_f, with_nearest_noise(local).two_f)
         for name, (figure, limit) in reversed([*zip(TESTS, outcomes, strict=True)]):
             values |= {name: figure, f"{name}_limit": limit}
             if figure > limit:

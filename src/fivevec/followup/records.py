@@ -20,6 +20,7 @@ ELEMENTS = ("asini", "period", "ecc", "argp", "tp")
 #: One cluster. It has `peaks` seeds from `low` to `high` Hz, of which `untested` lie past the
 #: limit on tests, and would take in others within `reach` Hz. `loudness` is that of the seed
 #: that was followed, and `entry` its place in the arrays of `FollowUp`, or −1 if not tested.
+#: `local_two_f` is 2F against the noise right beside the peak.
 ROW = np.dtype(
     [
         ("search", "S64"),
@@ -29,8 +30,19 @@ ROW = np.dtype(
         *((name + suffix, "f8") for name in TESTS for suffix in ("", "_limit")),
         *((name, "f8") for name in ("loudness", "low", "high", "reach")),
         *((name, "i8") for name in ("peaks", "untested", "entry")),
+        ("local_two_f", "f8"),
     ]
 )
+
+
+def completed(rows: np.ndarray) -> np.ndarray:
+    """Return stored rows as `ROW`. Those of version 0.1.0 have only `two_f` for `local_two_f`."""
+    if rows.dtype == ROW:
+        return rows
+    full, names = np.empty(len(rows), ROW), list(rows.dtype.names or ())
+    full["local_two_f"] = rows["two_f"]
+    full[names] = rows[names]
+    return full
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,8 @@ class Response:
     """S as a function of H0, in the `bins` that one injection reaches.
 
     With x = H0/`unit`, S is `quadratics`·(1, x, x²). Its mean and its mean square over the band are
-    the polynomials `mean` and `square` in x, from the constant term up.
+    the polynomials `mean` and `square` in x, from the constant term up. With the robust
+    normalisation they are constant.
     """
 
     bins: np.ndarray
@@ -142,6 +143,8 @@ class Injector:
         kernels.quadratics(self._outputs, shift, outputs, a, b, terms)
         kernels.quadratics(self._outputs, shift, outputs, c, d, terms)
         sums = (kernels.quadratics(self._outputs, shift, outputs, b, c, terms) / len(own)).tolist()
+        if self.selection.robust:
+            sums = [0.0] * len(sums)
         power = terms[2, a:d]
         reached = a + np.flatnonzero(power > REACHED * power.max(initial=0))
         return Response(

@@ -49,6 +49,13 @@ def scientific(value: float, error: float = math.nan) -> str:
     return f"{digits}×10{str(int(power)).translate(_RAISED)}"
 
 
+def chance(value: float) -> str:
+    """Return a probability as `0.23`, `4.10×10⁻⁵` or, far out in the tail, `< 10⁻¹⁵`."""
+    if value < 1e-15:
+        return "< 10⁻¹⁵"
+    return scientific(value) if value < 0.01 else fixed(value, 3 if value < 0.1 else 2)
+
+
 def measured(value: float, error: float, decimals: int) -> str:
     """Return `0.31 ± 0.05`, with more than these decimals if the error needs them."""
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):

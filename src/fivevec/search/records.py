@@ -92,7 +92,8 @@ class Statistic:
     """S over a band and a little past its edges. Without data, `values` is empty.
 
     S at bin `first_bin` + n is `values`[n]·`scale`, in strain². `mean` and `std` are those of S
-    over the band's own bins, and S' = (S − `mean`)/`std`.
+    over the band's own bins or, if `robust`, those of its noise. S' = (S − `mean`)/`std`.
+    A band of less than 4 mHz also has the `median` of S over that much around its middle.
     """
 
     exposure: Exposure
@@ -103,6 +104,8 @@ class Statistic:
     mean: float = 0.0
     std: float = 1.0
     templates: Templates | None = None
+    robust: bool = False
+    median: float | None = None
 
     @property
     def own(self) -> np.ndarray:

@@ -12,11 +12,15 @@ import ducc0
 import numpy as np
 
 from fivevec.physics.band import EDGE_MARGIN
+from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.search import kernels
 from fivevec.search.fourier import RowTransform
 from fivevec.search.records import Resampled, Statistic
 
 _ROWS_PER_WRITE = 16  # one cache line of the result
+
+# The columns in 4 mHz. In much less, a loud wave's peaks and their fringes raise even the median.
+_SURROUNDINGS = round(4e-3 * SIDEREAL_DAY)
 
 
 def compute_statistic(resampled: Resampled, overwrite: bool = False) -> Statistic:
@@ -29,12 +33,18 @@ def compute_statistic(resampled: Resampled, overwrite: bool = False) -> Statisti
     columns = math.ceil(bins.stop / days) + EDGE_MARGIN - first_column
     scale = float(templates.eigenvalues.sum())
     filters = templates.vectors.conj() * (_to_strain(resampled) / math.sqrt(scale))
+    filters = filters.astype(np.complex64)
 
     values = np.empty((columns, days), np.float32)
     recent = np.empty((_ROWS_PER_WRITE, columns), np.float32)
+    narrow = len(bins) < _SURROUNDINGS * days
+    around = np.empty((days * narrow, _SURROUNDINGS), np.float32)
+    near = (columns - _SURROUNDINGS) // 2 + np.arange(_SURROUNDINGS + 4)
     for r, row in enumerate(_rows(resampled, overwrite)):
+        if narrow:
+            kernels.filter_power(row.take(near, mode="wrap").view(np.float32), filters, around[r])
         slot = r % _ROWS_PER_WRITE
-        kernels.filter_power(row.view(np.float32), filters.astype(np.complex64), recent[slot])
+        kernels.filter_power(row.view(np.float32), filters, recent[slot])
         if slot == _ROWS_PER_WRITE - 1 or r == days - 1:
             values[:, r - slot : r + 1] = recent[: slot + 1].T
 
@@ -49,6 +59,7 @@ def compute_statistic(resampled: Resampled, overwrite: bool = False) -> Statisti
         mean * scale,
         std * scale,
         templates,
+        median=float(np.median(around)) * scale if narrow else None,
     )
 
 

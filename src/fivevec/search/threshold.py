@@ -1,6 +1,6 @@
 """Selecting the bins above the threshold."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from fivevec.search.distribution import (
     fit_exponential,
 )
 from fivevec.search.known_lines import KnownLines, inside
+from fivevec.search.normalisation import normalise
 from fivevec.search.records import Exposure, Statistic
 
 #: The most bins above the threshold in one band. S' > 18 cannot give more than one in 325.
@@ -29,6 +30,7 @@ class Selection:
     `peaks` holds the bins with S' above `threshold`, those just past the band's edges included.
     `survival` has two rows: levels of S, and the number of the band's bins above each. `fit` is
     None where listed lines cover the band, and everything is empty or zero without data.
+    `robust` tells that `mean` and `std` are those of the noise alone; see `normalise`.
     """
 
     exposure: Exposure
@@ -42,6 +44,7 @@ class Selection:
     loudest_s: float = 0.0
     eigenvalues: tuple[float, ...] = ()
     fit: ExponentialFit | None = None
+    robust: bool = False
 
     @property
     def has_data(self) -> bool:
@@ -74,11 +77,14 @@ def select(
 
     Where there is no fit, the threshold `fitted` falls back on `analytic`.
     """
+    statistic = normalise(statistic, search)
     exposure, scale, mean, std = statistic.exposure, statistic.scale, statistic.mean, statistic.std
     if statistic.templates is None:
         return Selection(exposure, statistic.orbit)
     levels, below = cumulative(statistic.own, scale)
     fit = lines.fit if lines else fit_exponential(levels, below, mean, std)
+    if fit and statistic.robust:
+        fit = replace(fit, mean=mean, std=std)
     eigenvalues = statistic.templates.eigenvalues
     probability = bin_probability(exposure, search, templates)
     if not isinstance(search.threshold, str):
@@ -115,4 +121,5 @@ def select(
         float(statistic.own[loudest]) * scale,
         tuple(eigenvalues.tolist()),
         fit,
+        statistic.robust,
     )

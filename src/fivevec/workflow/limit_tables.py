@@ -21,9 +21,11 @@ from fivevec.workflow.plan import Plan
 LIMIT_COLUMNS = [
     *("search", "detector", "band", "amplitude", "h0_scaled", "h0", "error", "method"),
     *("h0_error", "status", "detection", "confidence", "asd", "depth", "torque_balance"),
-    "ellipticity",
+    *("ellipticity", "h0_depth"),
 ]
-SENSITIVITY_COLUMNS = ["search", "detector", "band", "h0_scaled", "h0", "depth", "lg_breadth"]
+SENSITIVITY_COLUMNS = [
+    *("search", "detector", "band", "h0_scaled", "h0", "depth", "lg_breadth", "h0_depth")
+]
 
 
 def limit_table(plan: Plan, signals: pd.DataFrame) -> pd.DataFrame:
@@ -74,9 +76,11 @@ def limit_rows(
 
 
 def sensitivity_table(plan: Plan, limits: pd.DataFrame) -> pd.DataFrame:
-    """Return each search's and detector's best limit without a detection, its depth and breadth."""
+    """Return each search's and detector's lowest `h0` without a detection, and its breadth."""
     quiet = limits[(limits["status"] == "ok") & ~limits["detection"].astype(bool)]
-    best = quiet.sort_values("h0_scaled").drop_duplicates(["search", "detector"]).sort_index()
+    best = (
+        quiet.sort_values(["h0", "h0_scaled"]).drop_duplicates(["search", "detector"]).sort_index()
+    )
     breadths = []
     for search, detector in zip(best["search"], best["detector"], strict=True):
         own = limits[(limits["search"] == search) & (limits["detector"] == detector)]
@@ -92,11 +96,13 @@ def describe_limits(limits: pd.DataFrame, sensitivity: pd.DataFrame) -> str:
     """Return the best limits for the terminal; nothing if none were asked for."""
     lines = []
     if len(sensitivity):
-        lines.append(f"The best upper limits, at {100 * limits['confidence'].iloc[0]:g}%:")
-        formats = {"band": "{:.12g}", "h0_scaled": "{:.2e}", "h0": "{:.2e}", "depth": "{:.1f}"}
-        formats |= {"lg_breadth": "{:.1f}"}
-        formatters = [formats.get(str(name), "{}").format for name in sensitivity]
-        lines.append(sensitivity.to_string(index=False, formatters=formatters))
+        lines.append(f"The best upper limits on h0, at {100 * limits['confidence'].iloc[0]:g}%:")
+        formats = {"band": "{:.12g}", "h0": "{:.2e}", "h0_depth": "{:.1f}"}
+        formats |= {"h0_scaled": "{:.2e}", "depth": "{:.1f}", "lg_breadth": "{:.1f}"}
+        shown = sensitivity[["search", "detector", *formats]]
+        formatters = [formats.get(str(name), "{}").format for name in shown]
+        lines.append(shown.to_string(index=False, formatters=formatters))
+        lines.append("Quote h0 and h0_depth. Use h0_scaled and depth to compare with the paper.")
     bands = f"of the {limits['band'].nunique()} bands"
     if count := limits.loc[limits["detection"].astype(bool), "band"].nunique():
         lines.append(f"{count} {bands} hold a detection, which can raise their limit.")
@@ -127,8 +133,8 @@ def _row(plan: Plan, limit: Limit, method: str) -> dict[str, Any]:
         row |= {"h0_scaled": H0_TO_STRAIN * limit.amplitude}
         row |= {"error": H0_TO_STRAIN * limit.amplitude_error}
         row |= {"depth": limit.asd / (H0_TO_STRAIN * limit.amplitude)}
-    if limit.h0:
-        row |= {"h0": limit.h0, "h0_error": limit.h0_error}
+    if limit.h0 and limit.asd:
+        row |= {"h0": limit.h0, "h0_error": limit.h0_error, "h0_depth": limit.asd / limit.h0}
         if options.distance:
             row["ellipticity"] = ellipticity(limit.h0, middle, options.distance)
     return row

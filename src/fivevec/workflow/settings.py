@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 import xxhash
 
+from fivevec.search.normalisation import has_few_bins
+
 if TYPE_CHECKING:
     from fivevec.workflow.plan import Plan
 
@@ -107,6 +109,11 @@ def _threshold(plan: Plan, band: str, detector: str, template: str) -> Settings:
     values = values | {"threshold": search.threshold}
     if isinstance(search.threshold, str):
         values["false_alarm"] = search.false_alarm / len(plan.templates)
+    # A file that does not name its normalisation serves `auto`, and `paper` where that is the same.
+    if search.normalisation == "robust" or (
+        search.normalisation == "paper" and has_few_bins(plan.bands[band], plan.days, search)
+    ):
+        values["normalisation"] = search.normalisation
     return values | {"lines": digest(plan.lines(detector, plan.bands[band]).tolist())}
 
 
@@ -184,6 +191,9 @@ def _injection(plan: Plan, band: str, detector: str) -> Settings:
         if options.vetoes
         else stage_settings(plan, "resample", detector=detector, **which)
     )
+    selection = stage_settings(plan, "threshold", detector=detector, **which)
+    if "normalisation" in selection:
+        values["normalisation"] = selection["normalisation"]
     return values | {"search": digest(search), "box": dataclasses.asdict(plan.limits_box)}
 
 

@@ -17,6 +17,7 @@ from fivevec.followup.records import (
     SIGNAL,
     TESTS,
     FollowUp,
+    completed,
 )
 from fivevec.followup.significance import SIGNIFICANT, detections, p_value, template_trials
 from fivevec.physics.band import Band
@@ -29,6 +30,7 @@ SIGNAL_COLUMNS = [
     *(f"{name}_error" for name in PARAMETERS),
     *(name + suffix for name in TESTS for suffix in ("", "_limit")),
     *("loudness", "peaks", "untested", "low", "high", "at_edge", "band", "entry"),
+    "local_two_f",
 ]
 
 _SHOWN = 10
@@ -50,7 +52,7 @@ def with_p_values(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
     The templates together are one search, and the bank is another. The bank's refinement of the
     orbit is not paid for by more trials: its 2F counts only as far as the scan found it.
     """
-    two_f, bands = table["two_f"].to_numpy(float, copy=True), plan.bands.values()
+    two_f, bands = table["local_two_f"].to_numpy(float, copy=True), plan.bands.values()
     trials = len(plan.templates) * template_trials(two_f, bands, plan.config.span.duration)
     if (bank := (table["search"] == NAME).to_numpy(bool)).any():
         two_f[bank] = np.minimum(two_f, table["loudness"].to_numpy(float))[bank]
@@ -69,7 +71,7 @@ def tabulate(records: Iterable[tuple[Band, FollowUp]]) -> pd.DataFrame:
     for band, record in records:
         bands.add(band)
         edges += [band.low] * len(record.rows)
-        parts.append(record.rows)
+        parts.append(completed(record.rows))
     rows = np.concatenate(parts)
     table = pd.DataFrame(rows).assign(
         search=rows["search"].astype(str), verdict=rows["verdict"].astype(str), band=edges

@@ -11,6 +11,7 @@ import pandas as pd
 from fivevec.config.data import STORED_FORMATS
 from fivevec.data.store import skipped_files
 from fivevec.search.distribution import analytic_threshold
+from fivevec.search.normalisation import FEW_BINS, has_few_bins
 from fivevec.search.threshold import Selection, bin_probability
 from fivevec.search.veto import Candidates
 from fivevec.workflow.plan import Plan
@@ -33,6 +34,7 @@ BAND_COLUMNS = [
     "internal",
     "coincident",
     "note",
+    "normalisation",
 ]
 CANDIDATE_COLUMNS = [
     "template",
@@ -121,6 +123,8 @@ def _band_row(plan: Plan, selection: Selection, candidates: Candidates) -> dict[
         notes.append(
             f"no fitted threshold: {'covered by lines' if lines else 'S cannot be fitted'}"
         )
+    if not selection.robust and has_few_bins(exposure.band, exposure.days, plan.config.search):
+        notes.append(FEW_BINS)
     return row | {
         "asd": exposure.asd,
         "loudest_frequency": selection.loudest_frequency,
@@ -129,6 +133,7 @@ def _band_row(plan: Plan, selection: Selection, candidates: Candidates) -> dict[
         "analytic_threshold": analytic_threshold(np.array(selection.eigenvalues), probability),
         "threshold": selection.threshold,
         "note": "; ".join(notes),
+        "normalisation": "robust" if selection.robust else "paper",
     }
 
 
@@ -146,6 +151,10 @@ def _candidate_table(found: list[np.ndarray], places: list[tuple[str, float]]) -
     return pd.concat([where, table], axis=1)[CANDIDATE_COLUMNS]
 
 
+def _noted(bands: pd.DataFrame, note: str) -> int:
+    return bands.loc[bands["note"].fillna("").str.contains(note), "band"].nunique()
+
+
 def describe(summary: Summary) -> str:
     """Return the counts table, and what survived, for the terminal."""
     lines = ["Candidates after each stage:", summary.counts.to_string(index=False), ""]
@@ -155,12 +164,15 @@ def describe(summary: Summary) -> str:
     bands = summary.bands
     for detector, empty in bands[bands["status"] == "no data"].groupby("detector"):
         lines.append(f"{detector} has no data in {empty['band'].nunique()} of the bands.")
-    if untested := bands.loc[
-        bands["note"].fillna("").str.contains(_ONE_DETECTOR), "band"
-    ].nunique():
+    if untested := _noted(bands, _ONE_DETECTOR):
         lines.append(
             f"The inter-detector veto does not apply in {untested} of the bands, "
             "where only one detector has data."
+        )
+    if narrow := _noted(bands, FEW_BINS):
+        lines.append(
+            f"A loud signal can hide itself in {narrow} of the bands, which have {FEW_BINS}; "
+            "set search.normalisation to robust."
         )
     survivors = summary.candidates[summary.candidates["coincident"].astype(bool)]
     if survivors.empty:

@@ -36,19 +36,19 @@ PUBLISHED = {
     "O3 five-vector": (66.3, 12.1),
 }
 
-_SCALED = f"$h_0 = {H0_TO_STRAIN}\\,H_0$"
+_SCALED = f"${H0_TO_STRAIN}\\,H_0$"
 
 
 @styled
 def sensitivity_figure(findings: Findings, options: UpperLimits) -> Figure:
-    """Draw the limits against frequency: the paper's scaled one, and below it the direct one."""
+    """Draw the limits against frequency: the direct one, and below it the paper's scaled one."""
     table = findings.centred(findings.tables["upper_limits"])
     table = table[table["status"] == "ok"]
     figure, axes = panels(5.6, 2, sharex=True, sharey=True)
     frequency = np.geomspace(*findings.frequency_range)
     balance = torque_balance(frequency, options.torque_balance)
     whose = "" if "torque_balance" in options.model_fields_set else " of Sco X-1"
-    kinds = (("h0_scaled", "error", _SCALED), ("h0", "h0_error", "Direct $h_0$"))
+    kinds = (("h0", "h0_error", "$h_0$"), ("h0_scaled", "error", f"The paper's {_SCALED}"))
     for panel, (value, error, name) in zip(axes[:, 0], kinds, strict=True):
         for detector, own in table.groupby("detector", sort=False):
             _limits(panel, own, value, error, str(detector))
@@ -91,7 +91,7 @@ def _limits(panel: Axes, table: pd.DataFrame, value: str, error: str, detector: 
 
 @styled
 def recovery_figure(limits: list[Limit]) -> Figure:
-    """Draw the share of recovered injections against H0, in a panel for each detector."""
+    """Draw the share of recovered injections against h0, in a panel for each detector."""
     detectors = list(dict.fromkeys(limit.detector for limit in limits))
     edges = sorted({limit.band.low for limit in limits})
     shades = dict(zip(edges, colormaps["viridis"](np.linspace(0, 0.85, len(edges))), strict=True))
@@ -99,15 +99,15 @@ def recovery_figure(limits: list[Limit]) -> Figure:
     for limit in limits:
         panel, colour = axes[0, detectors.index(limit.detector)], shades[limit.band.low]
         label = f"{exact(limit.band.low)} Hz"
-        panel.plot(limit.ladder, limit.recovery, color=colour, label=label)
-        if limit.amplitude:
-            panel.plot(limit.amplitude, limit.confidence, "o", color=colour, markersize=4)
+        panel.plot(limit.ladder, limit.direct_recovery, color=colour, label=label)
+        if limit.h0:
+            panel.plot(limit.h0, limit.confidence, "o", color=colour, markersize=4)
     for panel, detector in zip(axes[0], detectors, strict=True):
         panel.axhline(limits[0].confidence, color=GREY, linestyle=":", linewidth=1)
-        panel.set(title=_name(detector), xlabel="Injected $H_0$")
+        panel.set(title=_name(detector), xlabel="Injected $h_0$")
     axes[0, 0].set(ylabel="Share recovered", ylim=(0, 1.03))
-    low = min(limit.ladder[np.argmax(limit.recovery > 0.01)] for limit in limits)
-    high = max(limit.amplitude or limit.ladder[-1] for limit in limits)
+    low = min(limit.ladder[np.argmax(limit.direct_recovery > 0.01)] for limit in limits)
+    high = max(limit.h0 or limit.ladder[-1] for limit in limits)
     log_scale(axes[0, 0], "x", low / 1.3, high * 1.6, sparse=len(detectors) > 1)
     legend(figure, 5)
     return figure
@@ -122,13 +122,13 @@ def depth_figure(sensitivity: pd.DataFrame) -> Figure:
     row: dict[Any, Any]
     for row in sensitivity.to_dict("records"):
         colour, x = COLOURS[row["detector"]], row["lg_breadth"]
-        direct = row["depth"] * row["h0_scaled"] / row["h0"]
-        panel.plot(x, row["depth"], "o", color=colour, label=_name(row["detector"]))
+        direct = row["h0_depth"]
+        panel.plot(x, direct, "o", color=colour, label=_name(row["detector"]))
         panel.plot([x, x], [row["depth"], direct], color=colour, linewidth=0.6)
-        panel.plot(x, direct, "o", color=colour, markerfacecolor="w")
+        panel.plot(x, row["depth"], "o", color=colour, markerfacecolor="w")
         depths += [row["depth"], *([direct] if math.isfinite(direct) else [])]
-    panel.plot([], [], "o", color=GREY, label=f"From {_SCALED}")
-    panel.plot([], [], "o", color=GREY, markerfacecolor="w", label="From the direct $h_0$")
+    panel.plot([], [], "o", color=GREY, label="From $h_0$")
+    panel.plot([], [], "o", color=GREY, markerfacecolor="w", label=f"From the paper's {_SCALED}")
     for name, (depth, breadth) in PUBLISHED.items():
         panel.plot(breadth, depth, "s", color=GREY, label="Published, for Sco X-1", zorder=1.5)
         # To the right of the O2 search there is no room.

@@ -1,10 +1,12 @@
 """The result in words: what was searched, what survived, the best limit and what is missing."""
 
+import math
 from collections.abc import Iterator
 
 from fivevec.bank.records import NAME
 from fivevec.config.limits import UpperLimits
 from fivevec.followup.records import SIGNAL
+from fivevec.followup.significance import SIGNIFICANT, detections
 from fivevec.limits.estimate import H0_TO_STRAIN
 from fivevec.physics.clock import utc_text
 from fivevec.physics.constants import DAY
@@ -13,6 +15,7 @@ from fivevec.report.findings import Findings
 from fivevec.report.sections.candidates import threshold_words
 from fivevec.report.sections.data import live_time
 from fivevec.report.wording import (
+    chance,
     count,
     counted,
     exact,
@@ -22,6 +25,7 @@ from fivevec.report.wording import (
     scientific,
     searcher,
 )
+from fivevec.search.normalisation import FEW_BINS
 
 _FORMATS = {
     "gwosc": "GWOSC strain",
@@ -35,6 +39,8 @@ _FORMATS = {
 
 def blocks(findings: Findings) -> Iterator[Block]:
     """Yield the opening paragraphs."""
+    if len(findings.searched):
+        yield _verdict(findings)
     yield Paragraph(_searched(findings), "Searched.")
     if artificial := " ".join(_artificial(findings)):
         yield Paragraph(artificial, "This is a test, not an observation.")
@@ -46,6 +52,33 @@ def blocks(findings: Findings) -> Iterator[Block]:
         "whose spin wanders, as an accreting one's may, can be missed, and the limits do not hold "
         "for it.",
         "Assumed.",
+    )
+
+
+def _verdict(findings: Findings) -> Paragraph:
+    signals = findings.tables["signals"]
+    passed, found = signals[signals["verdict"] == SIGNAL], detections(signals)
+    if passed.empty:
+        untested = ", but some went untested" * bool(signals["untested"].sum())
+        return Paragraph(f"No peak passed the vetoes and every test{untested}.", "No detection.")
+    first = passed.iloc[0]
+    words = (
+        f"at {fixed(first['frequency'], 6)} Hz from {searcher(first['search'])}, with 2F = "
+        f"{fixed(first['two_f'], 1)} and h₀ = {scientific(first['h0'], first['h0_error'])}. Its "
+        f"p-value is {chance(first['p_value'])}: the chance that Gaussian noise gives one as loud "
+        "anywhere in that whole search."
+    )
+    if found.empty:
+        return Paragraph(
+            f"Noise can explain the {counted(len(passed), 'cluster')} that passed every test. The "
+            f"most significant is {words}",
+            "No detection.",
+        )
+    which = "It" if len(found) == 1 else "The most significant"
+    return Paragraph(
+        f"{counted(len(found), 'cluster')} passed every test with a p-value below {SIGNIFICANT}. "
+        f"{which} is {words}",
+        "Detection.",
     )
 
 
@@ -86,6 +119,11 @@ def _survived(findings: Findings) -> Iterator[str]:
             f"Of {counted(above, 'bin')} above {threshold_words(findings)}, "
             f"{count(passed) if passed else 'none'} survived the vetoes."
         )
+    if narrow := findings.at(searched["band"][searched["note"].astype(str).str.contains(FEW_BINS)]):
+        yield (
+            f"A loud signal can hide itself in {ranges(narrow)}, where a band has {FEW_BINS}; set "
+            "search.normalisation to robust."
+        )
     detectors = searched.groupby("band")["detector"].nunique()
     alone = findings.at(detectors.index[detectors == 1])
     if len(alone) == len(detectors):
@@ -102,10 +140,10 @@ def _followed(findings: Findings) -> Iterator[str]:
     if findings.config.bank and len(findings.searched):
         found = (signals["search"] == NAME).sum()
         scanned = (findings.tables["bank_bands"]["status"] == "ok").sum()
-        chance = exact(float(f"{scanned * findings.config.bank.false_alarm:.2g}"))
+        expected = exact(float(f"{scanned * findings.config.bank.false_alarm:.2g}"))
         yield (
             f"The bank found {counted(found, 'cluster') if found else 'nothing'}, where Gaussian "
-            f"noise alone makes {chance} on average."
+            f"noise alone makes {expected} on average."
         )
     if signals.empty:
         return
@@ -114,18 +152,14 @@ def _followed(findings: Findings) -> Iterator[str]:
         f"The follow-up looked at {counted(len(signals), 'cluster')} in all, of which "
         f"{count(len(passed)) if len(passed) else 'none'} passed every test."
     )
-    if len(passed):
-        first, which = passed.iloc[0], "It" if len(passed) == 1 else "The loudest of these"
-        yield (
-            f"{which} is at {fixed(first['frequency'], 6)} Hz "
-            f"from {searcher(first['search'])}, with 2F = {fixed(first['two_f'], 1)} and "
-            f"h₀ = {scientific(first['h0'], first['h0_error'])}."
-        )
-    if passed["search"].nunique() > 1:
+    significant = detections(signals)
+    if weak := len(passed) - len(significant):
+        yield f"Noise can explain {count(weak)} of those, by a p-value of {SIGNIFICANT} or more."
+    if significant["search"].nunique() > 1:
         yield "A source makes one cluster in each search that finds it."
-    if near := passed["at_edge"].sum():
+    if near := significant["at_edge"].sum():
         yield (
-            f"Near an end of the searched range: {count(near)} of those that passed. Each may be "
+            f"Near an end of the searched range: {count(near)} of the detections. Each may be "
             "a sideband of a wave just outside."
         )
     if untested := signals["untested"].sum():
@@ -137,19 +171,26 @@ def _best_limit(findings: Findings) -> Iterator[str]:
     if options is None:
         yield "No upper limits were asked for."
         return
-    if (best := findings.tables["sensitivity"].sort_values("h0_scaled")).empty:
+    if (best := findings.tables["sensitivity"].sort_values(["h0", "h0_scaled"])).empty:
         found = (limits["status"] == "ok").any()
         yield "Every band with a limit holds a detection." if found else "No band has a limit."
     else:
         row = best.head(1)[["search", "detector", "band"]].merge(limits).iloc[0]
         how = "by injection" if row["method"] == "injections" else "extrapolated"
         who = searcher(row["search"]) + f" in {row['detector']}" * (row["search"] != NAME)
-        yield (
-            f"h₀ < {scientific(row['h0_scaled'])} at {exact(100 * options.confidence)}% "
-            f"confidence in {ranges(findings.at([row['band']]))}, from {who} ({how}). That is the "
-            f"paper's {H0_TO_STRAIN} H₀; the direct limit on h₀ there is {scientific(row['h0'])}."
+        where = (
+            f"at {exact(100 * options.confidence)}% confidence in "
+            f"{ranges(findings.at([row['band']]))}, from {who} ({how})"
         )
-        yield f"It holds for {_orbits(row['search'], options)}."
+        scaled = f"{H0_TO_STRAIN} H₀ < {scientific(row['h0_scaled'])}"
+        if math.isnan(row["h0"]):
+            yield f"No band has a direct limit on h₀. In the paper's convention, {scaled} {where}."
+        else:
+            yield (
+                f"h₀ < {scientific(row['h0'])} {where}, a depth of {fixed(row['h0_depth'], 1)}/√Hz."
+            )
+            yield f"To compare with the paper: {scaled}, a depth of {fixed(row['depth'], 1)}/√Hz."
+        yield f"The limit holds for {_orbits(row['search'], options)}."
     for search, failed in limits[limits["status"] == "not reached"].groupby("search"):
         yield (
             f"Too few injections would be recovered by {searcher(str(search))} for a limit in "

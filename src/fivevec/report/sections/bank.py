@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from fivevec.bank.records import NAME
 from fivevec.followup.records import SIGNAL
+from fivevec.followup.significance import SIGNIFICANT, detections
 from fivevec.report.blocks import Block, Plot, Table
 from fivevec.report.figures.search import bank_figure
 from fivevec.report.findings import Findings
@@ -23,13 +24,15 @@ def blocks(findings: Findings) -> Iterator[Block]:
         "Above threshold": bands["above_threshold"].sum(),
         "Consistent": bands["consistent"].sum(),
         "Clusters": len(verdicts),
-        "Signals": (verdicts == SIGNAL).sum(),
+        "Passed": (verdicts == SIGNAL).sum(),
+        "Detections": (detections(signals)["search"] == NAME).sum(),
     }
     yield Table(
         "bank",
         f"The bank around the template {options.centre}, at an orbital mismatch of at most "
         f"{exact(options.mismatch)}, summed over its bands. It adds the detectors coherently. A "
-        "peak is consistent unless one detector alone is clearly louder than all together.",
+        "peak is consistent unless one detector alone is clearly louder than all together. A "
+        f"detection passed every test, and has a p-value below {SIGNIFICANT} in the whole bank.",
         list(stages),
         [list(map(count, stages.values()))],
         labels=0,

@@ -22,9 +22,9 @@ def blocks(findings: Findings) -> Iterator[Block]:
     if (limits["status"] == "ok").any():
         yield Plot(
             "sensitivity",
-            f"Upper limits at {level} confidence, with their binomial errors. Above is the paper's "
-            f"convention, {_SCALED}, where the factor is an average over the inclination. Below is "
-            f"the h₀ at which {level} of signals of any inclination are recovered.",
+            f"Upper limits at {level} confidence, with their binomial errors. Above is the h₀ at "
+            f"which {level} of signals of any inclination are recovered. Below, to compare with "
+            f"the paper, is its {_SCALED}, where the factor is an average over the inclination.",
             sensitivity_figure(findings, options),
         )
 
@@ -34,8 +34,8 @@ def blocks(findings: Findings) -> Iterator[Block]:
         "limits",
         f"Upper limits on {findings.source.name} at {level} confidence, from "
         f"{count(options.injections)} injections per band. A band is named by its lower edge. "
-        f"Depth is the ASD over {_SCALED}, in 1/√Hz.",
-        ["Search", "Detector", "Band (Hz)", "H₀", _SCALED, "Direct h₀", "Depth", *distance, "Note"],
+        f"Depth is the ASD over h₀, in 1/√Hz. H₀ and {_SCALED} are for comparing with the paper.",
+        ["Search", "Detector", "Band (Hz)", "h₀", "Depth", "H₀", _SCALED, *distance, "Note"],
         [_limit_row(row, bool(distance)) for row in measured.to_dict("records")],
         labels=2,
     )
@@ -45,7 +45,7 @@ def blocks(findings: Findings) -> Iterator[Block]:
         some = f" Of the {count(total)} bands, {drawn} are drawn." * (drawn < total)
         yield Plot(
             "recovery",
-            f"Recovery curves, by the lower edge of the band. A dot marks the limit on H₀.{some}",
+            f"Recovery curves, by the lower edge of the band. A dot marks the limit on h₀.{some}",
             recovery_figure(list(curves)),
         )
 
@@ -55,12 +55,13 @@ def blocks(findings: Findings) -> Iterator[Block]:
     yield Table(
         "best-limits",
         "The best limit of each search and detector in a band without a detection, with its depth "
-        "in 1/√Hz and the breadth of the search (Wette 2023).",
-        ["Search", "Detector", "Band (Hz)", _SCALED, "Direct h₀", "Depth", "lg breadth"],
+        f"in 1/√Hz and the breadth of the search (Wette 2023). {_SCALED} and its depth are for "
+        "comparing with the paper.",
+        ["Search", "Detector", "Band (Hz)", "h₀", "Depth", _SCALED, "Its depth", "lg breadth"],
         [
             [
                 *(row["search"], row["detector"], exact(row["band"])),
-                *(scientific(row["h0_scaled"]), scientific(row["h0"])),
+                *(scientific(row["h0"]), fixed(row["h0_depth"], 1), scientific(row["h0_scaled"])),
                 *(fixed(row["depth"], 1), fixed(row["lg_breadth"], 1)),
             ]
             for row in best.to_dict("records")
@@ -70,8 +71,8 @@ def blocks(findings: Findings) -> Iterator[Block]:
     yield Plot(
         "depth",
         "Depth against breadth. The published values are from Wette (2023) and, for the O3 "
-        "five-vector search, from Amicucci, Leaci et al. Those searches span a whole observing "
-        "run, and depth grows with the span.",
+        "five-vector search, from Amicucci, Leaci et al., whose depth is that of "
+        f"{_SCALED}. Those searches span a whole observing run, and depth grows with the span.",
         depth_figure(best),
     )
 
@@ -79,12 +80,11 @@ def blocks(findings: Findings) -> Iterator[Block]:
 def _limit_row(row: Mapping[Any, Any], with_ellipticity: bool) -> list[str]:
     notes = [row["status"]] * (row["status"] != "ok") + ["detection"] * bool(row["detection"])
     if row["status"] == "ok" and math.isnan(row["h0"]):
-        notes.append("direct not reached")
+        notes.append("h₀ not reached")
     return [
-        *(row["search"], row["detector"], exact(row["band"]), scientific(row["amplitude"])),
-        scientific(row["h0_scaled"], row["error"]),
-        scientific(row["h0"], row["h0_error"]),
-        fixed(row["depth"], 1),
+        *(row["search"], row["detector"], exact(row["band"])),
+        *(scientific(row["h0"], row["h0_error"]), fixed(row["h0_depth"], 1)),
+        *(scientific(row["amplitude"]), scientific(row["h0_scaled"], row["error"])),
         *[scientific(row["ellipticity"])] * with_ellipticity,
         ", ".join(notes),
     ]

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fivevec.followup.records import ELEMENTS, NOT_TESTED, SIGNAL, TESTS
+from fivevec.followup.significance import SIGNIFICANT
 from fivevec.physics.orbit import Orbit
 from fivevec.report.blocks import Block, Heading, Paragraph, Plot, Table
 from fivevec.report.figures.survivor import orbit_figure, survivor_figure
 from fivevec.report.findings import Findings, Survivor
 from fivevec.report.sections.run import ORBIT_HEADINGS, orbit_cells
-from fivevec.report.wording import MISSING, count, fixed, measured, scientific, searcher
+from fivevec.report.wording import MISSING, chance, count, fixed, measured, scientific, searcher
 
 Row = Mapping[Any, Any]
 
@@ -20,7 +21,7 @@ _QUESTIONS = {
     "doppler": "Is it a line? (Power of the lines that its track meets, over 2F)",
     "growth": "Does the SNR grow steadily? (χ²)",
     "detectors": "Do the detectors agree? (χ²)",
-    "noise": "Is it louder than noise? (Noise peaks expected as high)",
+    "noise": "Is it louder than its band's noise? (Noise peaks expected as high)",
 }
 
 
@@ -33,10 +34,12 @@ def blocks(findings: Findings) -> Iterator[Block]:
     yield Table(
         "signals",
         "Survivors, one row for each cluster of peaks and each search that found it: first those "
-        f"that pass every test, then by the coherent 2F. Errors are one standard deviation.{more}",
-        ["", "Search", "Verdict", "Frequency (Hz)", "2F", "h₀", "cos ι", "ψ (rad)"],
+        "that pass every test, by their p-value, then the others by the coherent 2F. The p-value is "
+        "the chance that Gaussian noise gives one as loud anywhere in that whole search. Errors are "
+        f"one standard deviation.{more}",
+        ["", "Search", "Verdict", "p-value", "Frequency (Hz)", "2F", "h₀", "cos ι", "ψ (rad)"],
         [
-            [str(number), row["search"], _verdict(row), *_estimates(row)]
+            [str(number), row["search"], _verdict(row), chance(row["p_value"]), *_estimates(row)]
             for number, row in enumerate(signals.head(_LISTED).to_dict("records"), start=1)
         ],
         labels=3,
@@ -74,6 +77,7 @@ def _details(survivor: Survivor) -> Iterator[Block]:
         )
     frequency, two_f, h0, cosi, psi = _estimates(row)
     values = {"Frequency (Hz)": frequency, "2F": two_f, "h₀": h0, "cos ι": cosi, "ψ (rad)": psi}
+    values["p-value"] = chance(row["p_value"])
     values["Phase (rad)"] = measured(row["phi0"], row["phi0_error"], 2)
     values |= zip(ORBIT_HEADINGS, orbit_cells(orbit), strict=True)
     known = "refined by the bank" if survivor.orbit_map else "that of the template"
@@ -95,6 +99,8 @@ def _details(survivor: Survivor) -> Iterator[Block]:
 
 
 def _verdict(row: Row) -> str:
+    if row["verdict"] == SIGNAL and not row["p_value"] < SIGNIFICANT:
+        return "not significant"
     return row["verdict"] if row["verdict"] in (SIGNAL, NOT_TESTED) else f"fails {row['verdict']}"
 
 
