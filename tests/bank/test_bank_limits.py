@@ -80,5 +80,7 @@ def test_the_depth_over_o3_is_at_least_190(shared_data):
     limit = estimate(blank_bank_limit(banked.plan, findings), amplitudes, cosi)
     depth = limit.asd / (H0_TO_STRAIN * limit.amplitude)
     print(f"depth {depth:.1f} ± {depth * limit.amplitude_error / limit.amplitude:.1f}")
+    direct = limit.asd / limit.h0
+    print(f"h0_depth {direct:.1f} ± {direct * limit.h0_error / limit.h0:.1f}")
     print(f"loudest 2F {findings.scan.loudest['two_f'][0]:.1f}, threshold {findings.threshold:.1f}")
     assert depth >= 190

@@ -34,9 +34,9 @@ def blocks(findings: Findings) -> Iterator[Block]:
     yield Table(
         "signals",
         "Survivors, one row for each cluster of peaks and each search that found it: first those "
-        "that pass every test, by their p-value, then the others by the coherent 2F. The p-value is "
-        "the chance that Gaussian noise gives one as loud anywhere in that whole search. Errors are "
-        f"one standard deviation.{more}",
+        "that pass every test, by their p-value, then the others by the coherent 2F. The p-value "
+        "is the chance that Gaussian noise gives one as loud anywhere in that whole search. Errors "
+        f"are one standard deviation.{more}",
         ["", "Search", "Verdict", "p-value", "Frequency (Hz)", "2F", "h₀", "cos ι", "ψ (rad)"],
         [
             [str(number), row["search"], _verdict(row), chance(row["p_value"]), *_estimates(row)]
