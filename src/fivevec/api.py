@@ -26,6 +26,7 @@ from fivevec.physics.ephemeris import compute_timing
 from fivevec.physics.timing import Timing
 from fivevec.progress import progress
 from fivevec.search.known_lines import account_for_lines
+from fivevec.search.normalisation import normalise
 from fivevec.search.records import Resampled, Statistic
 from fivevec.search.resample import resample
 from fivevec.search.statistic import compute_statistic, spectrum
@@ -83,7 +84,7 @@ class BandSearch:
 
     def statistic(self, detector: str, template: str | None = None) -> pd.DataFrame:
         """Return `frequency` (Hz), `s` (strain²) and `s_prime` at every bin of the band."""
-        found = compute_statistic(self._resample(detector, template), overwrite=True)
+        found = self._statistic(self._resample(detector, template))
         s = found.values.astype(float) * found.scale
         return self._own_bins(found.frequencies, s=s, s_prime=(s - found.mean) / found.std)
 
@@ -107,7 +108,7 @@ class BandSearch:
                 continue
             frequency, amplitude = spectrum(resampled)
             amplitudes = envelope(frequency, np.abs(amplitude), low, high)
-            found = compute_statistic(resampled, overwrite=True)
+            found = self._statistic(resampled)
             s_prime = envelope(found.frequencies, found.s_prime, low, high)
             if s_prime.shape[1] < 2:
                 raise InputError(
@@ -125,7 +126,7 @@ class BandSearch:
         plan, searches = self._plan, []
         for template in progress(list(plan.templates), "Searching"):
             selections = [
-                self._select(name, compute_statistic(self._resample(name, template), True))
+                self._select(name, self._statistic(self._resample(name, template)))
                 for name in plan.detectors
             ]
             searches.append((template, selections, apply_vetoes(selections, plan.config.search)))
@@ -141,6 +142,9 @@ class BandSearch:
             raise InputError(f"detector: '{detector}' is not one of {', '.join(self._data)}")
         orbit = self._plan.templates[self._template(template)]
         return resample(*self._data[detector], orbit, self._plan.days)
+
+    def _statistic(self, resampled: Resampled) -> Statistic:
+        return normalise(compute_statistic(resampled, overwrite=True), self._plan.config.search)
 
     def _select(self, detector: str, statistic: Statistic) -> Selection:
         plan, listed = self._plan, None

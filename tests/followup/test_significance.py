@@ -113,7 +113,7 @@ def test_a_wave_does_not_raise_the_noise_that_it_is_judged_by(tmp_path):
 
 
 def test_rows_that_an_earlier_version_stored_get_their_p_value(tmp_path):
-    wave = {"frequency": 229.05, "h0": 6e-25, "orbit": "nominal"}
+    wave = {"frequency": 229.05, "h0": 2e-24, "orbit": "nominal"}
     plan = run_search(small_search(injections=[wave]), tmp_path)
     expected, path = signal_table(plan), plan.paths.followup("0229")
     record = hdf5.load(path, FollowUp)

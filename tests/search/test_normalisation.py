@@ -61,6 +61,16 @@ def test_the_papers_way_hides_that_wave_and_the_output_says_so():
     assert "A loud signal can hide itself in 1 of the bands" in describe(found._summary)
 
 
+def test_the_librarys_statistic_and_plot_are_normalised_as_its_tables():
+    wave = {"frequency": 57.3, "h0": 2e-24}
+    config = small_search(3, bands=around(57.3, 1e-3), templates={}, injections=[wave])
+    found = fivevec.search_band(config | {"detectors": ["L1"]}, 57.3)
+    (band,) = found.bands.itertuples()
+    assert band.loudest_s_prime > np.sqrt(band.bins)
+    assert found.statistic("L1")["s_prime"].max() == pytest.approx(band.loudest_s_prime, rel=1e-5)
+    assert found.plot().axes[-1].dataLim.y1 == pytest.approx(band.loudest_s_prime, rel=1e-5)
+
+
 @pytest.mark.parametrize("width", [2e-4, 1e-3, 0.0166])
 def test_pulsar_8_survives_in_a_band_of_any_width(pulsar_8, width):
     bands = fivevec.search_band(pulsar_8 | {"bands": around(PULSAR_8, width)}, PULSAR_8).bands

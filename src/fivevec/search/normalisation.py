@@ -37,7 +37,7 @@ def normalise(statistic: Statistic, search: Search) -> Statistic:
     robust = search.normalisation == "robust" or (
         search.normalisation == "auto" and has_few_bins(exposure.band, exposure.days, search)
     )
-    if not robust or statistic.templates is None:
+    if not robust or statistic.robust or statistic.templates is None:
         return statistic
     if (median := statistic.median) is None:
         levels, below = cumulative(statistic.own, statistic.scale)
