@@ -1,6 +1,6 @@
 """One detector's data in one band, ready to be searched."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class BandSeries:
     0 in gaps. With no data at all, `samples` is empty.
 
     Heterodyned input was averaged over `cadence` seconds along the source frequency `track`.
+    `dropped` has the seconds that were left out, by cause, and is empty where that is not known.
     """
 
     detector: str
@@ -30,6 +31,7 @@ class BandSeries:
     track: float = 0.0
     cadence: float = 0.0
     scale: float = SCALE
+    dropped: dict[str, float] = field(default_factory=dict)
 
     @property
     def live_time(self) -> float:

@@ -1,4 +1,4 @@
-"""From calibrated strain to a complex baseband: high-passed, tapered at gaps and gated.
+"""From calibrated strain to a complex baseband: high-passed, tapered at gaps and cleaned.
 
 The noise below 20 Hz is thousands of times the floor, and any sharp edge would spread it upward.
 So the strain is faded at a gap before it is filtered, and the filter's transient is faded out
@@ -6,6 +6,7 @@ after it. The filter has no phase, and a gain of exactly 1 from `Baseband.low` t
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -13,10 +14,13 @@ from dataclasses import dataclass
 import numpy as np
 from ducc0 import fft
 
-from fivevec.data.gate import TAPER, fade, find_glitches, ramp
+from fivevec.data.bridge import bridge
+from fivevec.data.dropped import Ledger
+from fivevec.data.gate import screen
 from fivevec.data.grid import SCALE
 from fivevec.data.segments import intersect, runs, subtract
 from fivevec.data.shortfft import Baseband, Piece
+from fivevec.data.taper import TAPER, fade, ramp
 
 #: Seconds dropped on each side of a gap, before the taper starts.
 SETTLE = 0.5
@@ -34,7 +38,9 @@ MAX_STRAIN = 1e-8
 _WINDOW, _MARGIN = 128, 6
 _HOP = _WINDOW - 2 * _MARGIN
 _SKIRT = 4.0
-_ZERO_RUN = 8
+
+# This many equal samples in a row are dead.
+_EQUAL_RUN = 8
 
 
 @dataclass(frozen=True)
@@ -76,49 +82,71 @@ def highest_frequency(rate: float) -> float:
     return 1630.0 if rate == 4096 else rate / 2 - 1
 
 
-def usable(strain: Strain, keep: np.ndarray) -> list[Strain]:
-    """Return the parts that lie in the GPS segments `keep` and are neither NaN nor zeroed.
+def usable(strain: Strain, keep: np.ndarray, ledger: Ledger) -> list[Strain]:
+    """Return the parts that lie in the GPS segments `keep`, and are not NaN, zeroed or held.
 
     Raises `ValueError` if they hold values that cannot be strain.
     """
     parts = []
     for start, end in intersect(keep, [strain.start, strain.end]):
         inside = strain.part(strain.index(start), strain.index(end))
-        parts += [inside.part(first, last) for first, last in _filled(inside.samples)]
+        filled = np.array([[0, len(inside.samples)]])
+        for cause, ranges in _unfilled(inside.samples).items():
+            ledger.leave(cause, inside.start + ranges / inside.rate)
+            filled = subtract(filled, ranges).astype(int)
+        parts += [inside.part(first, last) for first, last in filled if first < last]
+    for part in parts:
+        ledger.use(part.start, part.end)
     return parts
 
 
-def _filled(samples: np.ndarray) -> np.ndarray:
+def _unfilled(samples: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the index ranges that are `blank`, and those that are `held`."""
     if not len(samples):
-        return np.empty((0, 2), int)
-    peak = max(samples.max(), -samples.min())
-    # Every run of zeros that counts holds one of these samples.
-    if np.isfinite(peak) and samples[::_ZERO_RUN].all():
-        filled = np.array([[0, len(samples)]])
-    else:
-        finite, zeros = np.isfinite(samples), runs(samples == 0)
-        zeros = zeros[zeros[:, 1] - zeros[:, 0] >= min(_ZERO_RUN, len(samples))]
-        filled = subtract(runs(finite), zeros).astype(int)
+        return {}
+    peak, found = max(samples.max(), -samples.min()), {}
+    # Every run that counts holds two of these in a row.
+    probes = samples[:: _EQUAL_RUN // 2]
+    if not np.isfinite(peak) or not peak or (probes[1:] == probes[:-1]).any():
+        finite, equal = np.isfinite(samples), runs(samples[1:] == samples[:-1]) + np.array([0, 1])
+        equal = equal[equal[:, 1] - equal[:, 0] >= min(_EQUAL_RUN, len(samples))]
+        zero = samples[equal[:, 0]] == 0
+        found = {"blank": np.r_[runs(~finite), equal[zero]], "held": equal[~zero]}
         peak = max(samples.max(where=finite, initial=0), -samples.min(where=finite, initial=0))
     if peak > MAX_STRAIN:
         raise ValueError(
             f"it holds values up to {peak:.2g}, which is not calibrated strain; check the "
             "channel, or leave out those times with data.segments"
         )
-    return filled
+    return found
 
 
-def condition(parts: Iterable[Strain], baseband: Baseband, gate: bool = True) -> Iterator[Piece]:
+def condition(
+    parts: Iterable[Strain], baseband: Baseband, gate: bool = True, ledger: Ledger | None = None
+) -> Iterator[Piece]:
     """Yield the baseband of finite strain that comes in order of time, without overlaps.
 
     Parts that follow each other at one rate are joined. Anything else between them is a gap.
     """
+    for rate, group in itertools.groupby(parts, lambda part: part.rate):
+        held = np.array([[baseband.low, min(baseband.high, highest_frequency(rate))]])
+        yield from clean(_filtered(group, baseband), baseband, held, gate, ledger or Ledger())
+
+
+def clean(
+    pieces: Iterable[Piece], baseband: Baseband, held: np.ndarray, gate: bool, ledger: Ledger
+) -> Iterator[Piece]:
+    """Take out dead stretches, and glitches with `gate`, and keep the lines narrow at all holes."""
+    return bridge(screen(pieces, baseband, held, gate, ledger), baseband, held)
+
+
+def _filtered(parts: Iterable[Strain], baseband: Baseband) -> Iterator[Piece]:
     run = None
     for part in parts:
         if run is not None and not run.continues_with(part):
             yield from run.close()
             run = None
-        run = run or _Run(part.start, part.rate, baseband, gate)
+        run = run or _Run(part.start, part.rate, baseband)
         yield from run.extend(part.samples)
     if run is not None:
         yield from run.close()
@@ -127,8 +155,8 @@ def condition(parts: Iterable[Strain], baseband: Baseband, gate: bool = True) ->
 class _Run:
     """Unbroken strain, filtered window by window (overlap-save) as it arrives."""
 
-    def __init__(self, start: float, rate: int, baseband: Baseband, gate: bool) -> None:
-        self.start, self.rate, self.baseband, self.gate = start, rate, baseband, gate
+    def __init__(self, start: float, rate: int, baseband: Baseband) -> None:
+        self.start, self.rate, self.baseband = start, rate, baseband
         self.count = 0
         # Windows start on whole seconds. Their first sample lies `lag` seconds later.
         self.second = math.floor(start) - _MARGIN
@@ -137,8 +165,7 @@ class _Run:
         self.held = np.zeros(_WINDOW * rate)
 
     def continues_with(self, part: Strain) -> bool:
-        end = self.start + self.count / self.rate
-        return part.rate == self.rate and abs(part.start - end) < 1e-6
+        return abs(part.start - self.start - self.count / self.rate) < 1e-6
 
     def extend(self, samples: np.ndarray) -> Iterator[Piece]:
         self.count += len(samples)
@@ -162,11 +189,7 @@ class _Run:
         overlap = self.held[_HOP * self.rate :].copy()
         series = self._filter(begin, end)
         rate = self.baseband.rate
-        good = np.array([[begin + SETTLE, end - SETTLE]])
-        if self.gate:
-            first, last = (round(edge * rate) for edge in good[0])
-            good = subtract(good, first / rate + find_glitches(series[first:last], self.baseband))
-        factor = fade(good, len(series), rate)
+        factor = fade(np.array([[begin + SETTLE, end - SETTLE]]), len(series), rate)
         first = math.ceil(max(begin, _MARGIN) * rate)
         kept = slice(first, math.floor(min(end, _WINDOW - _MARGIN) * rate))
         piece = Piece(self.second * rate + first, series[kept] * factor[kept], factor[kept])

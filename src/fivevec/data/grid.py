@@ -1,7 +1,7 @@
 """How a band is sampled, and a band as it comes from the store."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -75,22 +75,39 @@ class RawBand:
     `samples` is complex64 on `grid`, and zero in gaps. `live` holds one float32 per cell: the mean
     over the cell of the factor (1 in good data, 0 in gaps, between in tapers and gates) that the
     strain was multiplied by. `covered` is the part of the passband, in Hz, that the input held.
+    `dropped` has the seconds that were left out, by cause, and is empty where that is not known.
     """
 
     grid: Grid
     samples: np.ndarray
     live: np.ndarray
     covered: tuple[float, float]
+    dropped: dict[str, float] = field(default_factory=dict)
+
+    def drop(self, cells: np.ndarray) -> None:
+        """Zero, in place, the cells that a mask or their indices name, as far too quiet."""
+        if self.dropped:
+            self.dropped["quiet"] += round(CELL * float(self.live[cells].sum(dtype=float)), 3)
+        self.samples.reshape(self.grid.cells, -1)[cells] = self.live[cells] = 0
+
+    def without(self, dead: np.ndarray) -> "RawBand":
+        """Drop the cells between the GPS times in the first two columns of `dead`."""
+        starts = self.grid.epoch + CELL * np.arange(self.grid.cells)
+        self.drop(np.searchsorted(dead[:, :2].ravel(), starts, "right") % 2 == 1)
+        return self
 
     def within(self, segments: np.ndarray) -> "RawBand":
         """Zero, in place, what lies outside the sorted GPS `segments`."""
         grid = self.grid
         edges = np.clip(np.ceil((segments.ravel() - grid.epoch) * grid.rate), 0, grid.size)
         edges = np.r_[0, edges, grid.size].astype(int)
-        for start, end in edges.reshape(-1, 2):
-            self.samples[start:end] = 0
         kept = np.r_[0, np.cumsum(np.diff(edges) * (np.arange(len(edges) - 1) % 2))]
         share = np.diff(np.interp(np.arange(grid.cells + 1) * grid.per_cell, edges, kept))
+        if (self.live * grid.per_cell <= share + np.minimum(share, 1)).all() and self.dropped:
+            # The store has these gaps already, with edges that keep its lines narrow.
+            return self
+        for start, end in edges.reshape(-1, 2):
+            self.samples[start:end] = 0
         # The input's own gaps usually are the same ones, and must not count twice.
         np.minimum(self.live, share / grid.per_cell, out=self.live, casting="same_kind")
         return self

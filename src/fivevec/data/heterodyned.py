@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from fivevec.data.band import BandSeries
+from fivevec.data.dead import dead_samples
+from fivevec.data.dropped import CAUSES
 from fivevec.data.grid import CELL, SCALE, Grid
 from fivevec.data.inject import add_wave
 from fivevec.data.par import Pulsar
@@ -31,10 +33,27 @@ class Heterodyned:
     values: np.ndarray
     cadence: float
 
+    def alive(self, segments: np.ndarray) -> tuple["Heterodyned", dict[str, float]]:
+        """Return the samples in the GPS `segments` that are not dead, and the seconds dropped."""
+        kept = np.flatnonzero(np.searchsorted(segments.ravel(), self.times, side="right") % 2)
+        dropped = dict.fromkeys(CAUSES, 0.0)
+        for cause, find in (("blank", np.logical_not), ("held", _held), ("quiet", self._quiet)):
+            dead = find(self.values[kept])
+            dropped[cause], kept = round(float(dead.sum()) * self.cadence, 3), kept[~dead]
+        return Heterodyned(self.times[kept], self.values[kept], self.cadence), dropped
+
+    def _quiet(self, values: np.ndarray) -> np.ndarray:
+        dead = dead_samples(np.abs(values) ** 2 * 2 * self.cadence)
+        # Differences show samples that barely move, wherever they stand.
+        still = dead_samples(np.abs(np.diff(values)) ** 2 * self.cadence)
+        dead[1:] |= still
+        dead[:-1] |= still
+        return dead
+
 
 def read_heterodyned(paths: Sequence[str | Path]) -> Heterodyned:
-    """Read rows of `GPS real imag`. A row of zeros is a gap, and a repeated row counts once."""
-    rows = np.unique(np.concatenate([read_numbers(path, 3) for path in paths]), axis=0)
+    """Read rows of `GPS real imag`, with or without a deviation. A repeated row counts once."""
+    rows = np.unique(np.concatenate([read_numbers(path, 3, 4)[:, :3] for path in paths]), axis=0)
     name = ", ".join(map(str, paths))
     if not FIRST_GPS <= rows[0, 0] <= rows[-1, 0] <= LAST_GPS:
         raise InputError(f"{name}: the first column must be GPS seconds")
@@ -44,7 +63,6 @@ def read_heterodyned(paths: Sequence[str | Path]) -> Heterodyned:
     cadence = float(np.median(steps))
     if steps.min() <= cadence / 2:
         raise InputError(f"{name}: two different samples overlap at GPS {rows[steps.argmin(), 0]}")
-    rows = rows[rows[:, 1:].any(axis=1)]
     return Heterodyned(rows[:, 0], rows[:, 1] + 1j * rows[:, 2], cadence)
 
 
@@ -62,8 +80,8 @@ def restore(
     Each sample becomes a pulse whose spectrum is flat over the ±1/(2·cadence) that the data hold.
     The band's Fourier transform there is then that of the samples, on whatever grid they lie.
     """
-    kept = np.searchsorted(segments.ravel(), data.times, side="right") % 2 == 1
-    t, values = data.times[kept] - grid.epoch, data.values[kept]
+    data, dropped = data.alive(segments)
+    t, values = data.times - grid.epoch, data.values
     live, psd = np.zeros(grid.cells, np.float32), np.zeros(grid.cells)
     samples = np.empty(0, np.complex64)
     if len(t) >= _PIECE:
@@ -94,7 +112,13 @@ def restore(
         weights_from(psd, live, weights),
         pulsar.frequency,
         data.cadence,
+        dropped=dropped,
     )
+
+
+def _held(values: np.ndarray) -> np.ndarray:
+    """Tell which samples only repeat the one before."""
+    return np.diff(values, prepend=np.nan) == 0
 
 
 def _variances(values: np.ndarray) -> np.ndarray:

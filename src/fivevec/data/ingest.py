@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fivevec.data.dropped import describe_dropped
 from fivevec.data.grid import CELL
 from fivevec.data.readers.base import InputFile, Reader
 from fivevec.data.shortfft import transform
@@ -27,10 +28,12 @@ def write_stretch(
         if found := reader.pieces(files, keep):
             baseband, pieces = found
             writer.add(transform(pieces, baseband), baseband.columns)
-        header = writer.finish(reader.covered, reader.skipped.items())
+        tally = reader.ledger.tally()
+        header = writer.finish(reader.covered, reader.skipped.items(), tally)
     for note in reader.notes:
         _log.warning(note)
     for name, cause in header.skipped:
         _log.warning("Skipped %s: %s", name, cause)
     _log.info("%d files gave %.0f s of live time", len(files), CELL * header.live.sum(dtype=float))
+    _log.info("Dropped: %s", describe_dropped(tally.dropped))
     return header

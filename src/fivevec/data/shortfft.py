@@ -65,6 +65,10 @@ class Piece:
     samples: np.ndarray
     factor: np.ndarray
 
+    def part(self, first: int, end: int) -> "Piece":
+        """Return a view of the samples from `first` up to `end`."""
+        return Piece(self.first + int(first), self.samples[first:end], self.factor[first:end])
+
 
 @dataclass(frozen=True)
 class ShortFFT:
@@ -83,6 +87,45 @@ def columns_of(low: float, high: float) -> range:
     """Return the columns that a passband and its roll-off touch."""
     per_hz = LENGTH / COLUMN
     return range(math.floor((low - ROLL_OFF) * per_hz), math.ceil((high + ROLL_OFF) * per_hz))
+
+
+def windows(pieces: Iterable[Piece], core: int, margin: int) -> Iterator[Piece]:
+    """Cut pieces anew, into `core` samples with a `margin` on each side, and zeros in the gaps.
+
+    The cores cover all the data once, and start afresh after a long gap. Each window is a copy.
+    """
+    size = core + 2 * margin
+
+    def blank(first: int) -> Piece:
+        return Piece(first, np.zeros(size, np.complex64), np.zeros(size, np.float32))
+
+    def following(window: Piece) -> Piece:
+        after = blank(window.first + core)
+        _copy(window, after)
+        return after
+
+    held, reached = None, 0
+    for piece in pieces:
+        while len(piece.samples):
+            held = held or blank(piece.first - margin)
+            _copy(piece, held)
+            if piece.first + len(piece.samples) <= held.first + size:
+                reached = piece.first + len(piece.samples)
+                break
+            apart = reached <= held.first + size - margin and piece.first >= held.first + size
+            done, held = held, None if apart else following(held)
+            yield done
+    while held is not None and reached > held.first + margin:
+        done, held = held, following(held)
+        yield done
+
+
+def _copy(source: Piece, target: Piece) -> None:
+    shift = source.first - target.first
+    first, end = max(shift, 0), min(shift + len(source.samples), len(target.samples))
+    if first < end:
+        target.samples[first:end] = source.samples[first - shift : end - shift]
+        target.factor[first:end] = source.factor[first - shift : end - shift]
 
 
 def transform(pieces: Iterable[Piece], baseband: Baseband) -> Iterator[ShortFFT]:
@@ -163,10 +206,10 @@ class BandBuilder:
         """Note that some of the input held only `low` to `high` Hz."""
         self._covered = (max(self._covered[0], low), min(self._covered[1], high))
 
-    def finish(self) -> RawBand:
-        """Return the band."""
+    def finish(self, dropped: dict[str, float]) -> RawBand:
+        """Return the band, given the account of what its input lost."""
         self._samples[self._live == 0] = 0
-        return RawBand(self.grid, self._samples.reshape(-1), self._live, self._covered)
+        return RawBand(self.grid, self._samples.reshape(-1), self._live, self._covered, dropped)
 
 
 def _add_at(total: np.ndarray, first: int, part: np.ndarray) -> None:

@@ -2,14 +2,14 @@
 
 A stretch file holds a `Header` and the datasets `bins/<n>`, each with up to `Header.per_group`
 consecutive blocks in the shape (columns, blocks, COLUMN). A band is therefore one contiguous read
-per dataset. `xxh3/<n>` has the checksum of every column.
+per dataset. `xxh3/<n>` has the checksum of every column. `tally` is a `Tally`, if the file has one.
 """
 
 import itertools
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ import numpy as np
 import xxhash
 
 from fivevec import hdf5
+from fivevec.data.dropped import Tally, add_up, dead_at, dead_times
 from fivevec.data.grid import CELL, Grid, RawBand
 from fivevec.data.shortfft import BLOCK, COLUMN, BandBuilder, ShortFFT
 from fivevec.errors import DamagedFileError, InputError
@@ -49,6 +50,7 @@ class Manifest:
     """The stretch files that hold data, relative to the manifest, and the input left out.
 
     Snakemake judges a small file by its bytes, so `digests` makes them change with any stretch.
+    `dropped` adds up the stretches' tallies, and `dead` lists the `dead_times` that they show.
     """
 
     files: np.ndarray
@@ -56,6 +58,8 @@ class Manifest:
     digests: np.ndarray
     live_time: float
     skipped: np.ndarray
+    dropped: dict[str, float] = field(default_factory=dict)
+    dead: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
 
 
 class StretchWriter:
@@ -98,8 +102,12 @@ class StretchWriter:
         self._file[f"xxh3/{group}"] = checksums = np.array(digests, np.uint64)
         self._hash.update(checksums.tobytes())
 
-    def finish(self, covered: np.ndarray, skipped: Iterable[tuple[str, str]]) -> Header:
-        """Write the header, and return it."""
+    def finish(
+        self, covered: np.ndarray, skipped: Iterable[tuple[str, str]], tally: Tally | None = None
+    ) -> Header:
+        """Write the header and the tally, and return the header."""
+        if tally is not None:
+            hdf5.write_group(self._file.create_group("tally"), tally)
         header = Header(
             starts=np.array(self._starts, np.int64),
             live=np.array(self._live, np.float32).reshape(-1, BLOCK // CELL),
@@ -128,9 +136,11 @@ def write_manifest(
 ) -> Manifest:
     """List finished stretch files. `skipped` adds input files that no stretch has tried."""
     files, spans, digests, live_time, causes = [], [], [], 0.0, dict(skipped)
+    tallies = []
     for stretch in stretches:
         with _opened(Path(stretch)) as file:
             header = hdf5.read_group(file["header"], Header)
+            tallies.append(hdf5.read_group(file["tally"], Tally) if "tally" in file else None)
         for name, cause in header.skipped:
             causes.setdefault(name, cause)
         if len(header.starts):
@@ -144,6 +154,8 @@ def write_manifest(
         digests=np.array(digests, np.uint64),
         live_time=live_time,
         skipped=_encode(itertools.chain(*sorted(causes.items()))).reshape(-1, 2),
+        dropped=add_up(tally.dropped if tally else {} for tally in tallies),
+        dead=dead_times(filter(None, tallies)),
     )
     hdf5.save(path, manifest, provenance)
     return manifest
@@ -166,7 +178,7 @@ def read_band(manifest: str | Path, grid: Grid) -> RawBand:
         if start < grid.epoch + grid.cells * CELL and end > grid.epoch:
             with _opened(Path(manifest).parent / os.fsdecode(name)) as file:
                 _add_stretch(file, builder)
-    return builder.finish()
+    return builder.finish(listed.dropped).without(dead_at(listed.dead, (grid.low + grid.high) / 2))
 
 
 def _add_stretch(file: h5py.File, builder: BandBuilder) -> None:

@@ -6,8 +6,10 @@ import ducc0
 import numpy as np
 
 from fivevec.data.band import BandSeries
+from fivevec.data.dead import dead_runs
 from fivevec.data.grid import CELL, SCALE, RawBand
 from fivevec.data.segments import runs
+from fivevec.data.taper import ramp
 from fivevec.physics.band import Band
 
 # A floor is measured on this many cells, or on more if they would hold too few frequency bins.
@@ -18,16 +20,39 @@ _WANTED_BINS, _FEWEST_BINS = 512, 32
 _CLIP = 4.0
 _CLIPPED_MEAN = 1 - _CLIP / math.expm1(_CLIP)
 
+# The noise of the weighted band is measured again if its power is this far from the floor's.
+_TOLERANCE = 0.03
 
-def weigh(raw: RawBand, detector: str, band: Band, weights: bool = True) -> BandSeries:
-    """Measure the noise floor and weight the samples by its inverse, in place."""
-    psd = _measure_psd(raw) if raw.live.any() else np.zeros(raw.grid.cells)
+# With this many times the floor's power in lines, the steps of the weights would spread them.
+_LINE_POWER, _STEP_SECONDS = 100.0, 32
+
+
+def weigh(
+    raw: RawBand, detector: str, band: Band, weights: bool = True, simulated: bool = False
+) -> BandSeries:
+    """Measure the noise floor and weight the samples by its inverse, in place.
+
+    Unless the data are `simulated`, what is dead in this band alone is dropped here.
+    """
+    psd = _measure_psd(raw)
+    for _ in range(0 if simulated else 3):
+        if not (dead := _dead_cells(psd)).any():
+            break
+        raw.drop(dead)
+        psd = _measure_psd(raw)
     live = np.where(psd > 0, raw.live, 0).astype(np.float32)
-    weight = weights_from(psd, live, weights)
-    if not live.any():
-        return BandSeries(detector, band, raw.grid, np.empty(0, np.complex64), live, psd, weight)
-    raw.samples.view(np.float32).reshape(raw.grid.cells, -1)[...] *= weight[:, np.newaxis]
-    return BandSeries(detector, band, raw.grid, raw.samples, live, psd, weight)
+    weight, samples = weights_from(psd, live, weights), np.empty(0, np.complex64)
+    if live.any():
+        samples = raw.samples
+        pairs = samples.view(np.float32).reshape(raw.grid.cells, -1)
+        pairs *= weight[:, np.newaxis]
+        variance = float(np.sum(psd * weight**2 * live)) / SCALE**2
+        excess = _power_over_floor(raw, variance)
+        if excess > _LINE_POWER:
+            _soften_steps(raw, weight)
+        if abs(excess - 1) > _TOLERANCE:
+            psd *= _noise_over_floor(raw, variance)
+    return BandSeries(detector, band, raw.grid, samples, live, psd, weight, dropped=raw.dropped)
 
 
 def weights_from(psd: np.ndarray, live: np.ndarray, weights: bool) -> np.ndarray:
@@ -50,15 +75,83 @@ def noise_floor(power: np.ndarray) -> np.ndarray:
     return (power * kept).sum(axis=-1) / np.count_nonzero(kept, axis=-1) / _CLIPPED_MEAN
 
 
-def _measure_psd(raw: RawBand) -> np.ndarray:
-    """Return the one-sided floor per cell, from Hann periodograms of pieces that avoid gaps.
+def _dead_cells(psd: np.ndarray) -> np.ndarray:
+    dead, on = np.zeros(len(psd), bool), np.flatnonzero(psd > 0)
+    # Each piece counts once.
+    firsts = np.r_[np.flatnonzero(np.diff(psd[on], prepend=0)), len(on)]
+    for first, end in firsts[dead_runs(psd[on[firsts[:-1]]])]:
+        dead[on[first:end]] = True
+    return dead
 
-    The edge of a gap would spread a strong line over the band. A cell that is in no piece takes
-    the floor of the nearest one that is.
+
+def _power_over_floor(raw: RawBand, variance: float) -> float:
+    """Return the power of a weighted band over that of its floor, given Σ psd·weight²·live."""
+    grid, pairs = raw.grid, raw.samples.view(np.float32).reshape(raw.grid.cells, -1)
+    power = float(np.einsum("ij,ij->i", pairs, pairs).sum(dtype=float))
+    frequency = grid.heterodyne + np.linspace(-0.5, 0.5, 4096) * grid.rate
+    width = np.mean(grid.passband(frequency) ** 2) * grid.rate
+    return power / (2 * width * grid.per_cell * variance)
+
+
+def _noise_over_floor(raw: RawBand, variance: float) -> float:
+    """Return the noise of a weighted band, lines aside, over what its pieces' floors predict.
+
+    Pieces miss what lies at their ends. Here the squared tapers add up to 1, so every sample
+    counts as it does in the search. A ratio that chance explains is returned as 1.
     """
+    grid = raw.grid
+    bins_per_cell = (raw.covered[1] - raw.covered[0]) * CELL
+    hop = min(max(248, math.ceil(4 * _WANTED_BINS / bins_per_cell)), grid.cells) * grid.per_cell
+    edge = min(hop, 8 * grid.per_cell)
+    size = ducc0.fft.good_size(hop + edge)
+    taper = np.ones(hop + edge, np.float32)
+    taper[:edge] = np.sin(np.pi / 2 * ramp((np.arange(edge) + 0.5) / edge))
+    taper[hop:] = taper[:edge][::-1]
+    # Most parts of the band lie clear of a line's skirt.
+    inside = np.fft.fftshift(np.arange(size))[np.fft.fftshift(_inside(raw, size))]
+    parts = min(max(len(inside) // _WANTED_BINS, 1), 15)
+    inside, total = inside[: len(inside) // parts * parts].reshape(parts, -1), np.zeros(parts)
+    for first in range(-edge, grid.size, hop):
+        skipped, block = max(-first, 0), np.zeros(size, np.complex64)
+        part = raw.samples[first + skipped : first + hop + edge]
+        block[: len(part)] = part * taper[skipped : skipped + len(part)]
+        if part.any():
+            amplitude = np.abs(ducc0.fft.c2c(block, out=block)[inside])
+            total += noise_floor(np.square(amplitude, dtype=float))
+    ratio = float(np.median(total)) / (2 * grid.rate * grid.per_cell * variance)
+    chance = 5 / math.sqrt(bins_per_cell * raw.live.sum())
+    return ratio if ratio and abs(math.log(ratio)) > max(_TOLERANCE, chance) else 1.0
+
+
+def _soften_steps(raw: RawBand, weight: np.ndarray) -> None:
+    """Let a weighted band pass smoothly from one weight to the next, within the heavier cell."""
+    cells = raw.samples.reshape(raw.grid.cells, -1)
+    rise = ramp((np.arange(raw.grid.per_cell) + 0.5) / (_STEP_SECONDS * raw.grid.rate))
+    padded = np.pad(weight, 1)
+    for other, shape in ((padded[:-2], 1 - rise), (padded[2:], 1 - rise[::-1])):
+        # At a gap, only data that reach right up to it lack a taper.
+        for cell in np.flatnonzero((other < weight) & ((other > 0) | (raw.live > 0.999))):
+            cells[cell] *= 1 - (1 - other[cell] / weight[cell]) * shape
+
+
+def _inside(raw: RawBand, size: int) -> np.ndarray:
+    """Tell which bins of an FFT of this size the input held."""
+    frequency = raw.grid.heterodyne + np.fft.fftfreq(size, 1 / raw.grid.rate)
+    return (frequency >= raw.covered[0]) & (frequency <= raw.covered[1])
+
+
+def _measure_psd(raw: RawBand) -> np.ndarray:
+    """Return the one-sided floor per cell, from Hann periodograms of pieces between the gaps.
+
+    Gates lie within the pieces. A cell that is in no piece takes the floor of the nearest one.
+    """
+    if not raw.live.any():
+        return np.zeros(raw.grid.cells)
+    mostly = np.pad(raw.live > 0.5, 1)
+    whole = (raw.live > 0.999) | (mostly[:-2] & mostly[1:-1] & mostly[2:])
     bins_per_cell = (raw.covered[1] - raw.covered[0]) * CELL
     longest = max(_PIECE_CELLS, math.ceil(_WANTED_BINS / bins_per_cell))
-    pieces = _pieces(raw.live > 0.999, longest, math.ceil(_FEWEST_BINS / bins_per_cell))
+    pieces = _pieces(whole, longest, math.ceil(_FEWEST_BINS / bins_per_cell))
     if sum(length * len(starts) for length, starts in pieces.items()) < raw.live.sum() / 2:
         # Gaps are everywhere, so pieces have to include them.
         length = min(longest, raw.grid.cells)
@@ -94,9 +187,7 @@ def _piece_floors(raw: RawBand, cells: np.ndarray) -> np.ndarray:
     hann = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size) ** 2
     pieces *= hann
     ducc0.fft.c2c(pieces, axes=(1,), out=pieces)
-    frequency = grid.heterodyne + np.fft.fftfreq(size, 1 / grid.rate)
-    inside = (frequency >= raw.covered[0]) & (frequency <= raw.covered[1])
-    power = np.square(np.abs(pieces.compress(inside, axis=1)), dtype=float)
+    power = np.square(np.abs(pieces.compress(_inside(raw, size), axis=1)), dtype=float)
     energy = raw.live[cells] @ (hann**2).reshape(cells.shape[1], -1).sum(axis=1, dtype=float)
     # The series is analytic, so its two-sided density is twice the strain's one-sided one.
     return noise_floor(power) / (2 * grid.rate * energy) * SCALE**2

@@ -29,7 +29,7 @@ def extract_band(plan: Plan, band: Band, timing: Timing) -> BandSeries:
             raw = simulate(
                 data, detector, grid, simulated_segments(data, detector, span.start, span.end)
             )
-        series = weigh(raw, detector, band, data.weights)
+        series = weigh(raw, detector, band, data.weights, data.format == "simulated")
     for signal in plan.signals:
         inject(series, timing, signal)
     return series

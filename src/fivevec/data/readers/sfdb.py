@@ -24,7 +24,7 @@ from fivevec.data.readers.spectra import (
     whole_duration,
 )
 from fivevec.data.readers.strain import conditioned
-from fivevec.data.segments import runs
+from fivevec.data.segments import intersect, runs
 from fivevec.data.shortfft import Baseband, Piece
 from fivevec.errors import InputError
 
@@ -126,18 +126,21 @@ class SFDBReader(SpectraReader):
     def _strain(self, blocks: list[_SFDB], keep: np.ndarray) -> Iterator[Strain]:
         rate = round(blocks[0].rate)
         paths = {block.start: block.path for block in blocks}
-        for total in overlap_add(filter(None, map(self._samples, blocks)), rate):
+        found = (self._samples(block, keep) for block in blocks)
+        for total in overlap_add(filter(None, found), rate):
             for first, end in runs(total.weight >= FAINTEST):
                 samples = total.samples[first:end] / total.weight[first:end]
                 with self.guard(paths[total.start]):
-                    yield from usable(Strain(total.start + first / rate, rate, samples), keep)
+                    strain = Strain(total.start + first / rate, rate, samples)
+                    yield from usable(strain, keep, self.ledger)
 
-    def _samples(self, block: _SFDB) -> Windowed | None:
+    def _samples(self, block: _SFDB, keep: np.ndarray) -> Windowed | None:
         """Return a block's windowed strain, or None for a gap."""
         with self.guard(block.path):
             whole_rate(block.rate)
             bins = self.bins(block, 0, block.count)
             if not holds_data(bins, block):
+                self.ledger.leave("blank", intersect(keep, block.span))
                 return None
             spectrum = np.zeros(block.count + 1, complex)
             np.multiply(bins, block.scale / block.duration, out=spectrum[:-1], dtype=complex)
@@ -149,6 +152,7 @@ class SFDBReader(SpectraReader):
                 weight = weight.copy()
             for first, end in zeroed:
                 samples[first:end] = weight[first:end] = 0
+            self.ledger.leave("blank", intersect(keep, block.start + zeroed / block.rate))
             return Windowed(block.start, samples, weight)
         return None
 

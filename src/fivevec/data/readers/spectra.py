@@ -10,17 +10,19 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from ducc0 import fft
 
-from fivevec.data.condition import MAX_STRAIN
-from fivevec.data.gate import fade, ramp
+from fivevec.data.condition import MAX_STRAIN, clean
+from fivevec.data.dropped import Ledger
 from fivevec.data.grid import SCALE
 from fivevec.data.readers.base import InputFile, Reader, check_size
 from fivevec.data.segments import intersect, merge
 from fivevec.data.shortfft import Baseband, Piece
+from fivevec.data.taper import fade, ramp
 from fivevec.errors import InputError
 
 #: Where the summed windows are below this, the data are a gap: dividing would amplify errors.
@@ -66,6 +68,11 @@ class Block:
     window: Window
 
     @property
+    def span(self) -> tuple[float, float]:
+        """Its first and last GPS time."""
+        return self.start, self.start + self.duration
+
+    @property
     def frequencies(self) -> tuple[float, float]:
         """The range that it holds, in Hz."""
         return self.first / self.duration, (self.first + self.count) / self.duration
@@ -83,6 +90,10 @@ class Windowed:
 class SpectraReader(Reader):
     """A reader of files that hold FFTs."""
 
+    @cached_property
+    def ledger(self) -> Ledger:
+        return Ledger()
+
     @abstractmethod
     def blocks(self, path: Path) -> list[Block]:
         """Return the FFTs in a file, from their headers."""
@@ -94,7 +105,7 @@ class SpectraReader(Reader):
 
     def times(self, path: Path) -> np.ndarray:
         """Return the GPS segments that the FFTs span."""
-        return merge([(block.start, block.start + block.duration) for block in self.blocks(path)])
+        return merge([block.span for block in self.blocks(path)])
 
     def frequencies(self, path: Path) -> tuple[float, float]:
         """Return the range that every FFT of the file holds."""
@@ -131,13 +142,14 @@ class SpectraReader(Reader):
                 "have no frequency in common"
             )
         baseband = Baseband(float(self.covered[0, 0]), float(self.covered[-1, 1]))
-        inverted = (self._invert(group, baseband) for group in groups)
+        inverted = (self._invert(group, baseband, keep) for group in groups)
         sums = overlap_add(filter(None, inverted), baseband.rate)
         # The tapers of abutting FFTs are too short to be undone, and are left in the data.
         undo = all(block.window.share >= 0.05 for block in blocks)
-        return baseband, (_unwindow(total, baseband.rate, keep, undo) for total in sums)
+        pieces = (_unwindow(total, baseband.rate, keep, undo) for total in sums)
+        return baseband, clean(pieces, baseband, self.covered, False, self.ledger)
 
-    def _invert(self, group: list[Block], baseband: Baseband) -> Windowed | None:
+    def _invert(self, group: list[Block], baseband: Baseband, keep: np.ndarray) -> Windowed | None:
         """Return the baseband of the FFTs of one time, or None for a gap."""
         duration, rate = group[0].duration, baseband.rate
         low = math.floor((baseband.low - _SPARE) * duration)
@@ -157,8 +169,11 @@ class SpectraReader(Reader):
                         2 * block.scale / (duration * SCALE)
                     )
                     filled.append(block.frequencies)
+                elif first < end:
+                    self.ledger.leave("blank", intersect(keep, block.span))
         if not np.array_equal(intersect(filled, self.covered), self.covered):
             return None
+        self.ledger.use(*group[0].span)
         second, fraction = divmod(group[0].start, 1)
         index = math.ceil(fraction * rate)
         lag = index / rate - fraction

@@ -3,14 +3,16 @@
 import itertools
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from fivevec.config.base import suggest
 from fivevec.data.condition import SHORTEST, Strain, condition, highest_frequency, usable
+from fivevec.data.dropped import Ledger
 from fivevec.data.readers.base import InputFile, Reader
-from fivevec.data.segments import intersect, runs
+from fivevec.data.segments import intersect, runs, subtract
 from fivevec.data.shortfft import Baseband, Piece
 from fivevec.errors import InputError
 
@@ -22,6 +24,10 @@ _USUAL_FLAGS = ("DATA", "CBC_CAT1")
 
 class StrainReader(Reader):
     """A reader of files that hold strain as a time series."""
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return Ledger()
 
     @abstractmethod
     def read(self, path: Path, keep: np.ndarray) -> Iterator[Strain]:
@@ -41,9 +47,12 @@ class StrainReader(Reader):
                 continue
             overlapping = [other for other in files[number:] if other.start < file.end]
             with self.guard(file.path):
-                wanted = intersect(wanted, self.times(file.path))
+                good = self.times(file.path)
+                within = intersect(wanted, [file.start, file.end])
+                self.ledger.leave("flagged", subtract(within, good))
+                wanted = intersect(wanted, good)
                 for strain in self.read(file.path, wanted) if len(wanted) else ():
-                    for part in usable(strain, intersect(wanted, [reached, np.inf])):
+                    for part in usable(strain, intersect(wanted, [reached, np.inf]), self.ledger):
                         if overlapping and part.start - reached >= SHORTEST:
                             hole = intersect(keep, [reached, part.start])
                             yield from self._parts(overlapping, hole)
@@ -89,4 +98,4 @@ def conditioned(reader: Reader, parts: Iterator[Strain]) -> tuple[Baseband, Iter
             yield part
 
     baseband = Baseband(low, max(min(high, highest_frequency(first.rate)), low))
-    return baseband, condition(tracked(), baseband, reader.data.gate)
+    return baseband, condition(tracked(), baseband, reader.data.gate, reader.ledger)
