@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fivevec.config.data import DEFAULT_RANGE, Data
+from fivevec.data.dropped import Ledger
 from fivevec.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ class Reader(ABC):
     Its methods raise `ValueError` or `OSError` for a damaged file, which `guard` reports or
     skips. A sound file that does not fit the configuration raises `InputError`, and is never
     skipped. After `pieces` has been read to its end, `covered` lists the ranges in Hz that the
-    data held throughout.
+    data held throughout, and `ledger` knows what was dropped.
     """
 
     def __init__(self, detector: str, data: Data) -> None:
@@ -73,6 +74,7 @@ class Reader(ABC):
         #: What the files that were opened leave in doubt, to be warned of before a search.
         self.doubts: dict[str, None] = {}
         self.covered = np.empty((0, 2))
+        self.ledger = Ledger()
 
     @abstractmethod
     def times(self, path: Path) -> np.ndarray:

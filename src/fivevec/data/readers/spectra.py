@@ -10,14 +10,12 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from ducc0 import fft
 
 from fivevec.data.condition import MAX_STRAIN, clean
-from fivevec.data.dropped import Ledger
 from fivevec.data.grid import SCALE
 from fivevec.data.readers.base import InputFile, Reader, check_size
 from fivevec.data.segments import intersect, merge
@@ -89,10 +87,6 @@ class Windowed:
 
 class SpectraReader(Reader):
     """A reader of files that hold FFTs."""
-
-    @cached_property
-    def ledger(self) -> Ledger:
-        return Ledger()
 
     @abstractmethod
     def blocks(self, path: Path) -> list[Block]:

@@ -3,14 +3,12 @@
 import itertools
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from fivevec.config.base import suggest
 from fivevec.data.condition import SHORTEST, Strain, condition, highest_frequency, usable
-from fivevec.data.dropped import Ledger
 from fivevec.data.readers.base import InputFile, Reader
 from fivevec.data.segments import intersect, runs, subtract
 from fivevec.data.shortfft import Baseband, Piece
@@ -24,10 +22,6 @@ _USUAL_FLAGS = ("DATA", "CBC_CAT1")
 
 class StrainReader(Reader):
     """A reader of files that hold strain as a time series."""
-
-    @cached_property
-    def ledger(self) -> Ledger:
-        return Ledger()
 
     @abstractmethod
     def read(self, path: Path, keep: np.ndarray) -> Iterator[Strain]:
