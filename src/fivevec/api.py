@@ -16,7 +16,7 @@ from fivevec.config.loader import load_config, parse_config
 from fivevec.data.band import BandSeries
 from fivevec.data.grid import RawBand
 from fivevec.data.inject import inject
-from fivevec.data.strain import band_from_strain
+from fivevec.data.strain import band_from_series
 from fivevec.data.timeseries import by_detector
 from fivevec.data.weights import weigh
 from fivevec.errors import InputError
@@ -247,12 +247,5 @@ def load_results(results: str | Path) -> dict[str, pd.DataFrame]:
 
 def _raw_band(plan: Plan, band: Band, detector: str, series: list[TimeSeries]) -> RawBand:
     grid, segments, gate = plan.grid(band), plan.segments(detector), plan.config.data.gate
-    parts = (
-        band_from_strain(piece.value, piece.span[0], piece.sample_rate.value, grid, segments, gate)
-        for piece in progress(series, f"Conditioning {detector}")
-    )
-    total = next(parts)
-    for part in parts:
-        total.samples[:] += part.samples
-        total.live[:] += part.live
-    return total
+    pieces = [(piece.value, piece.span[0], piece.sample_rate.value) for piece in series]
+    return band_from_series(pieces, grid, segments, gate)

@@ -69,6 +69,14 @@ def test_sfts_give_back_the_noise_of_their_strain(tmp_path, share, overlap, erro
     assert mismatch(band_of(tmp_path, [path], START, END, format="sft"), samples) < error
 
 
+def beneath_noise(band_from, samples):
+    """Return what a wave adds to a band of noise. Alone it would be a line, and be bridged."""
+    noise = np.random.default_rng(0).normal(0, 1e-20, len(samples)) + 0 * samples
+    without, raw = band_from(noise), band_from(noise + samples)
+    raw.samples[:] -= without.samples
+    return raw
+
+
 def test_sfts_that_start_between_seconds_keep_their_phase(tmp_path):
     start = START + 0.3125
     path = write_sfts(tmp_path, start, RATE, gapped_tone(start), band=(39.5, 41.5))
@@ -79,9 +87,12 @@ def test_sfts_that_start_between_seconds_keep_their_phase(tmp_path):
 
 def test_a_tone_ten_bins_from_the_edge_of_its_sfts_loses_what_leaked_past_it(tmp_path):
     frequency = 40 + 10.5 / 1024
-    samples = tone(START, 4 * SECONDS, RATE, frequency)
-    path = write_sfts(tmp_path, START, RATE, samples, 1024, share=0, band=(40, 40.25))
-    raw = band_of(tmp_path, [path], START, START + 4 * SECONDS, 39.9, 40.3, format="sft")
+
+    def band_from(samples):
+        path = write_sfts(tmp_path, START, RATE, samples, 1024, share=0, band=(40, 40.25))
+        return band_of(tmp_path, [path], START, START + 4 * SECONDS, 39.9, 40.3, format="sft")
+
+    raw = beneath_noise(band_from, tone(START, 4 * SECONDS, RATE, frequency))
     held = np.sum(np.sinc(np.arange(256) - 10.5) ** 2)
     assert measure_tone(raw, frequency) == pytest.approx(held, abs=1e-3)
     assert raw.covered == (40, 40.25)
@@ -161,8 +172,11 @@ def test_lal_reads_the_test_sfdb_files(tmp_path, old, wink, gain):
 @pytest.mark.parametrize("overlap", [True, False])
 @pytest.mark.parametrize("wink", range(6))
 def test_sfdb_keeps_amplitude_and_phase_whatever_its_window(tmp_path, wink, overlap):
-    path = write_sfdb(tmp_path, START, RATE, gapped_tone(), wink=wink, overlap=overlap)
-    raw = band_of(tmp_path, [path], START, END + 300, format="sfdb")
+    def band_from(samples):
+        path = write_sfdb(tmp_path, START, RATE, samples, wink=wink, overlap=overlap)
+        return band_of(tmp_path, [path], START, END + 300, format="sfdb")
+
+    raw = beneath_noise(band_from, gapped_tone())
     assert measure_tone(raw) == pytest.approx(1, abs=2e-3)
     assert (0.98 if overlap else 0.75) < live_time(raw) / (SECONDS - 303) < 1
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from fivevec.commands import add_configfile, load_plan
 from fivevec.config.data import STORED_FORMATS
+from fivevec.data.dropped import add_up, dead_at, dead_times, describe_dropped
 from fivevec.data.readers import reader_for
 from fivevec.data.segments import intersect, merge, subtract, total
 from fivevec.data.stretches import Archive
@@ -33,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--deep",
         action="store_true",
-        help="also read every sample, to find corrupt data and the live time after gaps and gates",
+        help="also read every sample, to find corrupt and dead data, and the live time left",
     )
 
 
@@ -73,6 +74,10 @@ def _rows(
         reach, track = 0.5 / samples.cadence, plan.pulsar.frequency
         times = merge(np.add.outer(samples.times, [-samples.cadence / 2, samples.cadence / 2]))
         yield from _times(plan, times, keep)
+        alive, dropped = samples.alive(keep)
+        yield "dropped", describe_dropped(dropped)
+        if not len(alive.times):
+            problems[_no_data(detector)] = None
         yield "frequencies", f"{describe_ranges([(track - reach, track + reach)])} at the source"
     elif data.format not in STORED_FORMATS:
         yield "files", "none: the data are made as they are needed"
@@ -114,7 +119,8 @@ def _file_rows(
     skipped = source.skipped | reader.skipped
     live = total(intersect(good, source.keep))
     if deep:
-        live = _read_all(source, skipped, problems)
+        live, dropped = _read_all(plan, source, skipped, problems)
+        yield "dropped", describe_dropped(dropped)
         yield "after gaps", _days(plan, live)
     if not live and len(problems) == earlier:
         problems[_no_data(source.detector)] = None
@@ -126,16 +132,22 @@ def _no_data(detector: str) -> str:
     return f"{detector} has no data to search; compare span, data.segments and data.files"
 
 
-def _read_all(source: Archive, skipped: dict[str, str], problems: dict[str, None]) -> float:
-    """Return the live time that the store would have."""
-    live = 0.0
+def _read_all(
+    plan: Plan, source: Archive, skipped: dict[str, str], problems: dict[str, None]
+) -> tuple[float, dict[str, float]]:
+    """Return the live time that the store would have, and what it drops, in the worst band."""
+    live, tallies = 0.0, []
     for stretch in progress(source.stretches.values(), f"Reading {source.detector}"):
         reader = reader_for(source.detector, source.data)
         with _noting(problems):
             if found := reader.pieces(stretch.files, stretch.keep):
                 live += sum(float(piece.factor.sum()) for piece in found[1]) / found[0].rate
         skipped |= reader.skipped
-    return live
+        tallies.append(reader.ledger.tally())
+    dropped, dead = add_up(tally.dropped for tally in tallies), dead_times(tallies)
+    quiet = max(dead_at(dead, (b.low + b.high) / 2)[:, 2].sum() for b in plan.bands.values())
+    dropped["quiet"] += quiet
+    return max(live - quiet, 0.0), dropped
 
 
 def _times(

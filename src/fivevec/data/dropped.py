@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,9 @@ from numpy.typing import ArrayLike
 from fivevec.data.dead import dead_runs
 from fivevec.data.grid import CELL, SCALE
 from fivevec.data.segments import merge, subtract, total
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: Each cause by its name in the tables, and in words.
 CAUSES = {
@@ -120,6 +124,14 @@ def dead_times(tallies: Iterable[Tally]) -> np.ndarray:
 def dead_at(dead: np.ndarray, frequency: float) -> np.ndarray:
     """Return the start, end and seconds of those `dead_times` that apply at a frequency."""
     return dead[dead[:, 0] == np.searchsorted(ZONES, frequency, "right") - 1, 1:]
+
+
+def most_dropped(bands: "pd.DataFrame") -> dict[str, float]:
+    """Return the account of the row of `bands.csv` that lost most, if any row has one."""
+    if "dropped_time" not in bands or bands["dropped_time"].isna().all():
+        return {}
+    row = bands.sort_values("dropped_time", ascending=False).iloc[0]
+    return {cause: float(row[f"dropped_{cause}"]) for cause in CAUSES}
 
 
 def describe_dropped(dropped: Mapping[str, float]) -> str:

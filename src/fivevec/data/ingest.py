@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fivevec.data.dropped import describe_dropped
+from fivevec.data.dropped import Ledger, describe_dropped
 from fivevec.data.grid import CELL
 from fivevec.data.readers.base import InputFile, Reader
 from fivevec.data.shortfft import transform
@@ -24,6 +24,7 @@ def write_stretch(
     provenance: Mapping[str, Any] | None = None,
 ) -> Header:
     """Transform the GPS segments `keep` of these files. Use a new reader for each stretch."""
+    reader.ledger = Ledger()
     with create_stretch(path, provenance or {}) as writer:
         if found := reader.pieces(files, keep):
             baseband, pieces = found

@@ -1,7 +1,7 @@
 """What the stages of the search hand to each other. Reading these needs no compiled code."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,8 @@ class Exposure:
 
     The span is padded to K = `days` sidereal days. Bin i lies at `origin` + i/(K·T_sid) Hz in every
     band, detector and template, and the five components of a signal are K bins apart. The origin is
-    less than a bin; it is 0 unless the source has a known frequency.
+    less than a bin; it is 0 unless the source has a known frequency. `dropped` is that of the
+    `BandSeries`.
     """
 
     detector: str
@@ -39,6 +40,7 @@ class Exposure:
     asd: float | None
     days: int
     origin: float = 0.0
+    dropped: dict[str, float] = field(default_factory=dict, compare=False)
 
     @property
     def bin_width(self) -> float:

@@ -40,7 +40,9 @@ def resample(series: BandSeries, timing: Timing, orbit: Orbit, days: int = 0) ->
     """Remove the Doppler shifts and the spin-down from a band, padded to at least these `days`."""
     days = max(days, sidereal_days(timing.duration))
     origin = timing.source.frequency % (1 / (days * SIDEREAL_DAY))
-    exposure = Exposure(series.detector, series.band, series.live_time, series.asd, days, origin)
+    exposure = Exposure(
+        series.detector, series.band, series.live_time, series.asd, days, origin, series.dropped
+    )
     if not series.samples.size:
         return Resampled(exposure, orbit, np.empty(0, np.complex64))
     per_day = fast_size(least_rate(series, timing, orbit) * SIDEREAL_DAY)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fivevec.config.data import STORED_FORMATS
+from fivevec.data.dropped import CAUSES, describe_dropped, most_dropped
 from fivevec.data.store import skipped_files
 from fivevec.search.distribution import analytic_threshold
 from fivevec.search.normalisation import FEW_BINS, has_few_bins
@@ -35,6 +36,8 @@ BAND_COLUMNS = [
     "coincident",
     "note",
     "normalisation",
+    "dropped_time",
+    *(f"dropped_{cause}" for cause in CAUSES),
 ]
 CANDIDATE_COLUMNS = [
     "template",
@@ -114,6 +117,9 @@ def _band_row(plan: Plan, selection: Selection, candidates: Candidates) -> dict[
         "internal": own["internal"].sum(),
         "coincident": own["coincident"].sum(),
     }
+    if exposure.dropped:
+        row["dropped_time"] = round(sum(exposure.dropped.values()), 3)
+        row |= {f"dropped_{cause}": seconds for cause, seconds in exposure.dropped.items()}
     if not selection.has_data:
         return row
     probability = bin_probability(exposure, plan.config.search, len(plan.templates))
@@ -164,6 +170,9 @@ def describe(summary: Summary) -> str:
     bands = summary.bands
     for detector, empty in bands[bands["status"] == "no data"].groupby("detector"):
         lines.append(f"{detector} has no data in {empty['band'].nunique()} of the bands.")
+    for detector, own in bands.groupby("detector", sort=False):
+        if any((dropped := most_dropped(own)).values()):
+            lines.append(f"Dropped from {detector}: {describe_dropped(dropped)}.")
     if untested := _noted(bands, _ONE_DETECTOR):
         lines.append(
             f"The inter-detector veto does not apply in {untested} of the bands, "

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from fivevec.config.data import STORED_FORMATS
+from fivevec.data.dropped import CAUSES, most_dropped
 from fivevec.physics.constants import DAY
 from fivevec.report.blocks import Block, Paragraph, Plot, Table
 from fivevec.report.figures.data import data_figure
@@ -12,7 +14,7 @@ _SKIPPED_SHOWN = 200
 
 
 def blocks(findings: Findings) -> Iterator[Block]:
-    """Yield each detector's live time and noise, and the files that were skipped."""
+    """Yield each detector's live time and noise, and what was dropped or skipped."""
     searched = findings.searched
     yield Table(
         "data",
@@ -21,6 +23,7 @@ def blocks(findings: Findings) -> Iterator[Block]:
         ["Detector", "Bands with data", "Live (days)", "Of the span", "Lowest ASD (1/√Hz)", "In"],
         [_row(findings, detector) for detector in findings.config.detectors],
     )
+    yield from _dropped(findings)
     if not searched.empty:
         caption = "The noise floor of each band."
         if shown := listing(f"{ranges([c.band])} for {c.detector}" for c in findings.coverage):
@@ -42,6 +45,31 @@ def blocks(findings: Findings) -> Iterator[Block]:
             skipped[["detector", "file", "cause"]].head(_SKIPPED_SHOWN).astype(str).values.tolist(),
             labels=3,
             paper=False,
+        )
+
+
+def _dropped(findings: Findings) -> Iterator[Block]:
+    accounts = {
+        str(detector): most_dropped(own)
+        for detector, own in findings.tables["bands"].groupby("detector", sort=False)
+    }
+    if any(any(account.values()) for account in accounts.values()):
+        yield Table(
+            "dropped",
+            "Seconds dropped from the data, by cause, in the band that lost most.",
+            ["Detector", *(words[0].upper() + words[1:] for words in CAUSES.values())],
+            [
+                [detector, *(count(round(account[c])) if account else MISSING for c in CAUSES)]
+                for detector, account in accounts.items()
+            ],
+            paper=False,
+        )
+    unknown = [name for name, account in accounts.items() if not account]
+    unknown = [name for name in unknown if len(findings.searched_by(name))]
+    if unknown and findings.config.data.format in (*STORED_FORMATS, "heterodyned"):
+        yield Paragraph(
+            f"Data of {listing(unknown)} were read by fivevec 0.1.0, which could give weight to "
+            "dead data and spread loud lines. docs/upgrading.md says how to redo them."
         )
 
 
