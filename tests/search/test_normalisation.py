@@ -6,11 +6,13 @@ import pytest
 import fivevec
 from fivevec.config.loader import parse_config
 from fivevec.config.search import Search
+from fivevec.physics.band import Band
 from fivevec.search.distribution import analytic_threshold
 from fivevec.search.normalisation import normalise
 from fivevec.search.resample import resample
 from fivevec.search.statistic import compute_statistic
 from fivevec.search.threshold import select
+from fivevec.workflow.extract import extract_band
 from fivevec.workflow.plan import Plan
 from fivevec.workflow.settings import stage_settings
 from fivevec.workflow.signals import signal_table
@@ -18,7 +20,7 @@ from fivevec.workflow.summary import describe
 from tests.support.limits import Searched, limits_search, with_amplitude
 from tests.support.search import extracted
 from tests.support.stages import run_search
-from tests.support.workflow import small_search
+from tests.support.workflow import O3_START, small_search
 
 PULSAR_8 = 191.014417
 ROBUST, PAPER = Search(normalisation="robust"), Search(normalisation="paper")
@@ -99,6 +101,36 @@ def test_drifting_noise_in_narrow_bands_keeps_its_false_alarm_rate():
     ]
     print(f"\n{(share := share_above(statistics, 0.01)):.2%} of the bins above the 1% level")
     assert share == pytest.approx(0.01, rel=0.3)
+
+
+def test_as_many_bands_of_the_least_width_pass_the_threshold_as_configured():
+    search = Search(threshold="analytic", false_alarm=0.1)
+    plan, timing, _ = extracted(small_search(3, bands={"only": [20], "width": 2e-4}, templates={}))
+    (orbit,), passed = plan.templates.values(), 0
+    for low in 20 + np.arange(300) / 10:
+        series = extract_band(plan, Band(low, low + 2e-4), timing)
+        selection = select(compute_statistic(resample(series, timing, orbit)), search)
+        passed += selection.loudest_s_prime > selection.threshold
+    print(f"\n{passed} of 300 bands above the 10% level")
+    assert passed == pytest.approx(30, abs=13)
+
+
+@pytest.mark.parametrize("offset", [0, 6e-4])
+def test_heterodyned_data_of_less_than_4_mhz_are_normalised_by_what_they_hold(offset, tmp_path):
+    times = O3_START + 300 + 600 * np.arange(40 * 144)
+    noise = np.random.default_rng(1).normal(0, 1e-24, (len(times), 2))
+    np.savetxt(tmp_path / "L1.txt", np.c_[times, noise])
+    (tmp_path / "star.par").write_text(
+        "RAJ 10:00:00\nDECJ 20:00:00\nF0 50\nPEPOCH 58574\nUNITS TDB"
+    )
+    config = small_search(40, bands=around(100 + offset, 4e-4), templates={}, detectors=["L1"]) | {
+        "data": {"format": "heterodyned", "files": {"L1": str(tmp_path / "L1.txt")}},
+        "source": {"par": str(tmp_path / "star.par")},
+    }
+    statistic = statistic_of(config)
+    robust, expected = normalise(statistic, Search()), statistic.templates.eigenvalues.sum()
+    assert robust.mean / statistic.mean == pytest.approx(1, abs=0.12)
+    assert robust.mean / expected == pytest.approx(1, abs=0.12)
 
 
 def test_a_band_of_1_hz_keeps_the_papers_way_and_in_noise_both_agree():

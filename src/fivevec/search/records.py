@@ -66,7 +66,8 @@ class Resampled:
     """A band at uniform emission time. Without data, `samples` is empty.
 
     Sample n (complex64, in units of `scale`) left the star (`first` + n)·T_sid/`per_day` seconds
-    after the start of the span. The series is heterodyned at bin `column`·K.
+    after the start of the span. The series is heterodyned at bin `column`·K. `track` and `cadence`
+    are those of the `BandSeries`.
     """
 
     exposure: Exposure
@@ -77,6 +78,8 @@ class Resampled:
     column: int = 0
     templates: Templates | None = None
     scale: float = SCALE
+    track: float = 0.0
+    cadence: float = 0.0
 
     @property
     def step(self) -> float:

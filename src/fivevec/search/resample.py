@@ -52,9 +52,8 @@ def resample(series: BandSeries, timing: Timing, orbit: Orbit, days: int = 0) ->
     count = max(end, days * per_day) - first
     sampling = Sampling(exposure.frequency(column * days), step, first, count)
     samples = resample_onto(series, timing, orbit, sampling)
-    return Resampled(
-        exposure, orbit, samples, first, per_day, column, make_templates(series, timing)
-    )
+    fields = exposure, orbit, samples, first, per_day, column, make_templates(series, timing)
+    return Resampled(*fields, track=series.track, cadence=series.cadence)
 
 
 def least_rate(series: BandSeries, timing: Timing, orbit: Orbit) -> float:

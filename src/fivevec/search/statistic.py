@@ -38,8 +38,8 @@ def compute_statistic(resampled: Resampled, overwrite: bool = False) -> Statisti
     values = np.empty((columns, days), np.float32)
     recent = np.empty((_ROWS_PER_WRITE, columns), np.float32)
     narrow = len(bins) < _SURROUNDINGS * days
-    around = np.empty((days * narrow, _SURROUNDINGS), np.float32)
-    near = (columns - _SURROUNDINGS) // 2 + np.arange(_SURROUNDINGS + 4)
+    near = _surroundings(resampled, columns)
+    around = np.empty((days * narrow, len(near) - 4), np.float32)
     for r, row in enumerate(_rows(resampled, overwrite)):
         if narrow:
             kernels.filter_power(row.take(near, mode="wrap").view(np.float32), filters, around[r])
@@ -93,6 +93,20 @@ def fold(samples: np.ndarray, first: int, size: int) -> np.ndarray:
     body[size + first :] += head
     body[: len(tail)] += tail
     return body
+
+
+def _surroundings(resampled: Resampled, columns: int) -> np.ndarray:
+    """Return the columns of the spectrum that give S around the middle of a band of `columns`.
+
+    Heterodyned input holds no noise far from its track, so they keep to what it does hold.
+    """
+    count, first = _SURROUNDINGS, (columns - _SURROUNDINGS) // 2
+    if resampled.cadence:
+        held = math.ceil(SIDEREAL_DAY / resampled.cadence)
+        lowest = round((resampled.track - resampled.heterodyne) * SIDEREAL_DAY - held / 2) - 2
+        count = min(count, held)
+        first = min(max(first, lowest), lowest + held - count)
+    return first + np.arange(count + 4)
 
 
 def _to_strain(resampled: Resampled) -> float:
