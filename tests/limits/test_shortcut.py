@@ -97,12 +97,25 @@ def test_the_shortcut_holds_where_sidebands_cross_an_edge():
 
 def test_the_shortcut_holds_in_real_heterodyned_data(pulsar_8):
     config = pulsar_8 | {"bands": {"only": [191.0155], "width": 0.006}, "upper_limits": {}}
-    band = Searched(config)
+    band = Searched(config | {"search": {"normalisation": "paper"}})
     for signal in band.signals(8):
         signal = with_amplitude(signal, 2 * band.blank.scale)
         fast = band.injector.response(signal).loudest(signal.amplitude)
         assert fast > band.selection.loudest_s_prime
         assert fast == pytest.approx(band.search_with(signal).loudest_s_prime, rel=0.02)
+
+
+def test_the_robust_shortcut_leaves_out_only_the_rise_of_the_median(pulsar_8):
+    band = Searched(pulsar_8 | {"bands": {"only": [191.0155], "width": 0.006}, "upper_limits": {}})
+    noise = band.selection
+    assert noise.robust
+    for signal in band.signals(8):
+        signal = with_amplitude(signal, 2 * band.blank.scale)
+        fast = band.injector.response(signal).loudest(signal.amplitude)
+        full = band.search_with(signal)
+        assert fast == pytest.approx((full.loudest_s - noise.mean) / noise.std, rel=0.005)
+        # The gaps scatter a little of the wave over the whole band.
+        assert 1 < full.std / noise.std < 1.03
 
 
 def test_with_vetoes_an_injection_is_recovered_where_the_real_vetoes_pass_it():
