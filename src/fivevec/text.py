@@ -153,7 +153,11 @@ def read_numbers(path: str | Path, columns: int, most: int | None = None) -> np.
         if len(row.numbers) != len(row.fields) or len(row.fields) not in allowed:
             expected = " or ".join(map(str, allowed))
             raise InputError(f"{row.where}: expected {expected} numbers, found {quote(row)}")
-        allowed = range(len(row.fields), len(row.fields) + 1)
+        if len(row.fields) != len(rows[0].fields):
+            raise InputError(
+                f"{row.where}: expected {len(rows[0].fields)} numbers, as in the first row "
+                f"({quote(rows[0])}), found {quote(row)}"
+            )
     return np.array([row.numbers for row in rows])
 
 

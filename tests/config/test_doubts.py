@@ -1,5 +1,6 @@
 """Settings that would be ignored or are unlikely, and values as people type them."""
 
+import io
 import math
 import warnings
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 import yaml
 
+from fivevec.cli import main
 from fivevec.config.loader import load_config, parse_config
 from fivevec.data.noise import asd_at, noise_curve
 from fivevec.errors import InputError, InputWarning
@@ -105,6 +107,47 @@ def test_segments_of_another_detector_or_time_are_warned_of(tmp_path):
     outside, other = warned(small_search(**data))
     assert "data.segments.H1: none lies in the span" in outside
     assert "by its name is of L1" in other
+
+
+@pytest.mark.parametrize(
+    ("row", "column"),
+    [
+        ("{t} {real} {imag}", None),
+        ("{t}\t{real}\t{imag}\t{sigma}", None),
+        ("{t}\t\t{imag}\t{sigma}", "third"),
+        ("{t} {sigma} {real} {imag}", "second"),
+    ],
+)
+def test_a_heterodyned_deviation_is_not_taken_for_a_part_in_silence(tmp_path, row, column):
+    parts = np.random.default_rng(1).normal(0, 1e-24, (100, 2))
+    rows = (
+        row.format(t=O3_START + 30 + 60 * n, real=real, imag=imag, sigma=1e-24)
+        for n, (real, imag) in enumerate(parts)
+    )
+    (tmp_path / "H1.txt").write_text("\n".join(rows))
+    (tmp_path / "a.par").write_text("RAJ 01:00:00\nDECJ 10:00:00\nF0 100\nUNITS TDB\n")
+    search = {
+        "detectors": "H1",
+        "span": {"start": O3_START, "end": O3_START + 259_200},
+        "bands": {"only": 199.998, "width": 0.004},
+        "source": {"par": tmp_path / "a.par"},
+        "data": {"format": "heterodyned", "files": {"H1": tmp_path / "H1.txt"}},
+    }
+    if column:
+        [found] = warned(search)
+        assert f"data.files.H1: the {column} column is never negative" in found
+    else:
+        assert warned(search) == []
+        values = Plan(parse_config(search)).heterodyned("H1").values
+        np.testing.assert_array_equal(values, parts @ [1, 1j])
+
+
+def test_a_message_is_printed_in_a_locale_that_lacks_its_letters(tmp_path, monkeypatch):
+    loaded(tmp_path, "data: {format: simulated, asd: 1e-47}")
+    printed = io.BytesIO()
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(printed, "latin-1", write_through=True))
+    assert main(["check", "--configfile", str(tmp_path / "c.yaml")]) == 1
+    assert rb"looks like a PSD; give its square root, in 1/\u221aHz" in printed.getvalue()
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,8 @@ def unlikely_values(plan: Plan) -> Iterator[str]:
     if doubts[5:]:
         yield f"{len(doubts) - 5} more values of orbits are as unlikely"
     yield from _files(plan)
+    if config.data.format == "heterodyned":
+        yield from _columns(plan)
     yield from _results(config.results)
 
 
@@ -73,6 +75,18 @@ def _files(plan: Plan) -> Iterator[str]:
         ]
         if len(set(files)) < len(files):
             yield "data.files: two detectors have the same file, so all its noise is coincident"
+
+
+def _columns(plan: Plan) -> Iterator[str]:
+    """Doubt heterodyned samples with an amplitude or a deviation in place of one of their parts."""
+    for detector in plan.detectors:
+        values = plan.heterodyned(detector).values
+        for column, part in (("second", values.real), ("third", values.imag)):
+            if part.any() and part.min() >= 0:
+                yield (
+                    f"data.files.{detector}: the {column} column is never negative, unlike noise; "
+                    "the columns are taken as GPS time, real part and imaginary part"
+                )
 
 
 def _results(results: str) -> Iterator[str]:
