@@ -94,6 +94,19 @@ def formats(root: Path) -> None:
     print(f"{'  verifying a download':<24}{seconds / HOURS:>9.2f}")
     writers.write_sfdb(root / "sfdb", T0, RATE, noise, 1024)
     row("SFDB09, 1024 s", "sfdb", root / "sfdb")
+    for n, part in enumerate(np.split(dirtied(noise), BLOCKS)):
+        writers.write_gwosc(root / "dirty", T0 + n * BLOCK, RATE, part, gzip=True)
+    row("HDF5, lines and glitches", "gwosc", root / "dirty")
+
+
+def dirtied(noise: np.ndarray) -> np.ndarray:
+    """Add 32 violin modes, and a glitch every five minutes."""
+    rng, t = np.random.default_rng(2), np.arange(len(noise)) / RATE
+    strain = noise.copy()
+    for frequency in np.r_[rng.uniform(500, 516, 16), rng.uniform(990, 1010, 16)]:
+        strain += 1e-20 * np.cos(2 * np.pi * frequency * t)
+    strain[100 * RATE :: 300 * RATE] += 1e-18
+    return strain
 
 
 def largest_memory(root: Path) -> None:
