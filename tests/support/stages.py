@@ -7,6 +7,8 @@ from fivevec.search.resample import resample
 from fivevec.search.statistic import compute_statistic
 from fivevec.search.threshold import select
 from fivevec.search.veto import apply_vetoes
+from fivevec.workflow.bank import examine_scans, scan_part
+from fivevec.workflow.bank_plan import bank_size
 from fivevec.workflow.checks import check_plan
 from fivevec.workflow.extract import extract_band
 from fivevec.workflow.followup import follow_survivors
@@ -37,6 +39,15 @@ def run_search(config, folder, alter=lambda series, timing: series):
             hdf5.save(paths.veto(label, name), apply_vetoes(found, plan.config.search))
         hdf5.save(paths.followup(label), follow_survivors(plan, band))
     return plan
+
+
+def run_bank(plan):
+    """Scan the bank over a finished search's bands, and follow up what it finds."""
+    for label, band in plan.bands.items():
+        scans = {plan.paths.scan(label, part): part for part in bank_size(plan, label).parts}
+        for path, part in scans.items():
+            hdf5.save(path, scan_part(plan, band, part))
+        hdf5.save(plan.paths.bank_followup(label), examine_scans(plan, band, scans))
 
 
 def run_limits(plan):
