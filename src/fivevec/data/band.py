@@ -40,11 +40,13 @@ class BandSeries:
 
     @property
     def asd(self) -> float | None:
-        """The root of the time-harmonic-mean one-sided PSD, or None without data."""
-        on = self.live > 0
-        return (
-            float(np.average(1 / self.psd[on], weights=self.live[on]) ** -0.5) if on.any() else None
-        )
+        """The root of the weighted band's one-sided PSD, or None without data.
+
+        With inverse-noise weights that is the harmonic mean over time, and without them the mean.
+        """
+        if not self.live.any():
+            return None
+        return float(np.average(self.psd * self.weight.astype(float) ** 2, weights=self.live) ** 0.5)
 
     @property
     def window(self) -> np.ndarray:

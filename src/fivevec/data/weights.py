@@ -4,10 +4,11 @@ import math
 
 import ducc0
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fivevec.data.band import BandSeries
 from fivevec.data.dead import dead_runs
-from fivevec.data.grid import CELL, SCALE, RawBand
+from fivevec.data.grid import CELL, SCALE, Grid, RawBand
 from fivevec.data.segments import runs
 from fivevec.data.taper import ramp
 from fivevec.physics.band import Band
@@ -26,20 +27,28 @@ _TOLERANCE = 0.03
 # With this many times the floor's power in lines, the steps of the weights would spread them.
 _LINE_POWER, _STEP_SECONDS = 100.0, 32
 
+# A cell holds a burst if it has this many times the median power of the cells around it, lines
+# included. Taking it out then removes more noise than the hole spreads from a line.
+_BURST, _BURST_CELLS = 3.0, 15
+
 
 def weigh(
     raw: RawBand, detector: str, band: Band, weights: bool = True, simulated: bool = False
 ) -> BandSeries:
     """Measure the noise floor and weight the samples by its inverse, in place.
 
-    Unless the data are `simulated`, what is dead in this band alone is dropped here.
+    Unless the data are `simulated`, what is dead in this band alone is dropped here, and
+    a burst that the gate has left counts as noise of its own cell.
     """
-    psd = _measure_psd(raw)
+    bursts = np.zeros(raw.grid.cells) if simulated else _bursts(raw)
+    psd = _measure_psd(raw, bursts > 0)
     for _ in range(0 if simulated else 3):
         if not (dead := _dead_cells(psd)).any():
             break
         raw.drop(dead)
-        psd = _measure_psd(raw)
+        bursts = _bursts(raw)
+        psd = _measure_psd(raw, bursts > 0)
+    psd += bursts
     live = np.where(psd > 0, raw.live, 0).astype(np.float32)
     weight, samples = weights_from(psd, live, weights), np.empty(0, np.complex64)
     if live.any():
@@ -84,13 +93,42 @@ def _dead_cells(psd: np.ndarray) -> np.ndarray:
     return dead
 
 
+def _bursts(raw: RawBand) -> np.ndarray:
+    """Return the PSD that a burst adds to each cell, which is 0 in most.
+
+    A glitch too narrow for the gate can outweigh days of a band's noise. The pieces would charge
+    it to many cells, or miss it where it lies at their ends.
+    """
+    bursts, mostly = np.zeros(raw.grid.cells), np.flatnonzero(raw.live > 0.5)
+    if len(mostly) < _BURST_CELLS:
+        return bursts
+    power, width = _cell_powers(raw), _noise_width(raw.grid)
+    half = _BURST_CELLS // 2
+    padded = np.pad(power[mostly] / raw.live[mostly], half, "reflect")
+    medians = np.partition(sliding_window_view(padded, _BURST_CELLS), half, axis=1)[:, half]
+    usual = np.interp(np.arange(len(power)), mostly, medians)
+    # In a narrow band a cell has few independent samples, and its power scatters widely.
+    count = width * CELL
+    loud = (raw.live > 0) & (power > max(_BURST, 1 + 6 / count**0.5 + 20 / count) * usual)
+    bursts[loud] = power[loud] / raw.live[loud] - usual[loud]
+    return bursts * SCALE**2 / (2 * width * raw.grid.per_cell)
+
+
+def _cell_powers(raw: RawBand) -> np.ndarray:
+    pairs = raw.samples.view(np.float32).reshape(raw.grid.cells, -1)
+    return np.einsum("ij,ij->i", pairs, pairs).astype(float)
+
+
+def _noise_width(grid: Grid) -> float:
+    """Return the Hz of white noise that the band holds."""
+    frequency = grid.heterodyne + np.linspace(-0.5, 0.5, 4096) * grid.rate
+    return float(np.mean(grid.passband(frequency) ** 2) * grid.rate)
+
+
 def _power_over_floor(raw: RawBand, variance: float) -> float:
     """Return the power of a weighted band over that of its floor, given Σ psd·weight²·live."""
-    grid, pairs = raw.grid, raw.samples.view(np.float32).reshape(raw.grid.cells, -1)
-    power = float(np.einsum("ij,ij->i", pairs, pairs).sum(dtype=float))
-    frequency = grid.heterodyne + np.linspace(-0.5, 0.5, 4096) * grid.rate
-    width = np.mean(grid.passband(frequency) ** 2) * grid.rate
-    return power / (2 * width * grid.per_cell * variance)
+    power = float(_cell_powers(raw).sum())
+    return power / (2 * _noise_width(raw.grid) * raw.grid.per_cell * variance)
 
 
 def _noise_over_floor(raw: RawBand, variance: float) -> float:
@@ -140,10 +178,11 @@ def _inside(raw: RawBand, size: int) -> np.ndarray:
     return (frequency >= raw.covered[0]) & (frequency <= raw.covered[1])
 
 
-def _measure_psd(raw: RawBand) -> np.ndarray:
+def _measure_psd(raw: RawBand, bursts: np.ndarray) -> np.ndarray:
     """Return the one-sided floor per cell, from Hann periodograms of pieces between the gaps.
 
-    Gates lie within the pieces. A cell that is in no piece takes the floor of the nearest one.
+    Gates lie within the pieces, and `bursts` between them. A cell that is in no piece takes the
+    floor of the nearest one.
     """
     if not raw.live.any():
         return np.zeros(raw.grid.cells)
@@ -151,7 +190,7 @@ def _measure_psd(raw: RawBand) -> np.ndarray:
     whole = (raw.live > 0.999) | (mostly[:-2] & mostly[1:-1] & mostly[2:])
     bins_per_cell = (raw.covered[1] - raw.covered[0]) * CELL
     longest = max(_PIECE_CELLS, math.ceil(_WANTED_BINS / bins_per_cell))
-    pieces = _pieces(whole, longest, math.ceil(_FEWEST_BINS / bins_per_cell))
+    pieces = _pieces(whole & ~bursts, longest, math.ceil(_FEWEST_BINS / bins_per_cell))
     if sum(length * len(starts) for length, starts in pieces.items()) < raw.live.sum() / 2:
         # Gaps are everywhere, so pieces have to include them.
         length = min(longest, raw.grid.cells)
