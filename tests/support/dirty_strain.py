@@ -79,7 +79,9 @@ class DirtyStrain:
         spectrum = generator.normal(size=size + 2).view(complex)
         spectrum *= self.asd(fft.rfftfreq(size, 1 / RATE)) * (size * RATE / 4) ** 0.5
         samples = fft.irfft(spectrum, overwrite_x=True)
-        level = np.exp(0.25 * self._slow(generator, 10_000, 1) + 0.1 * self._slow(generator, 600, 1))
+        level = np.exp(
+            0.25 * self._slow(generator, 10_000, 1) + 0.1 * self._slow(generator, 600, 1)
+        )
         rows = samples.reshape(-1, RATE)
         rows *= level[:, None] + np.outer(np.diff(level, append=level[-1]), np.arange(RATE) / RATE)
         return samples
@@ -124,8 +126,12 @@ class DirtyStrain:
             generator.uniform(np.log([20, 1, 5]), np.log([110, 20, 5000]), (count, 3))
         ).T
         sizes = snr * self.asd(frequency) / 2**0.5
-        for first, f, width, size in zip(firsts, frequency, q / frequency / 4.4, sizes, strict=True):
-            shape = np.exp(-((t / width) ** 2)) * np.sin(2 * np.pi * f * t + generator.uniform(0, 7))
+        for first, f, width, size in zip(
+            firsts, frequency, q / frequency / 4.4, sizes, strict=True
+        ):
+            shape = np.exp(-((t / width) ** 2)) * np.sin(
+                2 * np.pi * f * t + generator.uniform(0, 7)
+            )
             samples[first : first + len(t)] += size * shape / (np.sum(shape**2) / RATE) ** 0.5
 
 
@@ -135,7 +141,7 @@ def _shift(frequency):
 
 
 def _with_deaths(samples, number, generator):
-    """Return a segment that dies every 2,000 s, for 2 s to half an hour, in one way after another."""
+    """Return a segment that dies every 2,000 s, for 2 s to half an hour, in each way in turn."""
     ways, stretches = list(DEATHS), {how: [] for how in DEATHS}
     for slot in range(len(samples) // RATE // 2000):
         length = np.exp(generator.uniform(np.log(2), np.log(1800)))

@@ -1,13 +1,14 @@
 """The rules' work in this process, which spares a test the start-up of every job."""
 
 from fivevec import hdf5
+from fivevec.bank.records import Findings
 from fivevec.config.loader import parse_config
 from fivevec.physics.ephemeris import compute_timing
 from fivevec.search.resample import resample
 from fivevec.search.statistic import compute_statistic
 from fivevec.search.threshold import select
 from fivevec.search.veto import apply_vetoes
-from fivevec.workflow.bank import examine_scans, scan_part
+from fivevec.workflow.bank import bank_limit, examine_scans, inject_part, scan_part
 from fivevec.workflow.bank_plan import bank_size
 from fivevec.workflow.checks import check_plan
 from fivevec.workflow.extract import extract_band
@@ -56,4 +57,10 @@ def run_limits(plan):
         for detector in plan.detectors:
             limit = measure_limit(plan, plan.bands[label], detector)
             hdf5.save(plan.paths.injection(label, detector), limit)
+        if plan.config.bank:
+            parts = {plan.paths.bank_injection(label, p): p for p in bank_size(plan, label).parts}
+            for path, part in parts.items():
+                hdf5.save(path, inject_part(plan, plan.bands[label], part))
+            findings = hdf5.load(plan.paths.bank_followup(label), Findings)
+            hdf5.save(plan.paths.bank_limit(label), bank_limit(plan, findings, parts))
     return limit_table(plan, signal_table(plan))

@@ -46,7 +46,9 @@ class BandSeries:
         """
         if not self.live.any():
             return None
-        return float(np.average(self.psd * self.weight.astype(float) ** 2, weights=self.live) ** 0.5)
+        return float(
+            np.average(self.psd * self.weight.astype(float) ** 2, weights=self.live) ** 0.5
+        )
 
     @property
     def window(self) -> np.ndarray:

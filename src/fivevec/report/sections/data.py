@@ -19,7 +19,7 @@ def blocks(findings: Findings) -> Iterator[Block]:
     yield Table(
         "data",
         "The data. Live time is the median over the bands that have data, and the ASD is the root "
-        "of the time-harmonic-mean one-sided PSD.",
+        "of the one-sided PSD of the data as they are weighted.",
         ["Detector", "Bands with data", "Live (days)", "Of the span", "Lowest ASD (1/√Hz)", "In"],
         [_row(findings, detector) for detector in findings.config.detectors],
     )
