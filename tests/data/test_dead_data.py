@@ -10,11 +10,14 @@ import yaml
 from fivevec import hdf5
 from fivevec.commands import check
 from fivevec.config.loader import parse_config
+from fivevec.data.strain import band_from_strain
+from fivevec.data.weights import weigh
 from fivevec.physics.waveform import Signal
 from fivevec.search.threshold import Selection
 from fivevec.search.veto import Candidates
 from fivevec.workflow.plan import Plan
 from fivevec.workflow.summary import describe, tabulate
+from tests.data.test_dead_heterodyned import PAR
 from tests.data.writers import T0, write_gwf, write_gwosc, write_sfdb, write_sfts
 from tests.support import lal
 from tests.support.dirt import DEATHS, kill, outside
@@ -119,6 +122,7 @@ def test_every_kind_of_dead_data_at_once_is_a_gap(tmp_path, cut_out, kind):
     assert_like(found, cut_out(kind))
     assert 0.5 < found[0].bands["dropped_time"].iloc[0] / DEAD_SECONDS < 1.3
     assert "Dropped from H1: " in describe(found[0])
+    assert not found[0].bands["note"].str.contains("less noise|0.1.0").any()
 
 
 @pytest.mark.parametrize(
@@ -144,6 +148,29 @@ def test_hours_of_dead_data_are_a_gap_but_a_better_day_keeps_its_weight(tmp_path
     assert series.dropped["quiet"] == pytest.approx(18_000, rel=0.03)
     expected = ASD * np.average([1, 9], weights=[72_000, 90_000]) ** -0.5
     assert series.asd / expected == pytest.approx(1, abs=0.03)
+
+
+def test_data_that_recover_from_loud_hours_are_kept(tmp_path):
+    samples = strain().copy()
+    samples[20_000 * RATE : 38_000 * RATE] *= 30
+    config = configure(tmp_path, "gwosc", kill(samples, RATE, "quiet", [(39_000, 39_100)]))
+    fill_store(Plan(parse_config(config)), "H1")
+    assert extracted(config)[2].dropped["quiet"] == pytest.approx(100, abs=20)
+
+
+@pytest.mark.parametrize("start", range(20_000, 24_000, 800))
+def test_the_ends_of_loud_hours_get_no_weight(start):
+    samples = strain().copy()
+    samples[start * RATE : (start + 18_000) * RATE] *= 30
+    plan = Plan(parse_config(base() | {"data": {"format": "simulated"}}))
+    band = list(plan.bands.values())[1]
+    series = weigh(band_from_strain(samples, T0, RATE, plan.grid(band)), "H1", band)
+    assert series.live_time / series.asd**2 * ASD**2 == pytest.approx(SECONDS - 18_000, rel=0.08)
+
+
+def test_a_detector_that_is_dead_throughout_is_named(tmp_path):
+    summary = search(configure(tmp_path, "gwosc", 1e-3 * strain()))[0]
+    assert "H1 has less noise than any detector has in 2 of the bands" in describe(summary)
 
 
 def deep_check(folder, config, capsys):
@@ -173,3 +200,16 @@ def test_check_fails_where_no_detector_has_data(tmp_path, capsys):
     status, text = deep_check(tmp_path, configure(tmp_path, "gwosc", 0 * strain()), capsys)
     assert status == 1
     assert "H1 has no data to search" in text
+
+
+@pytest.mark.parametrize(("inside", "status"), [(0, 1), (20, 1), (100, 0)])
+def test_check_fails_with_too_few_heterodyned_samples_in_the_span(tmp_path, capsys, inside, status):
+    values = np.random.default_rng(1).normal(0, 1e-24, (200, 2))
+    np.savetxt(tmp_path / "H1.txt", np.c_[T0 + 60 * (np.arange(200) + inside - 199.5), values])
+    (tmp_path / "star.par").write_text(PAR)
+    config = base() | {
+        "bands": {"only": [99.998], "width": 0.004},
+        "source": {"par": str(tmp_path / "star.par")},
+        "data": {"format": "heterodyned", "files": {"H1": str(tmp_path / "H1.txt")}},
+    }
+    assert deep_check(tmp_path, config, capsys)[0] == status

@@ -76,7 +76,7 @@ def _rows(
         yield from _times(plan, times, keep)
         alive, dropped = samples.alive(keep)
         yield "dropped", describe_dropped(dropped)
-        if not len(alive.times):
+        if not alive.enough:
             problems[_no_data(detector)] = None
         yield "frequencies", f"{describe_ranges([(track - reach, track + reach)])} at the source"
     elif data.format not in STORED_FORMATS:

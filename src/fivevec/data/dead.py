@@ -14,11 +14,14 @@ QUIET = 1 / 30
 
 # The usual PSD is that of the quietest fifth, so a better period keeps its weight if it lasts.
 # However long it lasts, it cannot be further below the median than `_DEEPEST`.
-_USUAL_QUANTILE, _DEEPEST = 0.2, 1e-3
+USUAL_QUANTILE, _DEEPEST = 0.2, 1e-3
 
 # No detector has come near 1e-24/√Hz. Data below that are no measure of the rest, even if they are
 # the majority. Where less than `_LEAST_REAL` lies above it, they are a simulation.
-_BEST_PSD, _LEAST_REAL = 1e-48, 0.02
+BEST_PSD, _LEAST_REAL = 1e-48, 0.02
+
+#: The note on a band of real data that lies below that throughout.
+TOO_QUIET = "less noise than any detector has"
 
 # A fade goes on while the level is below this share of what lies ahead.
 _RISING = 0.8
@@ -65,9 +68,9 @@ def dead_samples(psd: np.ndarray) -> np.ndarray:
 
 def _limit(psd: np.ndarray) -> tuple[float, float]:
     """Return the PSD below which data are dead, and the median."""
-    real = psd[psd >= _BEST_PSD]
+    real = psd[psd >= BEST_PSD]
     usual, median = np.quantile(
-        real if len(real) >= _LEAST_REAL * len(psd) else psd, [_USUAL_QUANTILE, 0.5]
+        real if len(real) >= _LEAST_REAL * len(psd) else psd, [USUAL_QUANTILE, 0.5]
     )
     return float(max(QUIET * usual, _DEEPEST * median)), float(median)
 

@@ -14,7 +14,7 @@ import numpy as np
 from ducc0 import fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fivevec.data.dead import QUIET
+from fivevec.data.dead import QUIET, USUAL_QUANTILE
 from fivevec.data.dropped import ZONES, Ledger
 from fivevec.data.grid import CELL
 from fivevec.data.segments import merge, runs, subtract, total
@@ -32,6 +32,9 @@ _FRAMES, _MIN_FRAMES = 512, 30
 
 # Dead data are judged by the median of this many windows. Then they are taken for usual.
 _MEMORY = 5
+
+# Data within this factor of the amplitude of the best fifth so far have only recovered.
+_FAMILIAR = 2.0
 
 # Beside dead data, frames are dropped until their amplitude is within these bounds again.
 _NORMAL = (0.85, 1.5)
@@ -113,6 +116,7 @@ class _Judge:
         members = np.vstack([zones[self.touched], self.inside]).T
         self.means = (members / np.maximum(members.sum(axis=0), 1)).astype(np.float32)
         self.history: deque[_Usual] = deque(maxlen=_MEMORY)
+        self.levels: list[float] = []
 
     def faults(self, window: Piece, gate: bool) -> dict[str, np.ndarray]:
         """Return the ranges of samples that are `quiet`, and those to be `gated`."""
@@ -127,7 +131,8 @@ class _Judge:
             ratio = ratios[:, -1] / usual.ratio
             if (quiet := whole & (ratio < QUIET**0.5)).any():
                 for first, end in runs(~whole | (ratio < _NORMAL[0]) | (ratio > _NORMAL[1])):
-                    dead[first:end] = quiet[first:end].any()
+                    if len(low := ratio[first:end][quiet[first:end]]):
+                        dead[first:end] = not self._familiar(float(np.median(low)) * usual.level)
             if gate:
                 loud = amplitude > THRESHOLD**0.5 * usual.amplitude
                 suspects = np.flatnonzero(loud.any(axis=1))
@@ -156,8 +161,14 @@ class _Judge:
         ratio = max(float(np.median(some @ (mean / median))), 1e-3)
         own = _Usual(median, ratio * float(np.exp(np.log(median) @ mean)), ratio)
         self.history.append(own)
+        self.levels.append(own.level)
         past = sorted(self.history, key=lambda one: one.level)[len(self.history) // 2]
-        return past if own.level < 0.5 * past.level else own
+        return past if own.level < 0.5 * past.level and not self._familiar(own.level) else own
+
+    def _familiar(self, level: float) -> bool:
+        """Tell whether the detector has long been at this level, as before a loud period."""
+        best = float(np.quantile(self.levels, USUAL_QUANTILE, method="higher"))
+        return best / _FAMILIAR < level < best * _FAMILIAR
 
     def _levels(self, ratios: np.ndarray, usual: _Usual) -> np.ndarray:
         """Return the PSD of frames in every zone, from their mean ratios to what is usual."""

@@ -33,6 +33,11 @@ class Heterodyned:
     values: np.ndarray
     cadence: float
 
+    @property
+    def enough(self) -> bool:
+        """Whether there are enough samples to measure the noise, and so to search."""
+        return len(self.times) >= _PIECE
+
     def alive(self, segments: np.ndarray) -> tuple["Heterodyned", dict[str, float]]:
         """Return the samples in the GPS `segments` that are not dead, and the seconds dropped."""
         kept = np.flatnonzero(np.searchsorted(segments.ravel(), self.times, side="right") % 2)
@@ -84,7 +89,7 @@ def restore(
     t, values = data.times - grid.epoch, data.values
     live, psd = np.zeros(grid.cells, np.float32), np.zeros(grid.cells)
     samples = np.empty(0, np.complex64)
-    if len(t) >= _PIECE:
+    if data.enough:
         # A wave of amplitude A appears as A/2.
         floor = _variances(values) * 2 * data.cadence
         weight = floor**-1.0 / np.mean(floor**-1.0) if weights else np.ones_like(floor)

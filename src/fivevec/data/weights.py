@@ -31,6 +31,9 @@ _LINE_POWER, _STEP_SECONDS = 100.0, 32
 # included. Taking it out then removes more noise than the hole spreads from a line.
 _BURST, _BURST_CELLS = 3.0, 15
 
+# A floor this many times that of the next piece marks a loud period, which may reach into it.
+_LOUDER = 4.0
+
 
 def weigh(
     raw: RawBand, detector: str, band: Band, weights: bool = True, simulated: bool = False
@@ -48,6 +51,8 @@ def weigh(
         raw.drop(dead)
         bursts = _bursts(raw)
         psd = _measure_psd(raw, bursts > 0)
+    if not simulated:
+        _extend_loud_periods(raw, psd, bursts > 0)
     psd += bursts
     live = np.where(psd > 0, raw.live, 0).astype(np.float32)
     weight, samples = weights_from(psd, live, weights), np.empty(0, np.complex64)
@@ -112,6 +117,19 @@ def _bursts(raw: RawBand) -> np.ndarray:
     loud = (raw.live > 0) & (power > max(_BURST, 1 + 6 / count**0.5 + 20 / count) * usual)
     bursts[loud] = power[loud] / raw.live[loud] - usual[loud]
     return bursts * SCALE**2 / (2 * width * raw.grid.per_cell)
+
+
+def _extend_loud_periods(raw: RawBand, psd: np.ndarray, bursts: np.ndarray) -> None:
+    """Give the floor of a loud piece to the loud cells beside it, which a Hann window misses."""
+    on = np.flatnonzero(psd > 0)
+    starts = np.diff(psd[on], prepend=0) != 0
+    floors = np.pad(psd[on[starts]], 1)
+    louder = np.maximum(floors[:-2], floors[2:])[np.cumsum(starts) - 1]
+    beside = (louder > _LOUDER * psd[on]) & ~bursts[on]
+    if len(cells := on[beside]):
+        own = _cell_powers(raw)[cells] * SCALE**2 / (2 * _noise_width(raw.grid) * raw.grid.per_cell)
+        loud = own > _LOUDER * psd[cells] * raw.live[cells]
+        psd[cells[loud]] = louder[beside][loud]
 
 
 def _cell_powers(raw: RawBand) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fivevec.config.data import STORED_FORMATS
+from fivevec.data.dead import BEST_PSD, TOO_QUIET
 from fivevec.data.dropped import CAUSES, describe_dropped, most_dropped
 from fivevec.data.store import skipped_files
 from fivevec.search.distribution import analytic_threshold
@@ -52,6 +53,7 @@ CANDIDATE_COLUMNS = [
 ]
 
 _ONE_DETECTOR = "inter-detector veto not applied: no other detector has data"
+_OLD_DATA = "read by fivevec 0.1.0"
 _SHOWN = 10
 
 
@@ -131,6 +133,11 @@ def _band_row(plan: Plan, selection: Selection, candidates: Candidates) -> dict[
         )
     if not selection.robust and has_few_bins(exposure.band, exposure.days, plan.config.search):
         notes.append(FEW_BINS)
+    real = plan.config.data.format in (*STORED_FORMATS, "heterodyned")
+    if real and not exposure.dropped:
+        notes.append(_OLD_DATA)
+    if (real or exposure.dropped) and (exposure.asd or 0) ** 2 < BEST_PSD:
+        notes.append(TOO_QUIET)
     return row | {
         "asd": exposure.asd,
         "loudest_frequency": selection.loudest_frequency,
@@ -173,6 +180,16 @@ def describe(summary: Summary) -> str:
     for detector, own in bands.groupby("detector", sort=False):
         if any((dropped := most_dropped(own)).values()):
             lines.append(f"Dropped from {detector}: {describe_dropped(dropped)}.")
+        if silent := _noted(own, TOO_QUIET):
+            lines.append(
+                f"{detector} has {TOO_QUIET} in {silent} of the bands. Unless these data are "
+                "simulated, they are dead or wrongly scaled, and their limits are wrong."
+            )
+    if old := _noted(bands, _OLD_DATA):
+        lines.append(
+            f"Data in {old} of the bands were {_OLD_DATA}, which could give weight to dead data "
+            "and spread loud lines. `fivevec redo --older store` reads them again."
+        )
     if untested := _noted(bands, _ONE_DETECTOR):
         lines.append(
             f"The inter-detector veto does not apply in {untested} of the bands, "

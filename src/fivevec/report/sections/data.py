@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from fivevec.config.data import STORED_FORMATS
+from fivevec.data.dead import TOO_QUIET
 from fivevec.data.dropped import CAUSES, most_dropped
 from fivevec.physics.constants import DAY
 from fivevec.report.blocks import Block, Paragraph, Plot, Table
@@ -63,6 +64,13 @@ def _dropped(findings: Findings) -> Iterator[Block]:
                 for detector, account in accounts.items()
             ],
             paper=False,
+        )
+    searched = findings.searched
+    silent = searched[searched["note"].astype(str).str.contains(TOO_QUIET)]
+    for detector, own in silent.groupby("detector", sort=False):
+        yield Paragraph(
+            f"{detector} has {TOO_QUIET} in {ranges(findings.at(own['band'].unique()))}. Unless "
+            "these data are simulated, they are dead or wrongly scaled, and their limits are wrong."
         )
     unknown = [name for name, account in accounts.items() if not account]
     unknown = [name for name in unknown if len(findings.searched_by(name))]
