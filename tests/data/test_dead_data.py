@@ -1,6 +1,7 @@
 """Dead data against the same data with those times cut out, from the files to the limit."""
 
 import argparse
+import dataclasses
 import functools
 
 import numpy as np
@@ -171,6 +172,17 @@ def test_the_ends_of_loud_hours_get_no_weight(start):
 def test_a_detector_that_is_dead_throughout_is_named(tmp_path):
     summary = search(configure(tmp_path, "gwosc", 1e-3 * strain()))[0]
     assert "H1 has less noise than any detector has in 2 of the bands" in describe(summary)
+
+
+def test_data_without_an_account_are_named_as_old(tmp_path):
+    config = configure(tmp_path, "gwosc", strain())
+    search(config)
+    plan = Plan(parse_config(config))
+    label = next(iter(plan.bands))
+    new = hdf5.load(plan.paths.threshold(label, "H1", "nominal"), Selection)
+    old = dataclasses.replace(new, exposure=dataclasses.replace(new.exposure, dropped={}))
+    candidates = hdf5.load(plan.paths.veto(label, "nominal"), Candidates)
+    assert "read by fivevec 0.1.0" in describe(tabulate(plan, [("nominal", [old], candidates)]))
 
 
 def deep_check(folder, config, capsys):
