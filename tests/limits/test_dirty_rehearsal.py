@@ -61,9 +61,12 @@ def plan(shared_data, tmp_path_factory):
     return search(shared_data, tmp_path_factory.mktemp("dirty"), bank=True)
 
 
-@pytest.fixture(scope="module")
-def limits(plan):
-    table = run_limits(plan)
+def quoted_limits(plan, name):
+    """Return the limits of one search. The bank's injections cost more, so it gets fewer."""
+    fewer = plan.config.upper_limits.model_copy(update={"injections": 100})
+    changes = {"upper_limits": fewer} if name == "bank" else {"bank": None}
+    table = run_limits(Plan(plan.config.model_copy(update=changes)))
+    table = table[table["search"] == name]
     print(f"\n{table.groupby(['detector', 'status']).size()}")
     return table[table["status"] == "ok"]
 
@@ -123,10 +126,8 @@ def recoveries(shared_data, folder, plan, limits, seed):
 @pytest.mark.parametrize(
     ("name", "seeds", "least"), [("nominal", (1, 2), 400), ("bank", (3,), 100)]
 )
-def test_signals_at_the_limits_are_recovered(
-    shared_data, tmp_path, plan, limits, name, seeds, least
-):
-    own = limits[limits["search"] == name]
+def test_signals_at_the_limits_are_recovered(shared_data, tmp_path, plan, name, seeds, least):
+    own = quoted_limits(plan, name)
     fates = pd.DataFrame(
         [fate for seed in seeds for fate in recoveries(shared_data, tmp_path, plan, own, seed)],
         columns=["place", "recovered"],
