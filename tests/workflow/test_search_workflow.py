@@ -12,11 +12,12 @@ PULSAR_8 = 191.014417
 
 
 def test_hardware_injection_8_is_found_in_real_data(run_workflow, pulsar_8):
-    run = run_workflow(pulsar_8 | {"bands": {"only": [191.009], "width": 0.01}})
+    search = pulsar_8.get("search", {}) | {"normalisation": "paper"}
+    run = run_workflow(pulsar_8 | {"bands": {"only": [191.009], "width": 0.01}, "search": search})
     one_bin = 1 / (1136398891 - 1132477888)
     bands, candidates = run.table("bands"), run.table("candidates")
     assert bands["loudest_frequency"].tolist() == pytest.approx([PULSAR_8] * 2, abs=one_bin)
-    # From an independent five-vector calculation on the same files.
+    # From an independent five-vector calculation on the same files, normalised as in the paper.
     assert bands["loudest_s_prime"].tolist() == pytest.approx([73, 55], rel=0.05)
     found = candidates[(candidates["frequency"] - PULSAR_8).abs() < one_bin]
     assert set(found.loc[found["internal"] & found["coincident"], "detector"]) == {"H1", "L1"}

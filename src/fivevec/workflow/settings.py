@@ -103,17 +103,23 @@ def _resample(plan: Plan, band: str, detector: str, template: str) -> Settings:
     }
 
 
-def _threshold(plan: Plan, band: str, detector: str, template: str) -> Settings:
+def _statistic(plan: Plan, band: str, detector: str, template: str) -> Settings:
     search = plan.config.search
     values = stage_settings(plan, "resample", band=band, detector=detector, template=template)
-    values = values | {"threshold": search.threshold}
-    if isinstance(search.threshold, str):
-        values["false_alarm"] = search.false_alarm / len(plan.templates)
     # A file that does not name its normalisation serves `auto`, and `paper` where that is the same.
     if search.normalisation == "robust" or (
         search.normalisation == "paper" and has_few_bins(plan.bands[band], plan.days, search)
     ):
-        values["normalisation"] = search.normalisation
+        return values | {"normalisation": search.normalisation}
+    return values
+
+
+def _threshold(plan: Plan, band: str, detector: str, template: str) -> Settings:
+    search = plan.config.search
+    values = stage_settings(plan, "statistic", band=band, detector=detector, template=template)
+    values = values | {"threshold": search.threshold}
+    if isinstance(search.threshold, str):
+        values["false_alarm"] = search.false_alarm / len(plan.templates)
     return values | {"lines": digest(plan.lines(detector, plan.bands[band]).tolist())}
 
 
@@ -231,7 +237,7 @@ _STAGES: dict[str, Any] = {
     "input": _input,
     "extract": _extract,
     "resample": _resample,
-    "statistic": _resample,
+    "statistic": _statistic,
     "threshold": _threshold,
     "veto": _veto,
     "followup": _followup,
