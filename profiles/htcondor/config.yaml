@@ -4,16 +4,15 @@ jobs: 200 # in the queue at one time
 
 # Your site's settings go here, and nowhere else. Memory and disk come from the cost model.
 default-resources:
-  getenv: "'True'" # as text, because a group adds up booleans
   requirements: "'TARGET.FileSystemDomain == MY.FileSystemDomain'"
-  # classad_AcctGroup: "'my.group'"
-  # classad_AcctGroupUser: "'my.name'"
-  # classad_AccountingGroup: "'my.group.my.name'"
+  # accounting_group: "'my.group'"
+  # accounting_group_user: "'my.name'"
+  # htcondor_schedd: "'schedd.example.org'" # if it is not the default one
 
-cores: 1 # of each job; more would make a band's job ask for the sum of its rules' needs
 local-cores: 4
-retries: 2
 latency-wait: 60
+cores: 1 # of each job; more would make a band's job ask for the sum of its rules' needs
+retries: 2
 quiet: [rules, host]
-# A job that outgrows its memory is held. After this many seconds it is submitted again with more.
+# A job that is held for any reason but its size is submitted again after this many seconds.
 htcondor-held-timeout: 120

@@ -12,5 +12,3 @@ local-cores: 4
 retries: 2
 latency-wait: 60
 quiet: [rules, host]
-# With sacct, the plugin waits for ever for a job that was cancelled.
-slurm-status-command: squeue

@@ -116,6 +116,10 @@ class Paths:
         """Return the file that names the Snakemake process, while there is one."""
         return f"{self.results}/logs/running.json"
 
+    def queue(self) -> str:
+        """Return the file that lists a run's cluster jobs."""
+        return f"{self.results}/logs/queue.json"
+
     def redo(self) -> str:
         """Return the file that says which versions' results `fivevec redo --older` has given up."""
         return f"{self.results}/redo.json"

@@ -1,7 +1,7 @@
 """Print what the configured data cover, per detector, and what is wrong with them.
 
-It reads headers and quality masks, and needs no network. The exit status is 1 if there is a
-problem that would stop the search, or leave a detector without data.
+It reads headers and quality masks, and needs no network. With --profile it tries the site too.
+The exit status is 1 if a problem would stop the search, or leave a detector without data.
 """
 
 import argparse
@@ -36,6 +36,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also read every sample, to find corrupt and dead data, and the live time left",
     )
+    parser.add_argument(
+        "--profile",
+        action="append",
+        help="also send one tiny job with this Snakemake profile, to see what the workers see",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -49,12 +54,27 @@ def run(arguments: argparse.Namespace) -> int:
                 print(f"  {name:<12} {value}")
     with _noting(problems):
         check_plan(plan)
+    if arguments.profile and not problems:
+        with _noting(problems):
+            _try_site(plan, arguments.profile, problems)
     print(f"Problems: {len(problems) or 'none'}")
     for problem in list(problems)[:_SHOWN]:
         print(f"  {problem}")
     if len(problems) > _SHOWN:
         print(f"  and {len(problems) - _SHOWN} more")
     return int(bool(problems))
+
+
+def _try_site(plan: Plan, profiles: list[str], problems: dict[str, None]) -> None:
+    from fivevec.workflow.site import try_site
+
+    print(f"Site: {' and '.join(profiles)}", flush=True)
+    host, causes = try_site(plan, profiles)
+    print(f"  {'worker':<12} {host}")
+    for name, cause in causes.items():
+        print(f"  {name:<12} {'FAILED' if cause else 'ok'}")
+        if cause:
+            problems[f"the worker {host} lacks the {name}: {cause}"] = None
 
 
 @contextmanager

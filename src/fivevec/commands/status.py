@@ -1,4 +1,4 @@
-"""Show how many bands are done, failed and waiting, and the cause and log of each failure."""
+"""Show how many bands are done, failed, running and queued, the time left, and each failure."""
 
 import argparse
 

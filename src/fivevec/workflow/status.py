@@ -2,19 +2,23 @@
 
 import json
 import socket
+import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 import psutil
 
+from fivevec.cluster.queue import JobState
+from fivevec.cluster.record import read_queue
 from fivevec.files import write_text
 from fivevec.paths import Paths
 from fivevec.progress import progress
-from fivevec.workflow.cost import planned_jobs
+from fivevec.workflow.cost import make_budget, planned_jobs
 from fivevec.workflow.cost.budget import BAND_RULES
 from fivevec.workflow.cost.model import Wildcards
+from fivevec.workflow.cost.text import duration
 from fivevec.workflow.logs import Log, read_logs
 from fivevec.workflow.plan import Plan
 from fivevec.workflow.provenance import is_current, redo_requests
@@ -23,7 +27,8 @@ from fivevec.workflow.sfdb import archive
 from fivevec.workflow.stored import store_is_current, stretch_is_current
 from fivevec.workflow.wildcards import misfit
 
-State = Literal["done", "failed", "running", "waiting"]
+State = Literal["done", "failed", "running", "queued", "waiting"]
+Job = tuple[str, Wildcards]
 
 _INTERRUPTED = "it was interrupted, and no workflow is running"
 
@@ -41,33 +46,41 @@ class Failure:
 class Status:
     """The state of each band, and the jobs (done, in all) of the `stages` that are no band's.
 
-    `runner` names the Snakemake process, if it may still be running.
+    `runner` names the Snakemake process, if it may still be running. A run on a cluster has
+    the states of the jobs in its `queue`. About `seconds_left` of wall time remain.
     """
 
     bands: dict[str, State]
     stages: dict[str, tuple[int, int]]
     failures: list[Failure]
     runner: str | None
+    queue: list[JobState] | None = None
+    seconds_left: float | None = None
 
     def __str__(self) -> str:
         count = Counter(self.bands.values())
-        states: tuple[State, ...] = ("done", "failed", "running", "waiting")
+        states = [state for state in get_args(State) if state != "queued" or self.queue is not None]
         stages = (f"{rule} {done}/{total}" for rule, (done, total) in self.stages.items())
         lines = [
             f"Bands: {', '.join(f'{count[state]} {state}' for state in states)}",
             f"Other jobs done: {', '.join(stages)}",
         ]
+        if self.queue is not None:
+            jobs = (f"{self.queue.count(state)} {state}" for state in ("running", "queued", "held"))
+            lines.append(f"In the queue: {', '.join(jobs)}")
+        if self.seconds_left is not None:
+            lines.append(f"Time left: about {duration(self.seconds_left)}")
         for failure in self.failures:
             what = f"Band {failure.band}" if failure.band else "A job"
             lines += [f"{what} failed: {failure.cause}", f"  log: {failure.log}"]
         return "\n".join(lines)
 
 
-def announce_run(paths: Paths) -> None:
-    """Record that this process is running the search."""
+def announce_run(paths: Paths, slots: int = 1) -> None:
+    """Record that this process is running the search, with this many jobs at a time."""
     process = psutil.Process()
     runner = {"host": socket.gethostname(), "pid": process.pid, "since": process.create_time()}
-    write_text(paths.runner(), json.dumps(runner))
+    write_text(paths.runner(), json.dumps(runner | {"slots": slots}))
 
 
 def end_run(paths: Paths) -> None:
@@ -109,42 +122,86 @@ def is_searched(plan: Plan, band: str) -> bool:
 def read_status(plan: Plan) -> Status:
     """Return the state of a search. A band is done once its later stages are too."""
     runner = _runner(plan.paths)
-    later = defaultdict(list)
+    queue = read_queue(plan.paths.queue(), bool(runner))
+    in_queue: dict[str, State] = {}
+    for labels, state in sorted(queue or (), key=lambda job: job[1] == "running"):
+        in_queue |= dict.fromkeys(labels, "running" if state == "running" else "queued")
+    jobs = defaultdict(list)
     for rule, wildcards in planned_jobs(plan):
-        if rule not in BAND_RULES:
-            later[wildcards.get("band")].append((rule, wildcards))
+        jobs[wildcards.get("band")].append((rule, wildcards))
     bands: dict[str, State] = {}
-    failures = []
+    failures, left, ended = [], [], []
     for band in progress(plan.bands, "Reading the bands"):
         logs = _own_logs(plan, band)
-        if is_searched(plan, band) and len(_done(plan, later[band], logs)) == len(later[band]):
-            bands[band] = "done"
+        later = [job for job in jobs[band] if job[0] not in BAND_RULES]
+        if is_searched(plan, band) and len(_done(plan, later, logs)) == len(later):
+            bands[band] = in_queue.get(band, "done")
+        elif band in in_queue:
+            bands[band] = in_queue[band]
         elif failed := _failures(band, logs, runner):
             bands[band] = "failed"
             failures.append(failed[0])
         else:
-            bands[band] = "running" if any(not log.receipt for log in logs) else "waiting"
+            local = queue is None and any(not log.receipt for log in logs)
+            bands[band] = "running" if local else "waiting"
+        if runner and bands[band] not in ("done", "failed"):
+            left += _missing(plan, jobs[band], logs)
+        ended += logs
     logs = _own_logs(plan, None)
-    done, total = Counter(_done(plan, later[None], logs)), Counter(r for r, _ in later[None])
+    done = Counter(rule for rule, _ in _done(plan, jobs[None], logs))
+    total = Counter(rule for rule, _ in jobs[None])
     if done != total:
-        failures = _failures(None, logs, runner) + failures
+        failures = _failures(None, logs, runner or bool(queue)) + failures
     if set(bands.values()) != {"done"}:
         # The jobs without wildcards sum up all bands, so they are still to come.
-        done -= Counter(rule for rule, wildcards in later[None] if not wildcards)
-    return Status(bands, {rule: (done[rule], total[rule]) for rule in total}, failures, runner)
+        done -= Counter(rule for rule, wildcards in jobs[None] if not wildcards)
+    return Status(
+        bands,
+        {rule: (done[rule], total[rule]) for rule in total},
+        failures,
+        runner,
+        None if queue is None else [state for _, state in queue],
+        _seconds_left(plan, left + _missing(plan, jobs[None], logs), ended + logs)
+        if runner
+        else None,
+    )
 
 
-def _done(plan: Plan, jobs: list[tuple[str, Wildcards]], logs: list[Log]) -> list[str]:
-    """Return the rule of each of these jobs that has finished with the plan's settings."""
+def _missing(plan: Plan, jobs: list[Job], logs: list[Log]) -> list[Job]:
+    done = {id(job) for job in _done(plan, jobs, logs)}
+    return [job for job in jobs if id(job) not in done]
+
+
+def _seconds_left(plan: Plan, jobs: list[Job], logs: list[Log]) -> float | None:
+    """Return the budget's wall time of these jobs, at the pace that this run has kept so far."""
+    try:
+        run = json.loads(Path(plan.paths.runner()).read_text(encoding="utf-8"))
+        finished = [
+            (log.receipt.rule, log.receipt.wildcards)
+            for log in logs
+            if log.receipt and log.path.stat().st_mtime > run["since"]
+        ]
+    except (OSError, ValueError):
+        return None
+    cluster = Path(plan.paths.queue()).exists()
+    left, past = (
+        make_budget(plan, some, run.get("slots", 1), cluster).total.wall if some else 0.0
+        for some in (jobs, [job for job in finished if not misfit(plan, job[1])])
+    )
+    # The first jobs say little, so the model counts as a twentieth of the run.
+    prior = (left + past) / 20
+    return left * (time.time() - run["since"] + prior) / (past + prior) if left else None
+
+
+def _done(plan: Plan, jobs: list[Job], logs: list[Log]) -> list[Job]:
+    """Return those of these jobs that have finished with the plan's settings."""
     settings = {
         (log.receipt.rule, *sorted(log.receipt.wildcards.items())): log.receipt.settings
         for log in logs
         if log.receipt
     }
     return [
-        rule
-        for rule, wildcards in jobs
-        if _is_done(plan, rule, wildcards, settings.get((rule, *sorted(wildcards.items()))))
+        job for job in jobs if _is_done(plan, *job, settings.get((job[0], *sorted(job[1].items()))))
     ]
 
 
@@ -183,7 +240,7 @@ def _own_logs(plan: Plan, band: str | None) -> list[Log]:
     ]
 
 
-def _failures(band: str | None, logs: list[Log], runner: str | None) -> list[Failure]:
+def _failures(band: str | None, logs: list[Log], runner: object) -> list[Failure]:
     explained = [Failure(band, log.error, log.path) for log in logs if log.error]
     if explained or runner:
         return explained

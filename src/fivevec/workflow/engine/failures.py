@@ -1,6 +1,5 @@
 """Getting the cause of a failure into a log, when the job was killed before it could write one."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,6 @@ from snakemake.logging import logger
 
 from fivevec.workflow.logs import add_error, read_log
 
-_TELLING = re.compile(r"exceeded memory limit|oom.kill|DUE TO [A-Z ]+|Missing files after", re.I)
 _NO_CAUSE = "it ended without a message, as when it is killed or runs out of memory"
 
 
@@ -24,7 +22,7 @@ def record_failures(executor: Any) -> None:
     def record(job_info: Any, msg: str | None = None, **details: Any) -> None:
         report(job_info, msg, **details)
         try:
-            _record(job_info.job, msg, details.get("aux_logs") or _condor_logs(executor, job_info))
+            _record(job_info.job, msg, details.get("aux_logs") or [])
         except OSError as error:
             logger.error(f"fivevec: the cause of a failure cannot be recorded: {error}")
 
@@ -33,14 +31,6 @@ def record_failures(executor: Any) -> None:
 
 def _members(job: Any) -> list[Any]:
     return list(job) if job.is_group() else [job]
-
-
-def _condor_logs(executor: Any, job_info: Any) -> list[str]:
-    """Return the file of a job's error stream, which HTCondor's plugin does not pass on."""
-    if not hasattr(executor, "jobDir"):
-        return []
-    name, number = job_info.job.name, job_info.job.jobid
-    return [f"{executor.jobDir}/{name}/{name}-{number}_{job_info.external_jobid}.err"]
 
 
 def _record(job: Any, message: str | None, cluster_logs: list[str]) -> None:
@@ -61,8 +51,7 @@ def _record(job: Any, message: str | None, cluster_logs: list[str]) -> None:
 def _cluster_cause(message: str | None, cluster_logs: list[str]) -> str:
     parts = [(message or _NO_CAUSE).partition("Detailed failure")[0].strip()]
     for path in filter(Path.is_file, map(Path, cluster_logs)):
-        lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
-        parts += [*[line for line in lines if _TELLING.search(line)][:1], f"Cluster log: {path}"]
+        parts.append(f"Cluster log: {path}")
     return " ".join(parts)
 
 

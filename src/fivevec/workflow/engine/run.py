@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from snakemake.logging import logger
@@ -16,6 +17,7 @@ from fivevec.workflow.belonging import TABLES
 from fivevec.workflow.cost import make_budget
 from fivevec.workflow.cost.model import STAGES
 from fivevec.workflow.engine.console import Calm
+from fivevec.workflow.engine.executor import with_our_executor
 from fivevec.workflow.engine.failures import forget_failures, record_failures
 from fivevec.workflow.engine.frozen import freeze
 from fivevec.workflow.engine.requests import attach_requests, check_rule_names
@@ -65,6 +67,7 @@ def supervise(workflow: Any, plan: Plan) -> None:
             workflow.output_settings.quiet = {Quietness.RULES, Quietness.PROGRESS}
 
     def supervised_execute(*arguments: Any, **options: Any) -> Any:
+        _choose_executor(workflow, options, plan.paths.queue())
         workflow._build_dag = supervised_build
         workflow._onsuccess = partial(_succeed, workflow, plan, workflow._onsuccess)
         result = execute(*arguments, **options)
@@ -76,6 +79,26 @@ def supervise(workflow: Any, plan: Plan) -> None:
         return result
 
     workflow.execute, workflow._build_dag = supervised_execute, checked_build
+
+
+def supervise_probe(workflow: Any) -> None:
+    """Make the one job of `fivevec check --profile` fail soon, and with its cause."""
+    execute = workflow.execute
+
+    def hasty_execute(**options: Any) -> Any:
+        hasty = {"poll": 2, "held": 10, "idle": 0, "blocked": 10, "busy": 120, "unknown": 20}
+        _choose_executor(workflow, options, None, losses=1, **hasty)
+        return execute(**options)
+
+    workflow.execute = hasty_execute
+
+
+def _choose_executor(
+    workflow: Any, options: dict[str, Any], record: str | None, **patience: float
+) -> None:
+    options["executor_plugin"] = with_our_executor(
+        workflow, options["executor_plugin"], options["executor_settings"], record, **patience
+    )
 
 
 def _succeed(workflow: Any, plan: Plan, hook: Callable[[Any], None], log: Any) -> None:
@@ -104,8 +127,9 @@ def _has_written(plan: Plan, rule: str) -> bool:
 def begin(workflow: Any, plan: Plan) -> None:
     """Mark the run as live. Call it from `onstart`, when Snakemake holds the lock."""
     try:
-        announce_run(plan.paths)
+        announce_run(plan.paths, workflow.nodes or workflow.resource_settings.cores or 1)
         keep_redo_request(plan)
+        Path(plan.paths.queue()).unlink(missing_ok=True)
     except OSError as error:
         sys.exit(f"fivevec: results: cannot write to {plan.paths.results}: {error.strerror}")
     atexit.register(end_run, plan.paths)
@@ -121,7 +145,7 @@ def report_failures(plan: Plan) -> None:
     """End a failed run with its status. Call it from `onerror`."""
     status = read_status(plan)
     advice = "Running the same command again does only what is missing."
-    shown = replace(status, failures=status.failures[:_MOST_FAILURES])
+    shown = replace(status, failures=status.failures[:_MOST_FAILURES], seconds_left=None)
     if len(status.failures) > _MOST_FAILURES:
         advice = f"`fivevec status` lists all {len(status.failures)} failures. {advice}"
     atexit.register(print, f"\n{shown}\n{advice}", file=sys.stderr, flush=True)
@@ -135,8 +159,6 @@ def _prepare(workflow: Any, plan: Plan) -> None:
     if not workflow.is_main_process:
         return
     check_rule_names(workflow, plan, set(STAGES))
-    if "htcondor" in workflow.executor_plugin.name:
-        _check_for_htcondor(workflow, plan)
     if Quietness.RULES in (workflow.output_settings.quiet or ()):
         logger.addFilter(Calm())
     _ = plan.stores  # Jobs are handed the result, and do not list the input files again.
@@ -158,16 +180,6 @@ def _then(first: Callable[[], Any], second: Callable[[], None]) -> Callable[[], 
         second()
 
     return both
-
-
-def _check_for_htcondor(workflow: Any, plan: Plan) -> None:
-    files = [name for detector in plan.detectors for name in plan.files("files", detector)]
-    for path in (plan.paths.results, str(workflow.main_snakefile), workflow.workdir_init, *files):
-        if set(path) & set(" \t'\""):
-            raise InputError(
-                f"HTCondor's plugin cannot pass a path with a space or a quote to a job: {path}; "
-                "rename it, or reach it through a link"
-            )
 
 
 def _budget(workflow: Any, plan: Plan) -> str:

@@ -1,0 +1,1 @@
+"""Slurm and HTCondor: submitting jobs, watching them, and outlasting a scheduler's bad day."""

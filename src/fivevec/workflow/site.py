@@ -1,0 +1,114 @@
+"""Trying a site with one tiny job, which Snakemake sends with the user's own profile."""
+
+import json
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from fivevec import __version__
+from fivevec.config.data import STORED_FORMATS
+from fivevec.errors import InputError
+from fivevec.workflow.cost import planned_jobs
+from fivevec.workflow.coverage import used_files
+from fivevec.workflow.engine.requests import memory_mb
+from fivevec.workflow.plan import Plan
+from fivevec.workflow.provenance import side_files
+from fivevec.workflow.sfdb import archive
+
+#: The seconds that the job may take, with its wait in the queue.
+WAIT = 600
+
+_SNAKEFILE = """\
+import sys
+from fivevec.workflow.engine.run import supervise_probe
+
+supervise_probe(workflow)
+
+
+rule probe:
+    input:
+        {questions!r},
+    output:
+        {answers!r},
+    resources:
+        mem_mb={memory},
+        htcondor_request_mem_mb={memory},
+        htcondor_request_disk_mb=100,
+        runtime=5,
+    shell:
+        "{{sys.executable:q}} -m fivevec.cluster.probe {{input:q}} {{output:q}}"
+"""
+
+
+def try_site(plan: Plan, profiles: Sequence[str]) -> tuple[str, dict[str, str | None]]:
+    """Return a worker's name, and for all that it must have the cause of its lack, or None.
+
+    Raises an `InputError` with the cause if the job does not run.
+    """
+    for parent in (plan.paths.results, ".snakemake"):
+        Path(parent).mkdir(parents=True, exist_ok=True)
+    with (
+        tempfile.NamedTemporaryFile(dir=plan.paths.results, prefix=".probe-") as mark,
+        tempfile.TemporaryDirectory(dir=".snakemake", prefix="probe-") as name,
+    ):
+        folder = Path(".snakemake", Path(name).name)
+        questions, answers, snakefile = (folder / n for n in ("q.json", "a.json", "probe.smk"))
+        questions.write_text(json.dumps(_questions(plan, mark.name)), encoding="utf-8")
+        # If the largest job of the search finds no machine, so should this one.
+        memory = max(memory_mb(plan, *job) for job in planned_jobs(plan))
+        values = {"questions": str(questions), "answers": str(answers), "memory": memory}
+        snakefile.write_text(_SNAKEFILE.format(**values), encoding="utf-8")
+        output = _run(snakefile, profiles)
+        if not answers.exists():
+            raise InputError(_cause(output))
+        found = json.loads(answers.read_text(encoding="utf-8"))
+    return found["host"], found["causes"]
+
+
+def _questions(plan: Plan, mark: str) -> dict[str, Any]:
+    data = plan.config.data
+    modules = ["lalframe"] if data.format == "frames" else []
+    questions = {"environment": {"version": __version__, "modules": modules}, "results": mark}
+    if paths := [*side_files(plan), *_some_files(plan)]:
+        questions["data"] = paths
+    if data.downloaded and not data.download.on_submit_host:
+        questions["network"] = data.download.host
+    return questions
+
+
+def _some_files(plan: Plan) -> Iterator[str]:
+    """Yield one file of each folder of data."""
+    data = plan.config.data
+    for detector in plan.detectors if data.format in STORED_FORMATS and not data.downloaded else ():
+        files = used_files(archive(plan, detector))
+        yield from {file.path.parent: str(file.path) for file in files}.values()
+
+
+def _run(snakefile: Path, profiles: Sequence[str]) -> str:
+    command = [
+        *(sys.executable, "-m", "snakemake", "--snakefile", str(snakefile), "--nolock"),
+        *("--retries=0", "--workflow-profile=none", "--scheduler=greedy"),
+        *(f"--profile={profile}" for profile in profiles),
+    ]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
+    ) as process:
+        try:
+            return process.communicate(timeout=WAIT)[0]
+        except subprocess.TimeoutExpired:
+            process.send_signal(signal.SIGINT)  # Snakemake then cancels the job.
+            process.communicate()
+    raise InputError(
+        f"the job did not end within {WAIT // 60} minutes, and was cancelled. Nothing seems to "
+        "block it, so the queue may just be long"
+    )
+
+
+def _cause(output: str) -> str:
+    lines = [line.strip() for line in output.splitlines() if line.strip()]
+    ours = [line.partition("fivevec: ")[2] for line in lines if "fivevec: " in line]
+    return ours[-1] if ours else " ".join(lines[-3:])
