@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: env demo test lint validate test-slurm test-package bench docs lock
+.PHONY: env demo test lint validate test-slurm test-htcondor test-package bench docs lock
 
 env: .venv/.installed
 
@@ -43,6 +43,10 @@ validate: .venv/.installed-test
 # Needs root on Debian, where it installs Slurm if that is missing, and starts one of its own.
 test-slurm: .venv/.installed-test
 	$(BIN)/pytest -m slurm tests/cluster
+
+# Needs root on Debian too. It unpacks HTCondor into a folder, and starts a pool on loopback.
+test-htcondor: .venv/.installed-test
+	$(BIN)/pytest -m htcondor tests/cluster
 
 bench: .venv/.installed-test
 	$(BIN)/python -m benchmarks $(ONLY)

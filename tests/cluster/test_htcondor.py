@@ -1,20 +1,58 @@
-"""HTCondor's real plugin and our profile, against the stand-in of schedd.py."""
+"""`snakemake --profile htcondor` on a real pool. `make test-htcondor` runs this, as root."""
 
 import json
 import re
-import sys
+import shutil
+import time
 from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
-import yaml
 
+from tests.cluster.pool import SECOND, running_pool
 from tests.cluster.searches import Copy, search
+from tests.cluster.sites import StatusWatch, hidden_data
 
-SCHEDD = Path(__file__).with_name("schedd.py")
+pytestmark = pytest.mark.htcondor
 
-# Less than Snakemake itself takes, so that the job is held however seldom it is looked at.
-TOO_LITTLE_MB = 110
+TAG = {"accounting_group": "ligo.dev.cw", "accounting_group_user": "my.name"}
+
+# The pool looks at memory every few seconds. The report is the one job that needs more for longer.
+TOO_LITTLE_MB = 200
+
+FIELDS = (
+    "ClusterId,JobBatchName,JobStatus,ExitCode,RequestCpus,RequestMemory,RequestDisk,AcctGroup,"
+    "AcctGroupUser,AccountingGroup,NumJobStarts,ResidentSetSize_RAW,Environment"
+)
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with running_pool() as pool:
+        yield pool
+
+
+def ads(copy, program, *options):
+    jobs = json.loads(copy.run(program, *options, "-json", "-attributes", FIELDS) or "[]")
+    return sorted(jobs, key=lambda job: job["ClusterId"])
+
+
+def band_states(copy):
+    names = {1: "queued", 2: "running", 5: "queued"}
+    return {
+        band: names[job["JobStatus"]]
+        for job in ads(copy, "condor_q")
+        for band in re.findall(r"\d{4}", job["JobBatchName"])
+        if job["JobStatus"] in names
+    }
+
+
+def history(copy, *options):
+    """Return the finished jobs, once the last has left the queue."""
+    deadline = time.monotonic() + 30
+    while left := ads(copy, "condor_q", *options):
+        assert time.monotonic() < deadline, f"jobs were left in the queue: {left}"
+        time.sleep(0.5)
+    return ads(copy, "condor_history", *options)
 
 
 @dataclass
@@ -22,23 +60,39 @@ class Outcome:
     copy: Copy
     output: str
     jobs: list
+    on_scratch: dict
+    watch: StatusWatch
 
     def attempts(self, name):
         return [job for job in self.jobs if job["JobBatchName"].startswith(name)]
 
 
 @pytest.fixture(scope="module")
-def outcome(tmp_path_factory):
-    config = search(cluster={"memory": {"signals": TOO_LITTLE_MB}})
-    copy = Copy.make(tmp_path_factory.mktemp("copy"), config)
-    path = copy.folder / "htcondor/config.yaml"
-    profile = yaml.safe_load(path.read_text())
-    profile["default-resources"]["classad_AcctGroup"] = "'my.group'"
-    profile |= {"seconds-between-status-checks": 1, "htcondor-held-timeout": 1}
-    path.write_text(yaml.safe_dump(profile))
-    output = copy.run(sys.executable, SCHEDD, "--profile", "htcondor")
-    jobs = map(json.loads, (copy.folder / "jobs.jsonl").read_text().splitlines())
-    return Outcome(copy, output, list(jobs))
+def outcome(pool):
+    """A run in which one band's job is removed, evicted and held, each while it is at work."""
+    config = search(results="my results", cluster={"memory": {"report": TOO_LITTLE_MB}})
+    copy = pool.copy("a search", config, **TAG)
+    events = [("condor_rm",), ("condor_vacate_job", "-fast"), ("condor_hold",)]
+    on_scratch, watch = {}, StatusWatch(copy, lambda: band_states(copy))
+    log, last = copy.results / "bands/0229/logs/extract-H1.log", 0
+    deadline = time.monotonic() + 1200
+    with (copy.folder / "output").open("w") as output:
+        process = copy.start("snakemake", "--profile", "htcondor", stdout=output)
+        try:
+            while process.poll() is None:
+                assert time.monotonic() < deadline, "the workflow hangs"
+                for path in pool.folder.glob("state/execute/**/bands/*/*.h5"):
+                    on_scratch[path.parent.name] = path.name
+                if events and log.exists() and log.stat().st_mtime > last:
+                    watch.look()
+                    copy.run(*events.pop(0), "-constraint", 'JobBatchName == "band0229"')
+                    last = time.time() + 2
+                time.sleep(0.1)
+        finally:
+            process.kill()
+    text = (copy.folder / "output").read_text()
+    assert process.returncode == 0 and not events, text[-6000:]
+    return Outcome(copy, text, history(copy), on_scratch, watch)
 
 
 def test_the_tables_equal_a_local_runs(outcome, finished):
@@ -48,35 +102,93 @@ def test_the_tables_equal_a_local_runs(outcome, finished):
 
 
 def test_a_band_is_one_job_and_every_job_has_one_core_and_the_sites_group(outcome):
-    assert [len(outcome.attempts(band)) for band in ("band0229", "band0999")] == [1, 1]
-    assert {(job["RequestCpus"], job["AcctGroup"]) for job in outcome.jobs} == {(1, "my.group")}
+    assert len(outcome.attempts("band0999")) == 1
+    names = ("RequestCpus", "AcctGroup", "AcctGroupUser", "AccountingGroup")
+    found = {tuple(job[name] for name in names) for job in outcome.jobs}
+    assert found == {(1, "ligo.dev.cw", "my.name", "ligo.dev.cw.my.name")}
+    assert not any(job.get("Environment") for job in outcome.jobs)
+
+
+def test_a_removal_an_eviction_and_a_hold_cost_no_attempt(outcome):
+    removed, held, last = outcome.attempts("band0229")
+    assert (held["NumJobStarts"], last["ExitCode"]) == (2, 0)
+    assert removed["RequestMemory"] == held["RequestMemory"] == last["RequestMemory"]
+    causes = re.findall(r"band0229\) is submitted again as it was: (\w+)", outcome.output)
+    assert causes == ["removed", "held"]
 
 
 def test_every_job_asks_for_the_memory_and_disk_that_it_needs(outcome):
     for job in outcome.jobs:
-        if job not in outcome.attempts("signals"):
-            assert job["code"] == 0
+        if job not in outcome.attempts("rule_report") + outcome.attempts("band0229")[:-1]:
+            assert job["ExitCode"] == 0
             # A band's job asks for the most that one of its rules needs, not for the sum.
-            assert job["memory"] < job["RequestMemory"] * 2**20 < 1e9
-            assert job["disk"] < job["RequestDisk"] * 2**10 < 2e8
-    (low,), (high,) = outcome.attempts("band0229"), outcome.attempts("band0999")
-    assert high["disk"] > 0, "the temporary files must be on the job's scratch"
+            assert job["ResidentSetSize_RAW"] * 2**10 < job["RequestMemory"] * 2**20 < 1e9
+            assert job["RequestDisk"] * 2**10 < 2e8
+    low, high = outcome.attempts("band0229")[0], outcome.attempts("band0999")[0]
+    assert "0999" in outcome.on_scratch, "the temporary files must be on the job's scratch"
     assert high["RequestDisk"] > low["RequestDisk"]
 
 
-def test_a_held_job_is_submitted_again_with_twice_the_memory_and_disk(outcome):
-    attempts = outcome.attempts("signals")
-    assert [job["held"] for job in attempts] == [True] * (len(attempts) - 1) + [False]
+def test_a_job_held_for_its_memory_is_submitted_again_with_twice_the_memory_and_disk(outcome):
+    attempts = outcome.attempts("rule_report")
+    assert [job["JobStatus"] for job in attempts] == [3] * (len(attempts) - 1) + [4]
     assert len(attempts) > 1
     for n, job in enumerate(attempts):
         assert job["RequestMemory"] == TOO_LITTLE_MB << n
         assert job["RequestDisk"] == attempts[0]["RequestDisk"] << n
-    causes = re.findall(r"trying again: .*Cluster ID (\d+) .*over its memory limit", outcome.output)
+    causes = re.findall(r"trying again: HTCondor job (\d+) .*over its memory limit", outcome.output)
     assert len(set(causes)) == len(attempts) - 1
 
 
-def test_a_path_that_the_plugin_would_split_is_refused(tmp_path):
-    copy = Copy.make(tmp_path, search(results="my results"))
-    output = copy.run(sys.executable, SCHEDD, "--profile", "profiles/cnaf", ok=False)
-    assert "cannot pass a path with a space or a quote to a job: my results" in output
-    assert not (tmp_path / "jobs.jsonl").exists()
+def test_the_status_agrees_with_the_queue(outcome):
+    outcome.watch.assert_agreement()
+
+
+def test_a_named_schedd_gives_the_same_tables(pool, finished):
+    copy = pool.copy("cnaf", search(), "cnaf", htcondor_schedd=SECOND, **TAG)
+    before = len(history(copy))
+    copy.run("snakemake", "summary", "upper_limits", "--profile", "profiles/cnaf")
+    assert copy.tables() == finished.tables()
+    assert "band0229" in {job["JobBatchName"] for job in history(copy, "-name", SECOND)}
+    assert len(history(copy)) == before
+
+
+def test_a_missing_accounting_group_stops_the_search_at_once(pool):
+    command = ("timeout", "60", "snakemake", "--profile", "profiles/igwn")
+    output = pool.copy("untagged", search(), "igwn").run(*command, ok=False)
+    assert re.search("Every job needs an accounting tag.*Set accounting_group", output)
+    assert "Traceback" not in output
+
+
+def checked(pool, name, ok=True, **resources):
+    copy = pool.copy(name, hidden_data(pool.folder / "work" / name), "igwn", **TAG | resources)
+    return copy.run("fivevec", "check", "--profile", "profiles/igwn", ok=ok)
+
+
+def test_the_sites_check_passes(pool):
+    assert re.findall(r"(\w+) +ok\n", checked(pool, "sound")) == ["environment", "results", "data"]
+
+
+def test_the_sites_check_says_what_to_do_with_getenv(pool):
+    assert "Remove getenv" in checked(pool, "getenv", ok=False, getenv="True")
+
+
+def test_the_sites_check_names_requirements_that_no_machine_meets(pool):
+    output = checked(pool, "unmatched", ok=False, requirements="TARGET.HasPony =?= True")
+    assert re.search("no machine matches it.*HasPony", output)
+
+
+@pytest.mark.parametrize(
+    ("hidden", "words"),
+    [("data", "it cannot read data/segments.txt"), (".snakemake/htcondor", "so it may not see")],
+)
+def test_the_sites_check_names_what_the_workers_cannot_see(pool, hidden, words):
+    """The folder is moved away just before the job starts, and back when it has ended."""
+    path = pool.folder / "work/blind" / hidden
+    move = f'/bin/mv {path} {path}.x; "$@"; s=$?; /bin/mv {path}.x {path}; exit $s'
+    (pool.folder / "before").write_text(move)
+    try:
+        assert words in checked(pool, "blind", ok=False)
+    finally:
+        (pool.folder / "before").unlink()
+        shutil.rmtree(pool.folder / "work/blind")

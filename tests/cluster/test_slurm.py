@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import socket
 import subprocess
 import tempfile
 import time
@@ -12,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.cluster.searches import Copy, search
+from tests.cluster.sites import StatusWatch, hidden_data, two_free_ports
 from tests.support.workflow import ENVIRONMENT
 
 pytestmark = pytest.mark.slurm
@@ -22,16 +22,44 @@ QUICK_POLLS = "slurm-init-seconds-before-status-checks: 2\nseconds-between-statu
 # Slurm looks at memory once a second. The report is the one job that needs more for several.
 TOO_LITTLE_MB = 200
 
+# The first ten submissions are refused. One later job never starts, and squeue does not list it.
+REFUSING = """
+printf x >>"$site/calls"
+if test "$(wc -c <"$site/calls")" -le 10; then
+    echo "sbatch: error: QOSMaxSubmitJobPerUserLimit" >&2
+    echo "sbatch: error: Batch job submission failed: Job violates accounting/QOS policy" >&2
+    exit 1
+fi
+case "$*" in *rule_timing_L1*) if ! test -e "$site/forgotten"; then
+    /usr/bin/sbatch --hold "$@" | tee "$site/forgotten"
+    exit
+fi; esac
+exec /usr/bin/sbatch "$@"
+"""
+FORGETTING = """
+/usr/bin/squeue "$@" | grep -v "^$(cat "$site/forgotten" 2>/dev/null)|"
+exit 0
+"""
 
-def two_free_ports():
-    while True:
-        with socket.create_server(("127.0.0.1", 0)) as first:
-            port = first.getsockname()[1]
-            try:
-                socket.create_server(("127.0.0.1", port + 1)).close()
-            except (OSError, OverflowError):
-                continue
-            return port
+# Without an accounting database Slurm takes any account, so these are its words with one.
+NO_SUCH_ACCOUNT = """
+echo "sbatch: error: Batch job submission failed: Invalid account or account/partition \
+combination specified" >&2
+exit 1
+"""
+
+# The job runs in a view of the files in which the folder `data` is empty.
+HIDING = """
+for word; do
+    shift
+    case $word in
+    --wrap=*) printf 'mount -t tmpfs none data; %s' "${word#--wrap=}" >"$site/job"
+        set -- "$@" "--wrap=unshare --mount sh $site/job" ;;
+    *) set -- "$@" "$word" ;;
+    esac
+done
+exec /usr/bin/sbatch "$@"
+"""
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +90,9 @@ class Submitted:
 
 
 def queue(copy, states):
-    lines = copy.run("squeue", "--noheader", f"--states={states}", "--format=%i %T %C %m %k")
+    lines = copy.run(
+        "/usr/bin/squeue", "--noheader", f"--states={states}", "--format=%i %T %C %m %k"
+    )
     jobs = [Submitted(*line.split(maxsplit=4)) for line in lines.splitlines()]
     return sorted(jobs, key=lambda job: int(job.id))
 
@@ -75,22 +105,41 @@ class Outcome:
     cancelled: Submitted
     on_scratch: set
     on_shared: set
+    watch: StatusWatch
 
     def attempts(self, name):
         return [job for job in self.jobs if name in job.comment]
 
 
+def at_site(copy, slurm, **programs):
+    """Point a working copy at Slurm, with these scripts in front of its programs."""
+    site = copy.folder / "site"
+    site.mkdir()
+    for name, text in programs.items():
+        (site / name).write_text(f"#!/bin/sh\nsite='{site}'\n{text}")
+        (site / name).chmod(0o755)
+    copy.environment = slurm | {"PATH": f"{site}:{slurm['PATH']}"}
+    path = copy.folder / "slurm/config.yaml"
+    path.write_text(path.read_text().replace("latency-wait: 60", "latency-wait: 5") + QUICK_POLLS)
+    return copy
+
+
+def band_states(copy):
+    names = {"RUNNING": "running", "COMPLETING": "running", "PENDING": "queued"}
+    jobs = queue(copy, ",".join(names))
+    return {band: names[job.state] for job in jobs for band in re.findall(r"\d{4}", job.comment)}
+
+
 @pytest.fixture(scope="module")
 def outcome(slurm, tmp_path_factory):
-    """A run in which a band's job is cancelled, and the configuration is edited meanwhile."""
+    """A bad day: jobs are refused, cancelled, preempted and forgotten, and the search is edited."""
     scratch = tmp_path_factory.mktemp("scratch")
     cluster = {"scratch": str(scratch), "memory": {"report": TOO_LITTLE_MB}}
     config = search(results="my results", cluster=cluster)
     copy = Copy.make(tmp_path_factory.mktemp("copy"), config)
-    copy.environment = slurm
-    with (copy.folder / "slurm/config.yaml").open("a") as profile:
-        profile.write(QUICK_POLLS)
+    at_site(copy, slurm, sbatch=REFUSING, squeue=FORGETTING)
     cancelled, on_scratch, on_shared = None, set(), set()
+    preempted, watch = False, StatusWatch(copy, lambda: band_states(copy))
     deadline = time.monotonic() + 1200
     with (copy.folder / "output").open("w") as output:
         process = copy.start("snakemake", "--profile", "slurm", stdout=output)
@@ -102,7 +151,13 @@ def outcome(slurm, tmp_path_factory):
                 if not cancelled and list(copy.results.glob("bands/0229/extract-*.h5")):
                     (cancelled,) = (j for j in queue(copy, "RUNNING") if "band0229" in j.comment)
                     copy.run("scancel", cancelled.id)
+                    watch.look()
                     copy.configure(config | {"search": {"threshold": 9}})
+                elif cancelled and not preempted and band_states(copy).get("0229") == "running":
+                    watch.look()
+                    urgent = ("--partition=urgent", "--exclusive", "--output=/dev/null")
+                    copy.run("/usr/bin/sbatch", *urgent, "--wrap=sleep 1")
+                    preempted = True
                 time.sleep(0.1)
         finally:
             process.kill()
@@ -110,7 +165,8 @@ def outcome(slurm, tmp_path_factory):
     assert process.returncode == 0, text[-6000:]
     copy.configure(config)
     assert not list(scratch.iterdir())
-    return Outcome(copy, text, queue(copy, "all"), cancelled, on_scratch, on_shared)
+    ours = [job for job in queue(copy, "all") if job.comment != "(null)"]
+    return Outcome(copy, text, ours, cancelled, on_scratch, on_shared, watch)
 
 
 def test_the_tables_equal_a_local_runs_although_the_configuration_was_edited(outcome, finished):
@@ -120,12 +176,31 @@ def test_the_tables_equal_a_local_runs_although_the_configuration_was_edited(out
 
 
 def test_a_band_is_one_job_on_one_core(outcome):
-    assert [(job.state, job.cpus) for job in outcome.attempts("band0999")] == [("COMPLETED", "1")]
+    attempts = [job for job in outcome.attempts("band0999") if job.state != "PREEMPTED"]
+    assert [(job.state, job.cpus) for job in attempts] == [("COMPLETED", "1")]
 
 
-def test_a_cancelled_job_is_submitted_again(outcome):
-    assert [job.state for job in outcome.attempts("band0229")] == ["CANCELLED", "COMPLETED"]
-    assert re.search(f"trying again: .*'{outcome.cancelled.id}'.*CANCELLED", outcome.output)
+def test_a_cancelled_or_preempted_job_is_submitted_again(outcome):
+    states = [job.state for job in outcome.attempts("band0229")]
+    assert states == ["CANCELLED", "PREEMPTED", "COMPLETED"]
+    assert re.search(f"job {outcome.cancelled.id} .* submitted again.*CANCELLED", outcome.output)
+
+
+def test_a_job_that_squeue_forgets_is_submitted_again(outcome):
+    assert [job.state for job in outcome.attempts("rule_timing_L1")] == ["CANCELLED", "COMPLETED"]
+    assert re.search(r"rule_timing_L1\) is submitted again.*no longer in the queue", outcome.output)
+
+
+def test_refusals_and_losses_cost_no_attempt_and_no_memory(outcome):
+    assert outcome.output.count("QOSMaxSubmitJobPerUserLimit") == 1
+    assert len((outcome.copy.folder / "site/calls").read_text()) == 10 + len(outcome.jobs)
+    for name in {job.comment for job in outcome.jobs} - {"rule_report"}:
+        assert len({job.memory for job in outcome.jobs if job.comment == name}) == 1
+    assert all("report" in line for line in outcome.output.splitlines() if "trying again" in line)
+
+
+def test_the_status_agrees_with_the_queue(outcome):
+    outcome.watch.assert_agreement()
 
 
 def test_a_job_killed_for_its_memory_is_retried_with_twice_as_much(outcome):
@@ -139,7 +214,9 @@ def test_a_job_killed_for_its_memory_is_retried_with_twice_as_much(outcome):
 
 
 def test_the_models_requests_are_enough_at_the_first_attempt(outcome):
-    failed = [job for job in outcome.jobs if job.state not in ("COMPLETED", "CANCELLED")]
+    failed = [
+        job for job in outcome.jobs if job.state not in ("COMPLETED", "CANCELLED", "PREEMPTED")
+    ]
     assert {job.comment for job in failed} == {"rule_report"}
 
 
@@ -150,3 +227,39 @@ def test_temporary_files_stay_on_the_nodes_scratch(outcome):
 
 def test_a_local_run_afterwards_has_nothing_to_do(outcome):
     assert "Nothing is left to do" in outcome.copy.run("snakemake", "--cores", "2", "-n")
+
+
+@pytest.mark.parametrize(
+    ("programs", "resource", "words"),
+    [
+        ({"sbatch": NO_SUCH_ACCOUNT}, "slurm_account=nobody", "Invalid account"),
+        ({}, "slurm_partition=nowhere", "invalid partition"),
+    ],
+)
+def test_a_wrong_setting_stops_the_search_at_once(slurm, tmp_path, programs, resource, words):
+    copy = at_site(Copy.make(tmp_path, search()), slurm, **programs)
+    command = ("snakemake", "--profile", "slurm", "--default-resources", resource)
+    output = copy.run("timeout", "60", *command, ok=False)
+    assert re.search(f"{words}.*Set {resource.partition('=')[0]} under default-resources", output)
+    assert "Traceback" not in output
+    assert "trying again" not in output.lower()
+
+
+def test_the_sites_check_passes(slurm, tmp_path):
+    copy = at_site(Copy.make(tmp_path, hidden_data(tmp_path)), slurm)
+    output = copy.run("fivevec", "check", "--profile", "slurm")
+    assert re.findall(r"(\w+) +ok\n", output) == ["environment", "results", "data"]
+
+
+def test_the_sites_check_names_data_that_the_workers_cannot_see(slurm, tmp_path):
+    if subprocess.run(["unshare", "--mount", "true"]).returncode:
+        pytest.skip("this machine allows no mount namespace")
+    copy = at_site(Copy.make(tmp_path, hidden_data(tmp_path)), slurm, sbatch=HIDING)
+    output = copy.run("fivevec", "check", "--profile", "slurm", ok=False)
+    assert "lacks the data: it cannot read data/segments.txt" in output
+
+
+def test_the_sites_check_names_a_job_that_no_node_can_take(slurm, tmp_path):
+    copy = at_site(Copy.make(tmp_path, search(cluster={"memory": {"veto": 10**7}})), slurm)
+    output = copy.run("fivevec", "check", "--profile", "slurm", ok=False)
+    assert "Memory specification can not be satisfied" in output

@@ -6,6 +6,7 @@ import os
 import socket
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +18,10 @@ _NEEDED = ("ducc0", "h5py", "numba", "pandas", "scipy")
 
 def probe(questions: dict[str, Any]) -> dict[str, Any]:
     """Return this host's name, and for each question the cause of its failure, or None."""
-    checks = {"environment": _environment, "results": _results, "data": _data, "network": _network}
     causes: dict[str, str | None] = {}
     for name, given in questions.items():
         try:
-            causes[name] = checks[name](given)
+            causes[name] = _CHECKS[name](given)
         except (ImportError, OSError) as error:
             causes[name] = str(error)
     return {"host": socket.gethostname(), "causes": causes}
@@ -34,7 +34,7 @@ def _environment(asked: dict[str, Any]) -> str | None:
 
 
 def _results(mark: str) -> str | None:
-    """Look for a file that the submit host made: the worker may have its own folder of that name."""
+    """Look for a file from the submit host: the worker may have its own folder of that name."""
     if not Path(mark).exists():
         return f"it does not share {Path(mark).parent} with this host"
     with tempfile.NamedTemporaryFile(dir=Path(mark).parent):
@@ -55,6 +55,13 @@ def _network(host: str) -> str | None:
         return f"it cannot reach {host} ({type(error).__name__}); set data.download.on_submit_host"
     return None
 
+
+_CHECKS: dict[str, Callable[[Any], str | None]] = {
+    "environment": _environment,
+    "results": _results,
+    "data": _data,
+    "network": _network,
+}
 
 if __name__ == "__main__":
     asked = json.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))

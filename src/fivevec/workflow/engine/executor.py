@@ -77,7 +77,7 @@ class Executor(RemoteExecutor):
         request = Request(name, self.format_job_exec(job), job.threads, resources, tuple(bands))
         self.report_job_submission(SubmittedJobInfo(job, aux={"request": request}))
 
-    async def check_active_jobs(  # type: ignore[override]
+    async def check_active_jobs(
         self, active_jobs: list[SubmittedJobInfo]
     ) -> AsyncIterator[SubmittedJobInfo]:
         """Report the jobs that have ended, and yield the others."""
