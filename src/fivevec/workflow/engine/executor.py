@@ -8,7 +8,6 @@ import threading
 import uuid
 from collections.abc import AsyncIterator, Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +39,8 @@ def with_our_executor(
             "for a failure, and may wait for ever for a job that was lost"
         )
         return plugin
-    return replace(plugin, executor=partial(Executor, record=record, patience=patience))
+    options = {"_record": record, "_patience": patience}
+    return replace(plugin, executor=type("Executor", (Executor,), options))
 
 
 def _unsupported(workflow: Any, settings: Any) -> Iterator[str]:
@@ -54,10 +54,11 @@ def _unsupported(workflow: Any, settings: Any) -> Iterator[str]:
 class Executor(RemoteExecutor):
     """Hands Snakemake's jobs to a `Dispatcher`, which works in the thread that checks on jobs."""
 
-    def __init__(
-        self, workflow: Any, logger: Any, record: str | None, patience: dict[str, float]
-    ) -> None:
-        self._record, self._recorded, self._patience = record, "", patience
+    _record: str | None
+    _patience: dict[str, float]
+
+    def __init__(self, workflow: Any, logger: Any) -> None:
+        self._recorded = ""
         self._dispatcher: Dispatcher | None = None
         self._working, self._stopped = threading.Lock(), False
         super().__init__(workflow, logger)
