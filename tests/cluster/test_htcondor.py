@@ -31,6 +31,15 @@ def pool():
         yield pool
 
 
+@pytest.fixture(scope="module")
+def finished(pool):
+    """The local run, on the pool's Python: another build of it may round a last digit otherwise."""
+    copy = pool.copy("local", search())
+    copy.search()
+    assert ",signal," in copy.tables()["signals"], "the signal must be found"
+    return copy
+
+
 def ads(copy, program, *options):
     jobs = json.loads(copy.run(program, *options, "-json", "-attributes", FIELDS) or "[]")
     return sorted(jobs, key=lambda job: job["ClusterId"])
