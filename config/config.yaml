@@ -19,7 +19,7 @@ templates:
   nominal: {asini: 1.8, period: 68023.92, ecc: 0.0132, argp: 45.1 deg, tp: 1078161997.8}
   plus: {asini: 1.814, period: 68023.944, ecc: 0.0133, argp: 45.2 deg, tp: 1078161997.9}
 
-search: {threshold: 18, internal_peaks: 3, coincident_peaks: 3}
+search: {threshold: 18, internal_peaks: 3, coincident_peaks: 3, keep_extracted: false}
 
 upper_limits:
   bands: [90, 100, 125, 222, 304, 400, 500]

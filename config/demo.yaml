@@ -21,6 +21,8 @@ source:
 templates:
   nominal: {asini: 1.8, period: 68023.92, ecc: 0.0132, argp: 45.1 deg, tp: 1078161997.8}
 
+search: {keep_extracted: false}
+
 injections:
   - {frequency: 229.5, h0: 3.0e-25, cosi: 0.3, psi: 0.4, phi0: 1.0, orbit: nominal}
   - frequency: 229.2

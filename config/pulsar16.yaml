@@ -18,6 +18,8 @@ source:
 templates:
   nominal: {asini: 2.35, period: 83941.2, ecc: 0, argp: 1.23456, tp: 1230336018}
 
+search: {keep_extracted: false}
+
 # Added to a simulation only.
 injections:
   - hardware: true

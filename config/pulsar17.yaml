@@ -18,6 +18,8 @@ source:
 templates:
   nominal: {asini: 2.35, period: 83941.2, ecc: 0, argp: 2.13456, tp: 1230379218}
 
+search: {keep_extracted: false}
+
 # Added to a simulation only.
 injections:
   - hardware: true

@@ -16,6 +16,8 @@ source:
 templates:
   nominal: {asini: 2.35, period: 68023.92, tasc: 1078153676}
 
+search: {keep_extracted: false}
+
 # asini from 1.45 to 3.25 ls; tasc and the period to 3σ.
 bank:
   centre: nominal

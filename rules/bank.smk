@@ -18,6 +18,8 @@ rule scan:
         paths.scan(),
     log:
         paths.band_log("scan-{part}"),
+    # Above the search, so that a band's data are done with before more are extracted.
+    priority: 6
     conda:
         ENVIRONMENT
     params:
@@ -52,6 +54,7 @@ rule bank_injection:
         paths.bank_injection(),
     log:
         paths.band_log("bank_injection-{part}"),
+    priority: 6
     conda:
         ENVIRONMENT
     params:

@@ -24,7 +24,7 @@ rule extract:
         timing=paths.timing(),
         store=paths.manifest() if FROM_STORE else [],
     output:
-        paths.extract(),
+        temporary_unless(plan.config.search.keep_extracted, paths.extract()),
     log:
         paths.band_log("extract-{detector}"),
     # Lower bands first, so that bands are finished in turn and not detector by detector.

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from fivevec.bank.lanes import (
     WIDTH,
@@ -17,12 +16,12 @@ from fivevec.bank.lanes import (
     subtract,
     zero,
 )
-from fivevec.search.kernels import COMPILED
+from fivevec.compiled import inline, kernel
 
 _STREAMS = 4  # the real and imaginary parts of the two filter outputs
 
 
-@njit("void(f4[::1], c8[::1], i8, f4[::1])", **COMPILED)
+@kernel("void(f4[::1], c8[::1], i8, f4[::1])")
 def add_filtered(samples: np.ndarray, factors: np.ndarray, chunk: int, out: np.ndarray) -> None:
     """Add `samples` to `out`, times one of the `factors` for each `chunk` of them."""
     for c in range(len(factors)):
@@ -35,7 +34,7 @@ def add_filtered(samples: np.ndarray, factors: np.ndarray, chunk: int, out: np.n
             target[2 * n + 1] += a * im + b * re
 
 
-@njit(inline="always", **COMPILED)
+@inline
 def _sums(folded: np.ndarray, bessel: np.ndarray, at: int, first: int, end: int) -> Any:
     """Return Σ J_n·folded[n] over every other n, for four streams and two values of z."""
     a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero()
@@ -49,12 +48,12 @@ def _sums(folded: np.ndarray, bessel: np.ndarray, at: int, first: int, end: int)
     return (a0, a1, a2, a3), (b0, b1, b2, b3)
 
 
-@njit(inline="always", **COMPILED)
+@inline
 def _dot(a: Any, b: Any, start: Any) -> Any:
     return fma(a[0], b[0], fma(a[1], b[1], fma(a[2], b[2], fma(a[3], b[3], start))))
 
 
-@njit(inline="always", **COMPILED)
+@inline
 def _louder(even: Any, odd: Any) -> Any:
     """Return the larger of |even + odd|² and |even − odd|², which are 2F at z and at −z."""
     both, cross = add(_dot(even, even, zero()), _dot(odd, odd, zero())), _dot(even, odd, zero())
@@ -62,10 +61,9 @@ def _louder(even: Any, odd: Any) -> Any:
     return larger(add(both, cross), subtract(both, cross))
 
 
-@njit(
+@kernel(
     "void(c8[::1], c8[::1], i8, i8, i8, f4[:, :, :, ::1], i8[::1],"
-    " f4[::1], i8[:, ::1], c8[:, :, ::1])",
-    **COMPILED,
+    " f4[::1], i8[:, ::1], c8[:, :, ::1])"
 )
 def screen(
     first: np.ndarray,

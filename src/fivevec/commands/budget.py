@@ -4,10 +4,12 @@ For only the work that is still to do, ask Snakemake: `snakemake -n`.
 """
 
 import argparse
+from pathlib import Path
 
 from fivevec.commands import add_configfile, load_plan_and_warn
-from fivevec.errors import InputError
+from fivevec.errors import InputError, plain_warnings, warn
 from fivevec.workflow.cost import Comparison, compare_costs, make_budget
+from fivevec.workflow.cost.budget import OLD_RULES
 from fivevec.workflow.cost.text import size, table
 from fivevec.workflow.plan import Plan
 
@@ -34,9 +36,18 @@ def run(options: argparse.Namespace) -> int:
     elif options.calibrate:
         print(_calibration(_finished(plan, calibrated=False)))
     else:
+        _warn_of_old_rules(plan)
         print("Budget of the whole search")
         print(make_budget(plan, None, options.jobs or options.cores, options.jobs is not None))
     return 0
+
+
+def _warn_of_old_rules(plan: Plan) -> None:
+    rules = Path("rules/extract.smk")
+    ignored = rules.is_file() and b"keep_extracted" not in rules.read_bytes()
+    if ignored and not plan.config.search.keep_extracted:
+        with plain_warnings():
+            warn(OLD_RULES)
 
 
 def _count(text: str) -> int:

@@ -64,7 +64,7 @@ class Config(Section):
 
     def described(self) -> dict[str, Any]:
         """Return all that bears on the result, defaults too, as values that can be loaded again."""
-        unrelated: Any = {"cluster": True, "data": {"download"}}
+        unrelated: Any = {"cluster": True, "data": {"download"}, "search": {"keep_extracted"}}
         values = self.model_dump(mode="json", exclude_none=True, exclude=unrelated)
         # An orbit that is given any element, even a default one, needs all the others.
         orbits = {"templates", "injections"}

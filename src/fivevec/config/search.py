@@ -138,6 +138,11 @@ class Search(Section):
 
     The time and the memory of `statistic` grow in proportion.
     """
+    keep_extracted: bool = True
+    """Keep the extracted bands: about 550 MB per band, detector and year.
+
+    With `false` a band's are deleted after its last job, and extracted again if one is added.
+    """
     keep_resampled: bool = False
     """Keep the resampled series: 300 MB per band, detector, template and year."""
     keep_statistic: bool = False

@@ -1,14 +1,14 @@
 """The follow-up's compiled inner loop."""
 
 import numpy as np
-from numba import njit
 
-from fivevec.search.kernels import COMPILED, cos_sin
+from fivevec.compiled import kernel
+from fivevec.search.kernels import cos_sin
 
 _F = np.float32
 
 
-@njit("c16[::1](f4[::1], f8[:, ::1], i8)", **COMPILED)
+@kernel("c16[::1](f4[::1], f8[:, ::1], i8)")
 def demodulated_sums(samples: np.ndarray, cycles: np.ndarray, chunk: int) -> np.ndarray:
     """Return Σ samples·exp(−2πi·cycles) for each chunk of the (real, imaginary) pairs.
 

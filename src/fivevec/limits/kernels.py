@@ -1,15 +1,15 @@
 """The compiled inner loops of an injection. Complex arrays are (real, imaginary) pairs or rows."""
 
 import numpy as np
-from numba import njit
 
-from fivevec.search.kernels import COMPILED, cos_sin
+from fivevec.compiled import kernel
+from fivevec.search.kernels import cos_sin
 
 _F = np.float32
 _BLOCK = 1024
 
 
-@njit("void(f8[::1], f8, f8, f8[::1], f8[::1])", **COMPILED)
+@kernel("void(f8[::1], f8, f8, f8[::1], f8[::1])")
 def periodic(
     cubics: np.ndarray, start: float, period: float, t: np.ndarray, out: np.ndarray
 ) -> None:
@@ -23,7 +23,7 @@ def periodic(
         out[n] = cubics[j] + x * (cubics[j + 1] + x * (cubics[j + 2] + x * cubics[j + 3]))
 
 
-@njit("void(f8[::1], f4[:, ::1], c8[::1], f4[::1])", **COMPILED)
+@kernel("void(f8[::1], f4[:, ::1], c8[::1], f4[::1])")
 def modulate(
     cycles: np.ndarray, response: np.ndarray, amplitudes: np.ndarray, out: np.ndarray
 ) -> None:
@@ -36,7 +36,7 @@ def modulate(
         out[2 * n], out[2 * n + 1] = re * cos - im * sin, re * sin + im * cos
 
 
-@njit("void(f4[::1], c8[:, ::1], i8, f4[:, ::1])", **COMPILED)
+@kernel("void(f4[::1], c8[:, ::1], i8, f4[:, ::1])")
 def apply_filters(spectrum: np.ndarray, filters: np.ndarray, days: int, out: np.ndarray) -> None:
     """Set the four rows of out[:, i] to Σ_k filters[p, k]·spectrum[i + k·days], for p = 0, 1."""
     a, b = filters.real.copy(), filters.imag.copy()
@@ -57,7 +57,7 @@ def apply_filters(spectrum: np.ndarray, filters: np.ndarray, days: int, out: np.
                 real[i], imaginary[i] = x, y
 
 
-@njit("f8[::1](f4[:, ::1], i8, f4[:, ::1], i8, i8, f4[:, ::1])", **COMPILED)
+@kernel("f8[::1](f4[:, ::1], i8, f4[:, ::1], i8, i8, f4[:, ::1])")
 def quadratics(
     data: np.ndarray, shift: int, signal: np.ndarray, start: int, stop: int, out: np.ndarray
 ) -> np.ndarray:

@@ -4,15 +4,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 
+from fivevec.compiled import inline, kernel
 from fivevec.data.grid import OVERSAMPLING
 
 TAPS, PHASES = 8, 512
-
-#: Options of every kernel. Signatures are explicit, so importing a module compiles its kernels.
-COMPILED: dict[str, Any] = {"cache": True, "fastmath": True, "error_model": "numpy", "nogil": True}
 
 _F = np.float32
 
@@ -57,7 +55,7 @@ def _convolve(_context: Any, samples: Any, i: Any, table: Any, j: Any) -> Any:
     return signature, build
 
 
-@njit(inline="always", **COMPILED)
+@inline
 def cos_sin(turns: np.float32) -> tuple[np.float32, np.float32]:
     """Return cos and sin of 2π·`turns` to 1e-6, from series for half the angle."""
     x = (turns - np.rint(turns)) * _F(np.pi)
@@ -69,7 +67,7 @@ def cos_sin(turns: np.float32) -> tuple[np.float32, np.float32]:
     return cos * cos - sin * sin, _F(2) * sin * cos
 
 
-@njit("void(f4[::1], f4[::1], f8[:, ::1], f8[:, ::1], b1[::1], i8, f4[::1])", **COMPILED)
+@kernel("void(f4[::1], f4[::1], f8[:, ::1], f8[:, ::1], b1[::1], i8, f4[::1])")
 def interpolate(
     samples: np.ndarray,
     table: np.ndarray,
@@ -116,7 +114,7 @@ def interpolate(
             target[2 * n + 1] = re * sin[n] + im * cos[n]
 
 
-@njit("void(f4[::1], f8)", **COMPILED)
+@kernel("void(f4[::1], f8)")
 def twiddle(row: np.ndarray, turns: float) -> None:
     """Multiply element n by exp(2πi·n·`turns`), for a total of a few turns."""
     step = _F(turns)
@@ -126,7 +124,7 @@ def twiddle(row: np.ndarray, turns: float) -> None:
         row[2 * n], row[2 * n + 1] = re * cos - im * sin, re * sin + im * cos
 
 
-@njit("void(f4[::1], c8[:, ::1], f4[::1])", **COMPILED)
+@kernel("void(f4[::1], c8[:, ::1], f4[::1])")
 def filter_power(row: np.ndarray, filters: np.ndarray, out: np.ndarray) -> None:
     """Set out[q] = Σ_p |Σ_k filters[p, k]·row[q + k]|², for two filters of five taps."""
     block = 1024

@@ -7,18 +7,23 @@ import pandas as pd
 
 from fivevec import hdf5
 from fivevec.bank import records as bank
+from fivevec.config.data import STORED_FORMATS
 from fivevec.data.grid import CELL
 from fivevec.followup.records import FollowUp
 from fivevec.limits.estimate import Limit
+from fivevec.physics.band import Band
 from fivevec.physics.constants import DAY
+from fivevec.physics.timing import Timing
 from fivevec.report.findings import Coverage, Findings, Survivor
 from fivevec.search.threshold import Selection
 from fivevec.tables import read_table
 from fivevec.workflow.cost import Cost, compare_costs
 from fivevec.workflow.cost.compare import together
 from fivevec.workflow.cost.text import size
+from fivevec.workflow.extract import extract_band
 from fivevec.workflow.plan import Plan
 from fivevec.workflow.provenance import is_current, load_current
+from fivevec.workflow.stored import store_is_current
 
 _TABLES = ("counts", "bands", "skipped", "bank_bands", "signals", "upper_limits", "sensitivity")
 
@@ -84,14 +89,25 @@ def _distributions(plan: Plan, searched: Mapping[str, pd.DataFrame]) -> dict[str
 
 
 def _coverage(plan: Plan, searched: Mapping[str, pd.DataFrame]) -> Iterator[Coverage]:
-    """Yield the times of each detector in its most sensitive band, unless that was deleted."""
+    """Yield the times of each detector in its most sensitive band, where they can be had."""
     for detector, rows in searched.items():
         band = plan.band_at(rows.sort_values("asd")["band"].iloc[0])
-        path = plan.paths.extract(band.label, detector)
-        if is_current(plan, path, "extract", band=band.label, detector=detector):
-            live, psd = hdf5.load_arrays(path, "live", "psd")
+        if cells := _live_and_psd(plan, band, detector):
+            live, psd = cells
             seconds = plan.grid(band).epoch - plan.config.span.start + CELL * np.arange(len(live))
             yield Coverage(detector, band, (seconds + CELL / 2) / DAY, live, psd)
+
+
+def _live_and_psd(plan: Plan, band: Band, detector: str) -> list[np.ndarray] | None:
+    """Read them from the band. A temporary one is extracted again, if the store is there."""
+    path = plan.paths.extract(band.label, detector)
+    if is_current(plan, path, "extract", band=band.label, detector=detector):
+        return hdf5.load_arrays(path, "live", "psd")
+    stored = plan.config.data.format in STORED_FORMATS
+    if plan.config.search.keep_extracted or (stored and not store_is_current(plan, detector)):
+        return None
+    series = extract_band(plan, band, hdf5.load(plan.paths.timing(detector), Timing))
+    return [series.live, series.psd]
 
 
 def _survivors(plan: Plan, signals: pd.DataFrame) -> Iterator[Survivor]:

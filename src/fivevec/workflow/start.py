@@ -62,6 +62,6 @@ def _is_result(path: Path) -> bool:
 
 
 def compile_kernels() -> None:
-    """Fill numba's cache once, so that the jobs do not all compile the same code."""
-    for package in progress(_COMPILED, "Compiling, once per installation"):
+    """Compile for this machine's CPU now, so that no job on its like has to wait for that."""
+    for package in progress(_COMPILED, "Compiling, once for each kind of CPU"):
         importlib.import_module(f"fivevec.{package}.kernels")

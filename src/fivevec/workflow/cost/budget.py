@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fivevec.workflow.cost.model import MB, STAGES, Cost, Wildcards, planned_jobs, predict
 from fivevec.workflow.cost.paper import paper_cost
@@ -11,6 +11,12 @@ from fivevec.workflow.plan import Plan
 
 #: The rules that run as one cluster job for each band.
 BAND_RULES = ("extract", "resample", "statistic", "threshold", "veto")
+
+#: The warning for a folder whose rules know nothing of temporary bands.
+OLD_RULES = (
+    "search.keep_extracted: this folder's rules/extract.smk ignores it, so the extracted bands "
+    "stay, and take more disk than the budget says; take the rules of a new `fivevec init`"
+)
 
 # Snakemake's own CPU seconds: to start, to see one job through, and to start a cluster job.
 _START, _PER_JOB, _PER_CLUSTER_JOB = 3.0, 0.06, 6.0
@@ -50,12 +56,16 @@ class Budget:
         def summed(name: str) -> float:
             return sum(getattr(row, name) for row in self.rows)
 
+        # The downloads are gone when the bands begin, so their temporary files do not add up.
+        passing = {row.stage: row.peak_disk - row.final_disk for row in self.rows}
+        downloads = passing.pop("download", 0)
         return Row(
             "total",
             sum(row.jobs for row in self.rows),
             summed("cpu"),
             max((row.memory for row in self.rows), default=0),
-            *map(summed, ("peak_disk", "final_disk", "download", "wall")),
+            summed("final_disk") + max(downloads, sum(passing.values())),
+            *map(summed, ("final_disk", "download", "wall")),
         )
 
     def __str__(self) -> str:
@@ -102,9 +112,12 @@ def make_budget(
     """Return the budget of these rules and wildcards, by default all of the search's."""
     costs: dict[str, list[Cost]] = defaultdict(list)
     submitted = set()
+    extracted: dict[str, float] = defaultdict(float)
     for n, (rule, wildcards) in enumerate(planned_jobs(plan) if jobs is None else jobs):
         costs[rule].append(predict(plan, rule, wildcards))
         submitted.add(wildcards["band"] if rule in BAND_RULES else n)
+        if rule == "extract" and costs[rule][-1].temporary:
+            extracted[wildcards["band"]] += costs[rule][-1].disk
     # On a cluster a band's jobs run one after another, so no more of them at once than bands.
     bands = sum(isinstance(name, str) for name in submitted)
     rows = [
@@ -114,6 +127,11 @@ def make_budget(
         for rule in STAGES | costs
         if rule in costs
     ]
+    if extracted:
+        # A band's files stay until its last job. No band is begun while such a job is ready, so
+        # every band on disk has a job of its own in one of the slots.
+        held = sum(sorted(extracted.values())[-slots:])
+        rows = [replace(row, peak_disk=held) if row.stage == "extract" else row for row in rows]
     if rows:
         own = _START + _PER_JOB * sum(row.jobs for row in rows)
         own += _PER_CLUSTER_JOB * len(submitted) * cluster

@@ -7,9 +7,11 @@ own signals, and memory that of the worst case, since it becomes a request.
 from collections.abc import Iterator
 
 from fivevec.workflow.cost.model import (
+    BASE,
     KERNEL_BASE,
     KERNEL_START,
     MB,
+    STAGES,
     START,
     Cost,
     Wildcards,
@@ -100,4 +102,11 @@ def _upper_limits(plan: Plan) -> Cost:
 def _report(plan: Plan) -> Cost:
     searches = _searches(plan)
     # Each survivor that is drawn adds a second.
-    return Cost(5 + 0.002 * searches, 260 * MB + 20_000 * searches, MB + 300 * searches)
+    cpu, memory = 5 + 0.002 * searches, 260.0 * MB + 20_000 * searches
+    if not plan.config.search.keep_extracted:
+        # One band of each detector is extracted again, to draw its times.
+        widest = max(plan.bands, key=lambda band: band_size(plan, band).extracted)
+        again = [STAGES["extract"].cost(plan, widest, name) for name in plan.detectors]
+        cpu += sum(cost.cpu - START for cost in again)
+        memory += again[0].memory - BASE
+    return Cost(cpu, memory, MB + 300 * searches)

@@ -186,6 +186,7 @@ def _extract(plan: Plan, band: str, detector: str) -> Cost:
         START + reading + (5.5e-8 + 2e-8 * signals) * samples,
         BASE + 40 * MB + 8 * samples + 12 * cells,
         8 * samples + 12 * cells + 11_000,
+        not plan.config.search.keep_extracted,
     )
 
 

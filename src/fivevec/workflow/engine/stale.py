@@ -11,6 +11,7 @@ from snakemake.logging import logger
 
 from fivevec import hdf5
 from fivevec.errors import DamagedFileError
+from fivevec.workflow.engine.extracted import manage_extracted
 from fivevec.workflow.logs import read_log
 from fivevec.workflow.provenance import damage_mark, is_superseded, origin
 
@@ -20,6 +21,7 @@ _DISPENSABLE = ("extract", "resample", "statistic")
 
 def force_stale_jobs(dag: Any) -> None:
     """Force the jobs whose outputs are damaged, deleted, or from other settings or inputs."""
+    manage_extracted(dag)
     for job in dag.jobs:
         try:
             stale = _is_stale(job) or _is_deleted(dag, job)

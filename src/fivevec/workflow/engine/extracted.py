@@ -1,0 +1,66 @@
+"""Scheduling around extracted bands that are temporary."""
+
+from typing import Any
+
+from snakemake.logging import logger
+
+from fivevec.workflow.cost.budget import OLD_RULES
+
+
+def manage_extracted(dag: Any) -> None:
+    """Make temporary bands only when they can be used, and redo nothing because they are made.
+
+    Left alone, Snakemake would redo all that ever read a band when one new job needs it.
+    """
+    extractions = [job for job in dag.jobs if job.rule.name == "extract"]
+    plan = extractions[0].params.get("plan") if extractions else None
+    if plan is None or plan.config.search.keep_extracted:
+        return
+    if not any(extractions[0].temp_output):
+        logger.warning(f"fivevec: {OLD_RULES}")
+        return
+    for job in extractions:
+        # `--forcerun` makes a file a target, and targets are never deleted.
+        if dag.depending[job] and job in dag.targetjobs and job.output[0] in dag.forcefiles:
+            dag.targetjobs.discard(job)
+            dag.targetfiles.discard(job.output[0])
+            dag.derived_targetfiles.discard(job.output[0])
+    update_needrun = dag.update_needrun
+
+    async def update(*arguments: Any, **options: Any) -> None:
+        gone = [job for job in extractions if await _only_its_output_is_missing(job)]
+        hidden = {
+            (reader, job): dag._dependencies[reader][job]
+            for job in gone
+            for reader in dag.depending[job]
+        }
+        for reader, job in hidden:
+            dag._dependencies[reader][job] = set()
+        await update_needrun(*arguments, **options)
+        for (reader, job), files in hidden.items():
+            dag._dependencies[reader][job] = files
+            if dag.needrun(reader) and not dag.finished(job):
+                dag.reason(job).missing_output.update(files)
+                dag._needrun.add(job)
+        _wait_for_every_detector(dag, list(filter(dag.needrun, extractions)))
+        for job in dag._needrun:
+            dag._n_until_ready[job] = sum(map(dag._needrun.__contains__, dag._dependencies[job]))
+        dag._len = len(dag._finished | dag._needrun)
+
+    dag.update_needrun = update
+
+
+async def _only_its_output_is_missing(job: Any) -> bool:
+    return not await job.output[0].exists() and all([await file.exists() for file in job.input])
+
+
+def _wait_for_every_detector(dag: Any, extractions: list[Any]) -> None:
+    """Keep one detector's bands from piling up while another's data are being fetched.
+
+    As further inputs, the other stores would change what each band records of its origin.
+    """
+    first = [job for job in dag._needrun if job.rule.name in ("manifest", "timing")]
+    for job in extractions:
+        for earlier in first:
+            dag._dependencies[job].setdefault(earlier, set())
+            dag.depending[earlier].setdefault(job, set())
