@@ -30,7 +30,8 @@ lint: .venv/.installed-test
 test: lint
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadscope
 
-# Installs a wheel and the last commit into new environments, and runs the demo in each.
+# Runs the demo and a download in two new environments: a wheel with the lowest versions allowed,
+# and the last commit with the newest.
 test-package: .venv/.installed-test
 	$(BIN)/pytest -m package
 

@@ -2,7 +2,7 @@
 # Plan it with `snakemake -n`. Every key is explained in docs/configuration.md.
 results: results/o3
 detectors: [H1, L1]
-span: {start: 1238166018, end: 1269363618}
+span: O3
 bands: {start: 10, end: 1000, width: 1}
 
 data:

@@ -2,7 +2,7 @@
 # For a simulation that needs no download, change `format` to `simulated`.
 results: results/pulsar17
 detectors: [H1, L1]
-span: {start: 1238166018, end: 1269363618}
+span: O3
 bands: {only: [890]}
 
 data:

@@ -2,7 +2,7 @@
 # It downloads the strain from GWOSC. Plan it with `snakemake -n --configfile config/scox1-prior.yaml`.
 results: results/scox1-prior
 detectors: [H1, L1]
-span: {start: 1238166018, end: 1269363618}
+span: O3
 bands: {start: 20, end: 40, width: 1}
 
 data:

@@ -6,4 +6,5 @@ from fivevec.workflow.sfdb import stretch
 
 with job(snakemake) as run:
     keep = stretch(run.plan, run.wildcards).keep
-    download(run.output[0], run.wildcards.detector, run.plan.config.data, keep)
+    data, span = run.plan.config.data, run.plan.config.span
+    download(run.output[0], run.wildcards.detector, data, keep, (span.start, span.end))

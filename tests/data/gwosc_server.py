@@ -1,6 +1,7 @@
 """A stand-in for GWOSC on loopback, with the endpoints that the gwosc client's source calls."""
 
 import json
+import re
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -12,12 +13,18 @@ PAGE = 2
 
 
 class Server(ThreadingHTTPServer):
-    """Serves `files`. Each request for a path takes the next entry of its list in `faults`."""
+    """Serves `files`, and segments that cover them.
+
+    Each request for a path takes the next entry of its list in `faults`. Every listing leaves out
+    the files in `unlisted`, and gives no address for those in `unaddressed`.
+    """
 
     def __init__(self, files):
         super().__init__(("127.0.0.1", 0), Handler)
         self.files = {path.name: path for path in files}
         self.host = f"http://127.0.0.1:{self.server_port}"
+        self.segments = [parse_name(path) for path in files]
+        self.unlisted, self.unaddressed = set(), set()
         self.faults = {}
         self.requests = []
         self.delay = 0
@@ -49,6 +56,14 @@ class Handler(BaseHTTPRequestHandler):
             self.reply(fault, b"", {"Retry-After": "0"})
         elif fault == "hang up":
             self.close_connection = True
+        elif fault == "empty":
+            self.page(url.path, query, [])
+        elif fault == "short":
+            self.page(url.path, query, self.strain_files(query)[:1])
+        elif fault == "null":
+            self.page(url.path, query, [{"gps_start": int(query["start"]), "hdf5_url": None}])
+        elif flag := re.fullmatch(r"/api/v2/timelines/(..)_DATA/segments", url.path):
+            self.page(url.path, query, self.segments(flag[1], query))
         elif url.path == "/api/v2/runs":
             self.page(url.path, query, self.runs())
         elif url.path == "/api/v2/runs/O3a/strain-files":
@@ -68,13 +83,26 @@ class Handler(BaseHTTPRequestHandler):
 
     def strain_files(self, query):
         assert query["sample-rate"] == "4"
+        urls = {name: f"{self.server.host}/archive/data/{name}" for name in self.server.files}
         return [
-            {"gps_start": start, "hdf5_url": f"{self.server.host}/archive/data/{name}"}
+            {
+                "gps_start": start,
+                "hdf5_url": None if path in self.server.unaddressed else urls[name],
+            }
             for name, path in self.server.files.items()
             for label, start, end in [parse_name(path)]
             if query["detector"] in label
+            and path not in self.server.unlisted
             and start <= int(query["stop"])
             and end >= int(query["start"])
+        ]
+
+    def segments(self, detector, query):
+        first, last = int(query["start"]), int(query["stop"])
+        return [
+            {"start": max(start, first), "stop": min(end, last)}
+            for label, start, end in self.server.segments
+            if detector in label and start < last and end > first
         ]
 
     def page(self, path, query, results):

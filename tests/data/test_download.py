@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fivevec.config.data import Data
-from fivevec.data.download import download, downloaded_files
+from fivevec.data.download import download, downloaded_files, missing_times
 from fivevec.errors import InputError
 from tests.data.gwosc_server import Server
 from tests.data.writers import T0, write_gwosc
@@ -27,9 +27,11 @@ def server(files):
 
 @pytest.fixture
 def fetch(server, tmp_path):
-    def fetch(end=4096, skip=False, **settings):
-        data = Data(download={"host": server.host, "wait": 0} | settings, skip_unreadable=skip)
-        download(tmp_path / "stretch", "H1", data, np.array([[T0 + 10.0, T0 + end]]))
+    def fetch(end=4096, skip=False, start=10, span=None, segments=None, **settings):
+        settings = {"host": server.host, "wait": 0} | settings
+        data = Data(download=settings, skip_unreadable=skip, segments=segments)
+        keep = np.array([[T0 + start, T0 + end]], float)
+        download(tmp_path / "stretch", "H1", data, keep, span or tuple(keep[0]))
         return {
             file.path.name: file.path.read_bytes()
             for file in downloaded_files(tmp_path / "stretch")
@@ -98,3 +100,79 @@ def test_a_server_that_does_not_answer_is_named(server, fetch):
 def test_a_host_that_is_not_gwosc_is_named(server, fetch):
     with pytest.raises(InputError, match=r"data\.download\.host: 404"):
         fetch(host=f"{server.host}/elsewhere")
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        {"strain-files": ["empty", "empty"]},
+        {"strain-files": ["short"]},
+        {"strain-files": ["null"]},
+        {"strain-files": ["null"], "segments": ["empty"]},
+        {"strain-files": ["empty", "short"], "segments": [None, None, "empty"]},
+        {"runs": ["empty"]},
+        {"segments": [503, "hang up"]},
+    ],
+)
+def test_a_bad_listing_is_asked_for_again(server, files, fetch, faults, tmp_path):
+    server.faults = {name: list(entries) for name, entries in faults.items()}
+    assert fetch(end=3 * 4096) == contents(files[:3])
+    assert not any(server.faults.values())
+    assert missing_times(tmp_path / "stretch") == {}
+
+
+@pytest.mark.parametrize("kind", ["unlisted", "unaddressed", "gone"])
+def test_what_stays_missing_is_named_and_skipped_only_if_asked(
+    server, files, fetch, kind, tmp_path
+):
+    if kind == "gone":
+        server.faults = {files[1].name: [404, 404]}
+    else:
+        getattr(server, kind).add(files[1])
+    times = f"GPS {T0 + 4096} to {T0 + 8192}"
+    with pytest.raises(InputError, match=rf"{times}\b.*skip_missing"):
+        fetch(end=3 * 4096, attempts=3, skip=True)
+    assert not (tmp_path / "stretch").exists()
+    assert fetch(end=3 * 4096, attempts=3, skip_missing=True) == contents(files[:3:2])
+    assert list(missing_times(tmp_path / "stretch")) == [times]
+
+
+def test_only_wanted_times_with_data_count_as_missing(server, files, fetch):
+    server.unlisted = set(files)
+    server.segments = [("H1", T0, T0 + 100), ("H1", T0 + 5000, T0 + 9000), ("L1", T0, T0 + 9000)]
+    times = f"GPS {T0 + 10} to {T0 + 100}, {T0 + 5000} to {T0 + 6000}: its segments have data"
+    with pytest.raises(InputError, match=times):
+        fetch(end=6000, attempts=2)
+
+
+def test_a_true_gap_is_not_asked_for_again(server, fetch, tmp_path):
+    gap = {"start": 3 * 4096, "end": 4 * 4096}
+    assert fetch(**gap) == {}
+    assert [name for name, _ in server.requests].count("strain-files") == 1
+    assert missing_times(tmp_path / "stretch") == {}
+    assert fetch(**gap, segments="mine.txt") == {}
+    assert list(missing_times(tmp_path / "stretch")) == [f"GPS {T0 + 12288} to {T0 + 16384}"]
+
+
+def test_a_server_without_segments_must_list_every_wanted_time(server, files, fetch):
+    server.faults = {"segments": [404] * 3}
+    assert fetch(end=3 * 4096) == contents(files[:3])
+    with pytest.raises(InputError, match=f"GPS {T0 + 12288} to {T0 + 16384}: .*no segments"):
+        fetch(end=5 * 4096, attempts=2)
+
+
+def test_a_stretch_may_lie_between_runs_but_a_span_may_not(fetch, tmp_path):
+    before = {"start": 1_200_000_000 - T0, "end": 1_200_001_000 - T0}
+    assert fetch(**before, span=(1_200_000_000, T0)) == {}
+    assert missing_times(tmp_path / "stretch") == {}
+    with pytest.raises(InputError, match=r"span: GPS 1200000000 to 1200001000 is outside.*O3a"):
+        fetch(**before)
+    assert fetch(**before, skip_missing=True) == {}
+    assert list(missing_times(tmp_path / "stretch")) == ["GPS 1200000000 to 1200001000"]
+
+
+def test_a_run_that_the_server_lacks_is_missing_and_later_times_are_listed(fetch, tmp_path):
+    with pytest.raises(InputError, match=r"GPS 1260000000 to 1260001000: .* the run O3b"):
+        fetch(start=1_260_000_000 - T0, end=1_260_001_000 - T0, attempts=2)
+    assert fetch(start=1_430_000_000 - T0, end=1_430_001_000 - T0, span=(T0, 1.44e9)) == {}
+    assert list(missing_times(tmp_path / "stretch")) == ["GPS 1430000000 to 1430001000"]

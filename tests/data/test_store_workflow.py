@@ -53,6 +53,26 @@ def test_downloads_are_deleted_once_transformed_and_never_fetched_again(tmp_path
     assert [jobs(more, rule) for rule in ("download", "sfdb", "extract")] == [0, 0, 2]
 
 
+def test_missing_times_stop_their_stretch_or_are_reported_until_fetched(tmp_path, run_workflow):
+    files = [write(tmp_path / "archive", T0 + n * STRETCH) for n in (0, 2)]
+    times, table = f"GPS {T0} to {T0 + 4096}", "results/summary/bands.csv"
+    with Server(files) as server:
+        server.unlisted = {files[0]}
+        download = {"host": server.host, "wait": 0, "attempts": 2}
+        failed = run_workflow(search(download=download), table, check=False)
+        assert failed.returncode and times in failed.output and "Traceback" not in failed.output
+        short = run_workflow(search(download=download | {"skip_missing": True}), table)
+        assert short.table("skipped")[["detector", "file"]].values.tolist() == [["H1", times]]
+        assert times in (short.results / "summary/result.txt").read_text(encoding="utf-8")
+        assert short.table("bands")["live_time"].tolist() == [4096 - 2]
+        server.unlisted = set()
+        again = ("--forcerun", f"results/downloads/H1/{T0}")
+        whole = run_workflow(search(download=download), table, *again)
+    assert whole.table("skipped").empty
+    assert whole.table("bands")["live_time"].tolist() == [2 * (4096 - 2)]
+    assert [len(server.ranges(file)) for file in files] == [1, 1]
+
+
 @pytest.mark.parametrize("wanted", [True, False])
 def test_downloads_run_on_the_submit_host_and_are_kept_if_asked(tmp_path, wanted):
     config = search(download={"on_submit_host": wanted, "keep": wanted})

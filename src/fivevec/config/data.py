@@ -60,12 +60,14 @@ class Download(Section):
     """Which files to fetch, in Hz. Bands above 1630 Hz need 16384."""
     keep: bool = False
     """Keep the raw files after they are transformed."""
+    skip_missing: bool = False
+    """Go on without times whose files [stay missing](data.md#missing-times), and list them."""
     parallel: int = Field(2, ge=1, le=8)
     """The most transfers at one time."""
     on_submit_host: bool = False
     """Download on the machine that runs Snakemake, for clusters whose workers have no internet."""
     attempts: int = Field(8, ge=1, le=100)
-    """How often in a row a request may fail before its job does."""
+    """How often in a row a request may fail, or a listing be short, before its job does."""
     wait: float = Field(2.0, ge=0, le=600)
     """Seconds before the first retry. The wait doubles each time, up to five minutes."""
 

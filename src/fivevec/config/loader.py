@@ -12,6 +12,7 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
+from fivevec.config.runs import named_span
 from fivevec.config.schema import Config
 from fivevec.errors import InputError
 from fivevec.text import read_text
@@ -29,6 +30,12 @@ def load_config(path: str | Path, *more: str | Path | Mapping[str, Any]) -> Conf
     values = _read_yaml(path)
     for layer in more:
         over = layer if isinstance(layer, Mapping) else _read_yaml(layer)
+        if isinstance(over.get("span"), Mapping):
+            # One end may be moved in a span that was given by name.
+            try:
+                values["span"] = named_span(values.get("span"))
+            except ValueError as error:
+                raise InputError(f"{path}: span: {error}") from None
         # An empty key over an earlier section takes that section out on purpose.
         removed = {key for key, value in over.items() if value is None and values.get(key)}
         values = {key: value for key, value in _merge(values, over).items() if key not in removed}

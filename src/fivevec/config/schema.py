@@ -11,6 +11,7 @@ from fivevec.config.cluster import Cluster
 from fivevec.config.data import Data
 from fivevec.config.followup import Followup
 from fivevec.config.limits import UpperLimits
+from fivevec.config.runs import named_span
 from fivevec.config.search import Bands, Search, Span
 from fivevec.config.source import Elements, Injection, SourceSection
 
@@ -33,8 +34,8 @@ class Config(Section):
         ("H1", "L1"), min_length=1
     )
     """One or more of H1, L1, V1 and K1."""
-    span: Span
-    """The times to search."""
+    span: Annotated[Span, BeforeValidator(named_span)]
+    """The times to search: `start` and `end`, or a [run's name](data.md#runs) such as `O3`."""
     bands: Bands
     """The frequencies to search."""
     data: Data = Field(default_factory=Data)

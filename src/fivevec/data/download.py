@@ -1,25 +1,20 @@
 """Fetching one stretch of strain from GWOSC: list, transfer, resume and verify."""
 
+import json
 import logging
 import shutil
-import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
-from urllib.parse import urlsplit
 
 import numpy as np
 import requests
-import tenacity
-from gwosc.api.v2 import CLIENT_HEADERS, JSON_CACHE, TRANSIENT_ERROR_CODES
-from gwosc.datasets import find_datasets
-from gwosc.locate import get_run_urls
+from gwosc.api.v2 import CLIENT_HEADERS, TRANSIENT_ERROR_CODES
 
-from fivevec.config.data import Data, Download
+from fivevec.config.data import Data
+from fivevec.data.listing import ADVICE, describe_times, list_files
 from fivevec.data.readers.base import InputFile, parse_name
 from fivevec.data.readers.gwosc import GwoscReader
+from fivevec.data.retry import TransientError, cause_of, retry
 from fivevec.data.segments import intersect
-from fivevec.data.shortfft import BLOCK
 from fivevec.errors import InputError
 from fivevec.files import write_text
 
@@ -27,37 +22,48 @@ from fivevec.files import write_text
 MAX_BYTES = 2 * 10**9
 
 _LIST = "files.txt"
+_MISSING = "missing.json"
 _TIMEOUT = 60
-_LONGEST_WAIT = 300
 
 _log = logging.getLogger(__name__)
-Result = TypeVar("Result")
 
 
-class _TransientError(Exception):
-    """A failure that is worth another try, after `wait` seconds if the server named a time."""
-
-    def __init__(self, cause: object, wait: float = 0, progress: bool = False) -> None:
-        super().__init__(str(cause))
-        self.wait = wait
-        self.progress = progress
+class _GoneError(Exception):
+    """The server does not have a file that it lists."""
 
 
-def download(folder: str | Path, detector: str, data: Data, keep: np.ndarray) -> None:
+def download(
+    folder: str | Path,
+    detector: str,
+    data: Data,
+    keep: np.ndarray,
+    span: tuple[float, float] | None = None,
+) -> None:
     """Make `folder`, with the verified files that touch the GPS segments `keep`.
 
     Files gather in a folder beside it, where the next try finds what this one has fetched.
+    A stretch may lie between two runs, but the search's whole `span` may not.
     """
     folder = Path(folder)
     partial = folder.with_name(f"{folder.name}.partial")
     partial.mkdir(parents=True, exist_ok=True)
-    settings = data.download
     with requests.Session() as session:
-        urls = _retry(lambda: _urls(session, detector, settings, keep), settings.host, settings)
-        for name, url in urls.items():
-            if not (partial / name).exists():
-                _Transfer(session, url, partial / name, GwoscReader(detector, data)).run()
-    write_text(partial / _LIST, "".join(f"{name}\n" for name in urls))
+        listing = list_files(session, detector, data, keep, span)
+        names, lacking = [], listing.missing | listing.absent
+        for name, url in listing.urls.items():
+            try:
+                if not (partial / name).exists():
+                    _Transfer(session, url, partial / name, GwoscReader(detector, data)).run()
+                names.append(name)
+            except _GoneError as error:
+                named = parse_name(Path(name))
+                lacking[str(error)] = times = intersect(keep, named[1:] if named else keep)
+                if not data.download.skip_missing:
+                    lost = f"{detector} lacks {describe_times(times)}"
+                    raise InputError(f"{error}, so {lost}. {ADVICE}") from None
+    rows = {describe_times(times): cause for cause, times in lacking.items()}
+    write_text(partial / _MISSING, json.dumps(rows))
+    write_text(partial / _LIST, "".join(f"{name}\n" for name in names))
     if folder.exists():
         shutil.rmtree(folder)
     partial.rename(folder)
@@ -73,38 +79,10 @@ def downloaded_files(folder: str | Path) -> list[InputFile]:
     return [InputFile(parts[1], parts[2], path) for path, parts in named.items() if parts]
 
 
-def _urls(
-    session: requests.Session, detector: str, settings: Download, keep: np.ndarray
-) -> dict[str, str]:
-    """Return the addresses by file name."""
-    start, end = int(keep[0, 0] // BLOCK * BLOCK), int(np.ceil(keep[-1, 1] / BLOCK) * BLOCK)
-    where = {"host": settings.host.rstrip("/"), "session": session}
-    JSON_CACHE.clear()
-    try:
-        urls = [
-            url
-            for run in find_datasets(detector, type="run", segment=(start, end), **where)
-            for url in get_run_urls(
-                run, detector, start, end, sample_rate=settings.sample_rate, **where
-            )
-        ]
-    except tenacity.RetryError:
-        raise _TransientError("the server keeps answering with errors") from None
-    except requests.HTTPError as error:
-        raise InputError(f"data.download.host: {error}") from None
-    except requests.RequestException as error:
-        raise _TransientError(_cause(error)) from None
-    except (KeyError, TypeError):
-        raise InputError(f"data.download.host: {settings.host} does not answer as GWOSC") from None
-    found = {}
-    for url in sorted(urls):
-        name = Path(urlsplit(url).path).name
-        named = parse_name(Path(name))
-        if named is None:
-            raise InputError(f"{settings.host} lists {url}, which is not named as a strain file")
-        if len(intersect(keep, named[1:])):
-            found[name] = url
-    return found
+def missing_times(folder: str | Path) -> dict[str, str]:
+    """Return the times that `download` went on without, as text, with their causes."""
+    path = Path(folder) / _MISSING
+    return json.loads(path.read_text()) if path.exists() else {}  # 0.1.0 wrote none.
 
 
 class _Transfer:
@@ -119,7 +97,7 @@ class _Transfer:
         self.damaged = 0
 
     def run(self) -> None:
-        _retry(self._attempt, self.url, self.reader.data.download)
+        retry(self._attempt, self.url, self.reader.data.download)
         self.partial.replace(self.path)
         _log.info("Fetched %s", self.url)
 
@@ -131,7 +109,7 @@ class _Transfer:
             self._receive()
         except requests.RequestException as error:
             progress, self.furthest = self._size() > self.furthest, max(self._size(), self.furthest)
-            raise _TransientError(_cause(error), progress=progress) from None
+            raise TransientError(cause_of(error), progress=progress) from None
         except OSError as error:
             raise InputError(f"{self.partial} cannot be written: {error.strerror}") from None
         try:
@@ -148,7 +126,7 @@ class _Transfer:
                     f"{self.url} arrived damaged three times: {error}. "
                     "Set data.skip_unreadable: true to go on without it"
                 ) from None
-            raise _TransientError(error) from None
+            raise TransientError(error) from None
 
     def _receive(self) -> None:
         held = self._size()
@@ -161,9 +139,10 @@ class _Transfer:
                 return
             if status in TRANSIENT_ERROR_CODES:
                 wait = reply.headers.get("Retry-After", "")
-                raise _TransientError(f"HTTP {status}", float(wait) if wait.isdigit() else 0)
+                raise TransientError(f"HTTP {status}", float(wait) if wait.isdigit() else 0)
             if not reply.ok:
-                raise InputError(f"{self.url} cannot be fetched: HTTP {status} {reply.reason}")
+                kind = _GoneError if status in (404, 410) else InputError
+                raise kind(f"{self.url} cannot be fetched: HTTP {status} {reply.reason}")
             resumed = reply.headers.get("Content-Range", "").startswith(f"bytes {held}-")
             with self.partial.open("ab" if resumed else "wb") as file:
                 # urllib3 raises if the body ends before its Content-Length.
@@ -171,32 +150,3 @@ class _Transfer:
                     file.write(chunk)
                     if file.tell() > MAX_BYTES:
                         raise InputError(f"{self.url} is larger than {MAX_BYTES:.0e} bytes")
-
-
-def _retry(action: Callable[[], Result], what: str, settings: Download) -> Result:
-    """Repeat an action with growing waits. A try that got further than any before is free."""
-    failures = 0
-    while True:
-        try:
-            return action()
-        except _TransientError as error:
-            failures = 0 if error.progress else failures + 1
-            if failures >= settings.attempts:
-                raise InputError(
-                    f"{what} failed {failures} times in a row ({error}). Run again to resume. If "
-                    "workers have no internet, set data.download.on_submit_host: true"
-                ) from None
-            wait = min(max(settings.wait * 2 ** max(failures - 1, 0), error.wait), _LONGEST_WAIT)
-            _log.warning("%s: %s; trying again in %g s", what, error, wait)
-            time.sleep(wait)
-
-
-def _cause(error: requests.RequestException) -> str:
-    causes = {
-        requests.Timeout: "no answer in time",
-        requests.exceptions.SSLError: "its certificate cannot be verified",
-        requests.ConnectionError: "no connection",
-        requests.exceptions.ChunkedEncodingError: "the transfer was cut",
-        requests.JSONDecodeError: "the answer is not JSON",
-    }
-    return next((text for kind, text in causes.items() if isinstance(error, kind)), str(error))

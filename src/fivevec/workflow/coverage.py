@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fivevec.config.data import DEFAULT_RANGE
+from fivevec.config.runs import RUNS
 from fivevec.data.condition import highest_frequency
 from fivevec.data.readers.base import InputFile, parse_name
 from fivevec.data.segments import intersect, merge
@@ -36,7 +37,9 @@ def check_files(plan: Plan) -> None:
     for source in archives:
         series = sample(source)
         check_frequencies(plan, source, series)
-        if not source.downloaded:
+        if source.downloaded:
+            _check_runs(source)
+        else:
             _check_readable(source, series)
     files = [file for source in archives for file in source.files]
     for file in files:
@@ -50,6 +53,16 @@ def check_files(plan: Plan) -> None:
         raise InputError(
             f"span: GPS {span.start:.0f} to {span.end:.0f} is outside the files in data.files, "
             f"which run from {min(files).start:.0f} to {max(file.end for file in files):.0f}"
+        )
+
+
+def _check_runs(source: Archive) -> None:
+    """Warn of a span in no known run. Only the server can tell that it has no later one."""
+    runs = {name: run[:2] for name, run in RUNS.items() if source.detector in run.detectors}
+    if not len(intersect(source.span, list(runs.values()))):
+        warn(
+            f"span: GPS {source.span[0, 0]:.0f} to {source.span[0, 1]:.0f} is outside the known "
+            f"public runs of {source.detector} ({', '.join(runs)}), so it may have no data to fetch"
         )
 
 

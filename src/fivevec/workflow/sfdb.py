@@ -59,9 +59,10 @@ def transform_stretch(
 
     source = archive(plan, wildcards.detector)
     if source.downloaded:
-        from fivevec.data.download import downloaded_files
+        from fivevec.data.download import downloaded_files, missing_times
 
         files = downloaded_files(inputs[0])
+        source.reader.skipped |= missing_times(inputs[0])
     else:
         files = source.locate(map(Path, inputs))
     path = plan.paths.stretch(wildcards.detector, wildcards.stretch)

@@ -172,8 +172,10 @@ def describe(summary: Summary) -> str:
     """Return the counts table, and what survived, for the terminal."""
     lines = ["Candidates after each stage:", summary.counts.to_string(index=False), ""]
     if count := len(summary.skipped):
-        lines.append(f"Unreadable input files that were skipped ({count}; see skipped.csv):")
-        lines += [f"  {name}" for name in summary.skipped["file"].head(_SHOWN)]
+        lines.append(
+            f"Unreadable files and missing times that were skipped ({count}; see skipped.csv):"
+        )
+        lines += [f"  {row.detector}: {row.file}" for row in summary.skipped[:_SHOWN].itertuples()]
     bands = summary.bands
     for detector, empty in bands[bands["status"] == "no data"].groupby("detector"):
         lines.append(f"{detector} has no data in {empty['band'].nunique()} of the bands.")

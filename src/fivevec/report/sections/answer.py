@@ -220,4 +220,4 @@ def _missing(findings: Findings) -> Iterator[str]:
     if complete:
         yield "No band is missing."
     if skipped := len(findings.tables["skipped"]):
-        yield f"{counted(skipped, 'unreadable input file')} had to be skipped."
+        yield f"Unreadable or missing input had to be skipped, in {counted(skipped, 'place')}."

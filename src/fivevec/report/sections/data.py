@@ -41,7 +41,7 @@ def blocks(findings: Findings) -> Iterator[Block]:
         more = f" These are the first {_SKIPPED_SHOWN}." if len(skipped) > _SKIPPED_SHOWN else ""
         yield Table(
             "skipped",
-            f"Input files that could not be read, from summary/skipped.csv.{more}",
+            f"Unreadable files and missing times, from summary/skipped.csv.{more}",
             ["Detector", "File", "Cause"],
             skipped[["detector", "file", "cause"]].head(_SKIPPED_SHOWN).astype(str).values.tolist(),
             labels=3,

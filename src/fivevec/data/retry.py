@@ -1,0 +1,66 @@
+"""Trying a request to GWOSC again."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+import requests
+
+from fivevec.config.data import Download
+from fivevec.errors import InputError
+
+_LONGEST_WAIT = 300
+
+_log = logging.getLogger(__name__)
+Result = TypeVar("Result")
+
+
+class TransientError(Exception):
+    """A failure that is worth another try, after `wait` seconds if the server named a time."""
+
+    def __init__(self, cause: object, wait: float = 0, progress: bool = False) -> None:
+        super().__init__(str(cause))
+        self.wait = wait
+        self.progress = progress
+
+
+def retry(
+    action: Callable[[], Result],
+    what: str,
+    settings: Download,
+    flaw: Callable[[Result], str] | None = None,
+) -> Result:
+    """Repeat an action with growing waits. A try that got further than any before is free.
+
+    A result in which `flaw` finds something to say is tried again too, but the last is returned.
+    """
+    failures = 0
+    while True:
+        try:
+            result = action()
+            if flaw and failures + 1 < settings.attempts and (words := flaw(result)):
+                raise TransientError(words)
+            return result
+        except TransientError as error:
+            failures = 0 if error.progress else failures + 1
+            if failures >= settings.attempts:
+                raise InputError(
+                    f"{what} failed {failures} times in a row ({error}). Run again to resume. If "
+                    "workers have no internet, set data.download.on_submit_host: true"
+                ) from None
+            wait = min(max(settings.wait * 2 ** max(failures - 1, 0), error.wait), _LONGEST_WAIT)
+            _log.warning("%s: %s; trying again in %g s", what, error, wait)
+            time.sleep(wait)
+
+
+def cause_of(error: requests.RequestException) -> str:
+    """Return why a request failed, in a few words."""
+    causes = {
+        requests.Timeout: "no answer in time",
+        requests.exceptions.SSLError: "its certificate cannot be verified",
+        requests.ConnectionError: "no connection",
+        requests.exceptions.ChunkedEncodingError: "the transfer was cut",
+        requests.JSONDecodeError: "the answer is not JSON",
+    }
+    return next((text for kind, text in causes.items() if isinstance(error, kind)), str(error))
