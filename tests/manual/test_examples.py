@@ -47,7 +47,7 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def readme(folder):
     """What the README's commands print: those in a clone, and then the others."""
-    first, *rest = blocks("README.md")
+    first, *rest = (block for block in blocks("README.md") if block[0] != "console")
     in_a_clone = run_script(MAKE + as_script([first]), folder, ENVIRONMENT)
     return in_a_clone, run_script(INSTALLATION.sub("", as_script(rest)), folder.parent, ENVIRONMENT)
 
@@ -72,6 +72,17 @@ def test_the_demo_ends_with_its_counts_its_survivors_and_its_report(readme):
     assert "pytest" in readme[0]
     assert re.search(rf"Nothing to be done.*{ending}", readme[1], re.S)
     assert "Budget of the whole search" in readme[1]
+
+
+def test_the_readme_plans_the_default_search_on_a_cluster(folder):
+    (text,) = (text for language, text in blocks("README.md") if language == "console")
+    plan, start, redo = re.findall(r"^\$ (.*?) +#", text, re.M)
+    assert start == plan.replace(" -n", "")
+    # One band stands for all, and nothing is started: this search downloads.
+    (folder / "one.yaml").write_text("bands: {start: 229, end: 230}")
+    for command in (plan, f"{redo} -n"):
+        script = f"{command} --configfile config/config.yaml one.yaml"
+        assert re.search(r"^extract +2 ", run_script(script, folder, ENVIRONMENT), re.M)
 
 
 def test_the_demo_finds_what_was_put_in_and_nothing_else(demo):
