@@ -1,17 +1,16 @@
 # fivevec: the five-vector resampling search. `snakemake -n` plans it; see README.md.
 
-from fivevec.config.schema import TEMPLATE_NAME
-from fivevec.workflow.engine.run import begin, report_failures
-from fivevec.workflow.start import compile_kernels, plan_workflow
+from fivevec.workflow.folder import Folder
 
-plan = plan_workflow(workflow)
-paths = plan.paths
+search = Folder(workflow)
+plan, paths = search.plan, search.paths
 
 
 wildcard_constraints:
     band=r"\d{4}(\.\d+)?",
     detector="[HLVK]1",
-    template=TEMPLATE_NAME,
+    template=search.template_name,
+    part=r"\d+-\d+",
 
 
 include: "rules/common.smk"
@@ -28,22 +27,18 @@ include: "rules/report.smk"
 rule all:
     default_target: True
     input:
-        rules.summary.output,
-        rules.bank_summary.output,
-        rules.signals.output,
-        rules.upper_limits.output,
+        search.summaries,
         rules.report.output,
         kept_files,
 
 
 onstart:
-    begin(workflow, plan)
-    compile_kernels()
+    search.started()
 
 
 onsuccess:
-    print_result()
+    search.succeeded()
 
 
 onerror:
-    report_failures(plan)
+    search.failed()

@@ -4,10 +4,10 @@ import sys
 
 from benchmarks.measure import isolated, peak_memory, timed
 from benchmarks.searches import our_data, paper_plan
-from fivevec.bank.outputs import NetworkBand
 from fivevec.bank.scan import scan
-from fivevec.workflow.bank_plan import band_bank
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
+from fivevec.search.network import NetworkBand
+from fivevec.stages.bank.size import band_bank
 
 LEAST_RATIO, MOST_GB = 50, 4
 
@@ -17,7 +17,9 @@ def ours(plan: Plan) -> tuple[float, float]:
     bank = band_bank(plan, *plan.bands.values())
     series, timings = zip(*(our_data(plan, name) for name in plan.detectors), strict=True)
     bases = range(bank.lattice.bases)
-    seconds = timed(lambda: scan(NetworkBand(series, timings, plan.bank_box.fastest), bank, bases))
+    seconds = timed(
+        lambda: scan(NetworkBand(series, timings, plan.boxes["bank"].fastest), bank, bases)
+    )
     return seconds, peak_memory()
 
 

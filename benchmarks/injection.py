@@ -10,12 +10,12 @@ from fivevec.config.loader import DEFAULT_CONFIG, load_config
 from fivevec.data.inject import inject
 from fivevec.limits.population import draw_signals
 from fivevec.physics.ephemeris import compute_timing
+from fivevec.plan import Plan
 from fivevec.search.resample import resample
 from fivevec.search.statistic import compute_statistic
 from fivevec.search.threshold import select
-from fivevec.workflow.extract import extract_band
-from fivevec.workflow.limits import measure_limit
-from fivevec.workflow.plan import Plan
+from fivevec.stages.extract import extract_band
+from fivevec.stages.templates.limits import measure_limit
 
 MOST_SECONDS, MOST_GB = 60, 2
 
@@ -30,7 +30,9 @@ def prepare(plan: Plan) -> float:
     hdf5.save(plan.paths.timing("L1"), timing)
     hdf5.save(plan.paths.extract(band.label, "L1"), series)
     hdf5.save(plan.paths.threshold(band.label, "L1", "nominal"), selection)
-    signal = replace(draw_signals(band, plan.limits_box, plan.config.upper_limits)[0], h0=1e-25)
+    signal = replace(
+        draw_signals(band, plan.boxes["upper_limits"], plan.config.upper_limits)[0], h0=1e-25
+    )
 
     def long_way() -> None:
         inject(series, timing, signal)

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.measure import isolated, peak_memory, timed
 from fivevec.data.simulate import simulated_segments
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
 from tests.support.lal import doppler, ephemeris
 
 

@@ -12,7 +12,7 @@ MOST_SECONDS, MOST_MB = 60, 10
 def rule(folder: str) -> tuple[float, float]:
     """Return the CPU seconds and peak GB of the rule's work, start-up and reading included."""
     from fivevec.report.page import write_report
-    from fivevec.workflow.report import gather
+    from fivevec.stages.results.stages import gather
     from tests.support.large_search import large_plan
 
     plan = large_plan(folder)

@@ -12,9 +12,10 @@ from benchmarks.measure import cpu_time, isolated, peak_memory
 from fivevec import hdf5
 from fivevec.config.loader import DEFAULT_CONFIG, load_config
 from fivevec.physics.ephemeris import compute_timing
+from fivevec.plan import Plan
 from fivevec.search.threshold import PEAK, Selection, select
 from fivevec.search.veto import apply_vetoes
-from fivevec.workflow.plan import Plan
+from fivevec.stages.listed import STAGES
 
 CANDIDATES = 1_000_000
 MOST_SECONDS = 60
@@ -46,7 +47,7 @@ def example_selection() -> Selection:
     """Return the selection of a short search, for its curves and its fit."""
     from fivevec.search.resample import resample
     from fivevec.search.statistic import compute_statistic
-    from fivevec.workflow.extract import extract_band
+    from fivevec.stages.extract import extract_band
 
     plan = Plan(load_config("config/demo.yaml"))
     timing = compute_timing("H1", plan.source, plan.config.span.start, plan.config.span.end)
@@ -62,7 +63,7 @@ def write_bands(plan: Plan) -> None:
 
     def save(record: object, stage: str, **wildcards: str) -> None:
         path = getattr(plan.paths, stage)(**wildcards)
-        hdf5.save(path, record, {"settings": plan.settings(stage, wildcards)})
+        hdf5.save(path, record, {"settings": STAGES[stage].settings(plan, **wildcards)})
 
     for label, band in plan.bands.items():
         for template in plan.templates:
@@ -84,8 +85,8 @@ def write_bands(plan: Plan) -> None:
 
 def summary(plan: Plan) -> tuple[float, float]:
     """Return the CPU seconds and peak GB of the rule's work, start-up and writing included."""
+    from fivevec.stages.templates.tables import describe, summarise
     from fivevec.tables import write_table
-    from fivevec.workflow.summary import describe, summarise
 
     tables = summarise(plan)
     for name, table in vars(tables).items():

@@ -4,8 +4,8 @@ from fivevec.config.loader import DEFAULT_CONFIG, load_config
 from fivevec.data.band import BandSeries
 from fivevec.physics.ephemeris import compute_timing
 from fivevec.physics.timing import Timing
-from fivevec.workflow.extract import extract_band
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
+from fivevec.stages.extract import extract_band
 
 
 def paper_plan(edge: int, days: int, detectors: list[str]) -> Plan:

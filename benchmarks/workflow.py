@@ -10,10 +10,10 @@ from pathlib import Path
 import yaml
 
 from benchmarks.measure import timed
+from fivevec.budget import compare_costs
 from fivevec.config.loader import DEFAULT_CONFIG, load_config
-from fivevec.workflow.cost import compare_costs
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.start import compile_kernels
+from fivevec.plan import Plan
+from fivevec.workflow.folder import compile_kernels
 
 MOST_SECONDS, TOLERANCE = 60, 0.3
 PAPER_HOURS = 42.7

@@ -1,15 +1,5 @@
 # The template bank: its scan in parts, the follow-up of what it found, and its upper limits.
 
-from fivevec.workflow.bank_plan import scanned_bands
-from fivevec.workflow.limits import injected_bands
-
-BANK_FINDINGS = expand(paths.bank_followup(), band=scanned_bands(plan))
-BANK_LIMITS = expand(paths.bank_limit(), band=injected_bands(plan) if plan.config.bank else [])
-
-
-wildcard_constraints:
-    part=r"\d+-\d+",
-
 
 rule scan:
     input:
@@ -23,8 +13,7 @@ rule scan:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("scan"),
+        **search.params("scan"),
     script:
         "../scripts/scan.py"
 
@@ -32,7 +21,7 @@ rule scan:
 rule bank_followup:
     input:
         each_detector([paths.extract(), paths.timing()]),
-        scans=each_part(paths.scan),
+        scans=search.parts("scan"),
     output:
         paths.bank_followup(),
     log:
@@ -41,8 +30,7 @@ rule bank_followup:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("bank_followup"),
+        **search.params("bank_followup"),
     script:
         "../scripts/bank_followup.py"
 
@@ -58,8 +46,7 @@ rule bank_injection:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("bank_injection"),
+        **search.params("bank_injection"),
     script:
         "../scripts/bank_injection.py"
 
@@ -67,7 +54,7 @@ rule bank_injection:
 rule bank_limit:
     input:
         findings=paths.bank_followup(),
-        parts=each_part(paths.bank_injection),
+        parts=search.parts("bank_injection"),
     output:
         paths.bank_limit(),
     log:
@@ -76,15 +63,14 @@ rule bank_limit:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("bank_limit"),
+        **search.params("bank_limit"),
     script:
         "../scripts/bank_limit.py"
 
 
 rule bank_summary:
     input:
-        BANK_FINDINGS,
+        search.files("bank_followup"),
     output:
         bands=paths.table("bank_bands"),
         candidates=paths.table("bank_candidates"),
@@ -94,7 +80,6 @@ rule bank_summary:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("bank_summary"),
+        **search.params("bank_summary"),
     script:
         "../scripts/bank_summary.py"

@@ -1,6 +1,6 @@
 # The solar-system delays of each detector, and its noise-weighted bands.
 
-FROM_STORE = plan.config.data.format not in ("simulated", "heterodyned")
+FROM_STORE = search.config.data.format not in ("simulated", "heterodyned")
 
 
 rule timing:
@@ -13,8 +13,7 @@ rule timing:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("timing"),
+        **search.params("timing"),
     script:
         "../scripts/timing.py"
 
@@ -24,7 +23,7 @@ rule extract:
         timing=paths.timing(),
         store=paths.manifest() if FROM_STORE else [],
     output:
-        temporary_unless(plan.config.search.keep_extracted, paths.extract()),
+        temporary_unless(search.config.search.keep_extracted, paths.extract()),
     log:
         paths.band_log("extract-{detector}"),
     # Lower bands first, so that bands are finished in turn and not detector by detector.
@@ -32,7 +31,6 @@ rule extract:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("extract"),
+        **search.params("extract"),
     script:
         "../scripts/extract.py"

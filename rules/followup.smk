@@ -17,16 +17,14 @@ rule followup:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("followup"),
+        **search.params("followup"),
     script:
         "../scripts/followup.py"
 
 
 rule signals:
     input:
-        each(paths.followup()),
-        BANK_FINDINGS,
+        search.follow_ups,
     output:
         table=paths.table("signals"),
         result=paths.result("signals"),
@@ -35,7 +33,6 @@ rule signals:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("signals"),
+        **search.params("signals"),
     script:
         "../scripts/signals.py"

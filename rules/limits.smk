@@ -1,7 +1,5 @@
 # Upper limits: injections into some bands or all, and the table for every band.
 
-from fivevec.workflow.limits import injected_bands
-
 
 rule injection:
     input:
@@ -14,18 +12,14 @@ rule injection:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("injection"),
+        **search.params("injection"),
     script:
         "../scripts/injection.py"
 
 
 rule upper_limits:
     input:
-        limits=expand(paths.injection(), band=injected_bands(plan), detector=plan.detectors),
-        selections=expand(searched(paths.threshold()), band=plan.bands, detector=plan.detectors),
-        timings=each(paths.timing()),
-        bank=BANK_LIMITS + BANK_FINDINGS,
+        search.limit_files,
         signals=paths.table("signals"),
     output:
         table=paths.table("upper_limits"),
@@ -36,7 +30,6 @@ rule upper_limits:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("upper_limits"),
+        **search.params("upper_limits"),
     script:
         "../scripts/upper_limits.py"

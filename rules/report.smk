@@ -5,10 +5,7 @@
 
 rule report:
     input:
-        rules.summary.output,
-        rules.bank_summary.output,
-        rules.signals.output,
-        rules.upper_limits.output,
+        search.summaries,
     output:
         page=paths.report(),
         search=paths.table("search"),
@@ -17,7 +14,6 @@ rule report:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("report"),
+        **search.params("report"),
     script:
         "../scripts/report.py"

@@ -3,10 +3,9 @@
 # Priorities rise downstream, so that a band is finished, and its temporary files are deleted,
 # before the next one is begun.
 
-from fivevec.workflow.engine.scratch import scratch_pattern
 
-RESAMPLED = scratch_pattern(workflow, plan, "resample")
-STATISTIC = scratch_pattern(workflow, plan, "statistic")
+RESAMPLED = search.scratch("resample")
+STATISTIC = search.scratch("statistic")
 
 
 rule resample:
@@ -14,15 +13,14 @@ rule resample:
         band=paths.extract(),
         timing=paths.timing(),
     output:
-        temporary_unless(plan.config.search.keep_resampled, RESAMPLED),
+        temporary_unless(search.config.search.keep_resampled, RESAMPLED),
     log:
         paths.band_log("resample-{detector}-{template}"),
     priority: 2
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("resample"),
+        **search.params("resample"),
     script:
         "../scripts/resample.py"
 
@@ -31,15 +29,14 @@ rule statistic:
     input:
         resampled=RESAMPLED,
     output:
-        temporary_unless(plan.config.search.keep_statistic, STATISTIC),
+        temporary_unless(search.config.search.keep_statistic, STATISTIC),
     log:
         paths.band_log("statistic-{detector}-{template}"),
     priority: 3
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("statistic"),
+        **search.params("statistic"),
     script:
         "../scripts/statistic.py"
 
@@ -57,8 +54,7 @@ rule threshold:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("threshold"),
+        **search.params("threshold"),
     script:
         "../scripts/threshold.py"
 
@@ -74,7 +70,6 @@ rule veto:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("veto"),
+        **search.params("veto"),
     script:
         "../scripts/veto.py"

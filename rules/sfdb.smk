@@ -1,11 +1,10 @@
 # Each detector's store of short FFTs, from the user's files or from GWOSC. No rule here depends
 # on the bands, so adding one never reads or downloads strain again.
 
-from fivevec.workflow import sfdb
 
-DOWNLOAD = plan.config.data.download
+DOWNLOAD = search.config.data.download
 
-if plan.config.data.downloaded:
+if search.config.data.downloaded:
     if "downloads" not in workflow.global_resources:
         workflow.register_resource("downloads", DOWNLOAD.parallel)
 
@@ -23,18 +22,14 @@ if plan.config.data.downloaded:
         resources:
             downloads=1,
         params:
-            plan=plan,
-            settings=lambda wildcards: {
-                "keep": sfdb.stretch(plan, wildcards).keep.tolist(),
-                "sample_rate": DOWNLOAD.sample_rate,
-            },
+            **search.params("download"),
         script:
             "../scripts/download.py"
 
 
 rule sfdb:
     input:
-        lambda wildcards: sfdb.raw_input(plan, wildcards),
+        search.raw_input,
     output:
         paths.stretch(),
     log:
@@ -46,17 +41,14 @@ rule sfdb:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=lambda wildcards: sfdb.archive(plan, wildcards.detector).settings(
-            int(wildcards.stretch)
-        ),
+        **search.params("sfdb"),
     script:
         "../scripts/sfdb.py"
 
 
 rule manifest:
     input:
-        lambda wildcards: sfdb.stretch_files(plan, wildcards.detector),
+        search.stretches,
     output:
         paths.manifest(),
     log:
@@ -65,7 +57,6 @@ rule manifest:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=lambda wildcards: {"skipped": sfdb.unplaced_files(plan, wildcards.detector)},
+        **search.params("manifest"),
     script:
         "../scripts/manifest.py"

@@ -1,10 +1,9 @@
-# The tables of the whole search.
+# The tables of the paper's search.
 
 
 rule summary:
     input:
-        vetoes=each(paths.veto()),
-        selections=each(paths.threshold()),
+        search.files("veto", "threshold"),
     output:
         counts=paths.table("counts"),
         bands=paths.table("bands"),
@@ -16,7 +15,6 @@ rule summary:
     conda:
         ENVIRONMENT
     params:
-        plan=plan,
-        settings=settings("summary"),
+        **search.params("summary"),
     script:
         "../scripts/summary.py"

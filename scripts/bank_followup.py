@@ -1,7 +1,5 @@
 """Join the scans of a band, and follow up what is above the threshold."""
 
-from fivevec.workflow.bank import examine_scans
-from fivevec.workflow.job import job
+from fivevec.workflow.job import work
 
-with job(snakemake) as run:
-    run.save(examine_scans(run.plan, run.band, run.input.scans))
+work(snakemake)

@@ -1,7 +1,5 @@
 """Measure one band's upper limit in one detector."""
 
-from fivevec.workflow.job import job
-from fivevec.workflow.limits import measure_limit
+from fivevec.workflow.job import work
 
-with job(snakemake) as run:
-    run.save(measure_limit(run.plan, run.band, run.wildcards.detector))
+work(snakemake)

@@ -1,7 +1,5 @@
 """Search one part of a band's bank."""
 
-from fivevec.workflow.bank import scan_part
-from fivevec.workflow.job import job
+from fivevec.workflow.job import work
 
-with job(snakemake) as run:
-    run.save(scan_part(run.plan, run.band, run.wildcards.part))
+work(snakemake)

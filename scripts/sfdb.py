@@ -1,7 +1,5 @@
 """Turn one stretch of a detector's data into short FFTs."""
 
-from fivevec.workflow.job import job
-from fivevec.workflow.sfdb import transform_stretch
+from fivevec.workflow.job import work
 
-with job(snakemake) as run:
-    transform_stretch(run.plan, run.wildcards, list(run.input), run.provenance)
+work(snakemake)

@@ -1,8 +1,5 @@
 """Tabulate a detector's delays and response."""
 
-from fivevec.physics.ephemeris import compute_timing
-from fivevec.workflow.job import job
+from fivevec.workflow.job import work
 
-with job(snakemake) as run:
-    span = run.plan.config.span
-    run.save(compute_timing(run.wildcards.detector, run.plan.source, span.start, span.end))
+work(snakemake)

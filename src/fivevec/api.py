@@ -20,10 +20,12 @@ from fivevec.data.strain import band_from_series
 from fivevec.data.timeseries import by_detector
 from fivevec.data.weights import weigh
 from fivevec.errors import InputError
+from fivevec.legacy.old_logs import overtaken
 from fivevec.paths import Paths
 from fivevec.physics.band import Band
 from fivevec.physics.ephemeris import compute_timing
 from fivevec.physics.timing import Timing
+from fivevec.plan import Plan
 from fivevec.progress import progress
 from fivevec.search.known_lines import account_for_lines
 from fivevec.search.normalisation import normalise
@@ -32,14 +34,12 @@ from fivevec.search.resample import resample
 from fivevec.search.statistic import compute_statistic, spectrum
 from fivevec.search.threshold import Selection, select
 from fivevec.search.veto import apply_vetoes
+from fivevec.stages.checks import check_plan
+from fivevec.stages.extract import EXTRACT, extract_band
+from fivevec.stages.stored import check_raw_files, check_store
+from fivevec.stages.templates.tables import Summary, tabulate
 from fivevec.tables import read_table
 from fivevec.workflow.belonging import check_belonging
-from fivevec.workflow.checks import check_plan
-from fivevec.workflow.extract import extract_band
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.provenance import is_current
-from fivevec.workflow.stored import check_raw_files, check_store
-from fivevec.workflow.summary import Summary, tabulate
 
 if TYPE_CHECKING:
     from gwpy.timeseries import TimeSeries
@@ -176,9 +176,8 @@ def search_planned(plan: Plan, frequency: float) -> BandSearch:
 
     def extract(timing: Timing) -> BandSeries:
         wildcards = {"band": band.label, "detector": timing.detector}
-        saved = plan.paths.extract(**wildcards)
-        if is_current(plan, saved, "extract", **wildcards):
-            return hdf5.load(saved, BandSeries)
+        if EXTRACT.is_current(plan, **wildcards):
+            return hdf5.load(plan.paths.extract(**wildcards), BandSeries)
         if plan.config.data.format in STORED_FORMATS:
             check_store(plan, timing.detector)
         return extract_band(plan, band, timing)
@@ -241,7 +240,7 @@ def load_results(results: str | Path) -> dict[str, pd.DataFrame]:
     counts = Path(paths.table("counts"))
     others = sorted(counts.parent.glob("*.csv"))
     tables = {path.stem: read_table(path) for path in dict.fromkeys([counts, *others])}
-    check_belonging(paths, tables)
+    check_belonging(paths, tables, overtaken)
     return tables
 
 

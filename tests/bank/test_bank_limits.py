@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from fivevec.bank.outputs import NetworkBand
+from fivevec.bank.injections import inject
 from fivevec.bank.records import Findings
 from fivevec.bank.scan import scan
 from fivevec.data.inject import inject as add
-from fivevec.limits.bank import inject
 from fivevec.limits.estimate import H0_TO_STRAIN, estimate
 from fivevec.limits.population import draw_signals
-from fivevec.workflow.bank import blank_bank_limit, limit_to_extrapolate
+from fivevec.search.network import NetworkBand
+from fivevec.stages.bank.limits import blank_bank_limit, limit_to_extrapolate
 from tests.support.bank import Banked, bank_search, nearest
 from tests.support.limits import with_amplitude
 from tests.support.workflow import O3_END, O3_START

@@ -10,7 +10,7 @@ from fivevec import hdf5
 from fivevec.bank.records import Findings
 from fivevec.config.loader import parse_config
 from fivevec.physics.waveform import Signal
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
 from tests.support import lal as reference
 from tests.support.bank import bank_search
 from tests.support.workflow import O3_START, ROOT, Workspace
@@ -41,7 +41,7 @@ def searched(tmp_path_factory):
     )
     config["bank"]["job_minutes"] = 0.02
     plan = Plan(parse_config(config))
-    orbit = plan.bank_box.orbit(np.array([0.76, 0.74, 0.3, 0.6, 0.5]))
+    orbit = plan.boxes["bank"].orbit(np.array([0.76, 0.74, 0.3, 0.6, 0.5]))
     signal = Signal(229.02345, 1e-24, 0.3, 0.4, 1.0, orbit)
     # Without noise, LAL's 2F is the square of the SNR.
     clean = write_sfts(folder / "clean", plan.source, signal, 240, 0)

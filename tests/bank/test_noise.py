@@ -7,7 +7,7 @@ from scipy import stats
 from fivevec.bank.records import SLICES
 from fivevec.data.grid import CELL
 from fivevec.physics.response import sidereal_response
-from fivevec.workflow.signals import tabulate
+from fivevec.stages.results.signals import tabulate
 from tests.support.bank import Banked, bank_search
 from tests.support.workflow import O3_START
 

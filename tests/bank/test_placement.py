@@ -8,13 +8,14 @@ from scipy.special import jv
 
 from fivevec.bank.metric import metrics
 from fivevec.bank.sidebands import Sidebands
+from fivevec.budget import make_budget
 from fivevec.config.loader import load_config, parse_config
 from fivevec.errors import InputError
 from fivevec.physics.band import Band
-from fivevec.workflow.bank_plan import band_bank, bank_size, bases_of
-from fivevec.workflow.checks import check_plan
-from fivevec.workflow.cost import make_budget
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
+from fivevec.stages.bank.size import band_bank, bank_size
+from fivevec.stages.checks import check_plan
+from fivevec.stages.stage import numbers_of
 from tests.support.bank import bank_search, nearest
 from tests.support.limits import PAPER_OFFSETS
 from tests.support.workflow import NOMINAL, O3_END, O3_START, ROOT
@@ -35,7 +36,7 @@ def true_losses(plan, frequency, count):
     # Multiples of the golden ratio fill the span evenly, and keep step with no orbit.
     arrival = (O3_END - O3_START) * (np.arange(1500) * (math.sqrt(5) - 1) / 2 % 1)
     losses = []
-    for orbit in (plan.bank_box.draw(generator) for _ in range(count)):
+    for orbit in (plan.boxes["bank"].draw(generator) for _ in range(count)):
         template = nearest(bank, orbit)[1]
         lag = orbit.emission_time(arrival, O3_START) - template.emission_time(arrival, O3_START)
         losses.append(1 - abs(np.exp(2j * np.pi * frequency * lag).mean()) ** 2)
@@ -83,7 +84,7 @@ def test_any_box_is_covered(orbit, offsets, frequency, mismatch):
 
 
 def test_the_metric_is_that_of_leaci_and_prix():
-    box = plan_for(CIRCULAR, {"asini": 0.01, "period": 0.06, "tasc": 99}).bank_box
+    box = plan_for(CIRCULAR, {"asini": 0.01, "period": 0.06, "tasc": 99}).boxes["bank"]
     duration, rate, asini = O3_END - O3_START, math.tau / 68023.92, 2.36
     away = O3_START + duration / 2 - 1078153676
     radius = 2 * (math.pi * asini) ** 2
@@ -101,13 +102,13 @@ def test_the_metric_is_that_of_leaci_and_prix():
 def test_a_box_thinner_than_a_cell_has_one_template():
     plan = plan_for(offsets={"asini": 1e-5, "tp": 0.1})
     assert bank_size(plan, "0229").templates == 1
-    assert band_bank(plan, plan.bands["0229"]).lattice.base(0).orbit == plan.bank_box.centre
+    assert band_bank(plan, plan.bands["0229"]).lattice.base(0).orbit == plan.boxes["bank"].centre
 
 
 def test_the_parts_hold_every_template_once():
     plan = plan_for(bands={"only": [900]})
     size, lattice = bank_size(plan, "0900"), band_bank(plan, plan.bands["0900"]).lattice
-    bases = [lattice.base(n) for part in size.parts for n in bases_of(part)]
+    bases = [lattice.base(n) for part in size.parts for n in numbers_of(part)]
     assert len(size.parts) > 1
     assert len({orbit for base in bases for orbit in base.templates}) == size.templates
     assert sum(len(base.templates) for base in bases) == size.templates
@@ -137,5 +138,5 @@ def test_the_whole_box_is_planned_under_2000_cpu_hours():
 def test_the_example_is_the_measured_prior():
     plan = Plan(load_config(ROOT / "config/scox1-prior.yaml"))
     check_plan(plan)
-    assert plan.bank_box.low == pytest.approx((1.45, 68023.86, 0, 0, 1078153577), rel=1e-12)
-    assert plan.bank_box.high == pytest.approx((3.25, 68023.98, 0, 0, 1078153775), rel=1e-12)
+    assert plan.boxes["bank"].low == pytest.approx((1.45, 68023.86, 0, 0, 1078153577), rel=1e-12)
+    assert plan.boxes["bank"].high == pytest.approx((3.25, 68023.98, 0, 0, 1078153775), rel=1e-12)

@@ -9,9 +9,9 @@ from fivevec.bank.records import orbit_of
 from fivevec.bank.scan import scan_base
 from fivevec.config.loader import parse_config
 from fivevec.physics.waveform import Signal
+from fivevec.plan import Plan
 from fivevec.search.coherent import Network
 from fivevec.search.resample import five_vector, resample
-from fivevec.workflow.plan import Plan
 from tests.support import lal as reference
 from tests.support.bank import Banked, bank_search, nearest
 from tests.support.workflow import NOMINAL, O3_START
@@ -38,7 +38,9 @@ def corners(tmp_path_factory):
     config = bank_search(width=1, results=str(folder / "results"), data=data)
     plan = Plan(parse_config(config))
     signals = [
-        Signal(frequency, 1.5e-24, 0.3, 0.4, 1.0, plan.bank_box.orbit(np.array([a, p, e, a, p])))
+        Signal(
+            frequency, 1.5e-24, 0.3, 0.4, 1.0, plan.boxes["bank"].orbit(np.array([a, p, e, a, p]))
+        )
         for frequency, (a, p, e) in zip(
             FREQUENCIES, itertools.product((0, 1), repeat=3), strict=True
         )

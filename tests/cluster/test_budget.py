@@ -5,10 +5,11 @@ from collections import Counter
 import pytest
 import yaml
 
+from fivevec.budget import compare_costs, make_budget, paper_cost
 from fivevec.config.loader import DEFAULT_CONFIG, load_config, parse_config
-from fivevec.workflow.cost import compare_costs, make_budget, paper_cost, planned_jobs
+from fivevec.plan import Plan
+from fivevec.stages.listed import planned_jobs
 from fivevec.workflow.engine.requests import memory_mb
-from fivevec.workflow.plan import Plan
 from tests.cluster.searches import Copy, budget_jobs, search
 from tests.support.workflow import ROOT
 

@@ -8,10 +8,10 @@ from contextlib import suppress
 
 import pytest
 
+from fivevec.budget import make_budget
 from fivevec.config.loader import DEFAULT_CONFIG, load_config, parse_config
-from fivevec.workflow.cost import make_budget, planned_jobs
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.settings import has_settings
+from fivevec.plan import Plan
+from fivevec.stages.listed import STAGES, planned_jobs
 from tests.cluster.searches import Copy, budget_jobs, search
 from tests.cluster.test_reruns import ONE_BAND, ONE_TEMPLATE, SUMMARIES
 from tests.support.workflow import NOMINAL, ROOT
@@ -45,8 +45,10 @@ def test_the_key_changes_no_jobs_settings():
     kept, temporary = Plan(parse_config(search())), Plan(parse_config(lean()))
     assert "keep_extracted" not in kept.config.described()["search"]
     for rule, wildcards in planned_jobs(kept):
-        assert has_settings(rule)
-        assert kept.settings(rule, wildcards) == temporary.settings(rule, wildcards)
+        assert rule in STAGES
+        assert STAGES[rule].settings(kept, **wildcards) == STAGES[rule].settings(
+            temporary, **wildcards
+        )
 
 
 def test_additions_extract_again_and_redo_nothing_that_is_finished(emptied):
@@ -81,7 +83,7 @@ def test_redo_the_report_plot_and_status_need_no_extracted_band(emptied, finishe
 
 def test_rules_that_ignore_the_key_are_warned_of(copy):
     rules = copy.folder / "rules/extract.smk"
-    new = "temporary_unless(plan.config.search.keep_extracted, paths.extract())"
+    new = "temporary_unless(search.config.search.keep_extracted, paths.extract())"
     rules.write_text(rules.read_text().replace(new, "paths.extract()"))
     copy.configure(lean())
     for output in (copy.search("-n"), copy.run("fivevec", "budget")):

@@ -28,7 +28,7 @@ TINY = "from tiny.kernels import apply; print(apply(2), len(apply.stats.cache_mi
 REAL = """
 import sys
 from numba.core.dispatcher import Dispatcher
-from fivevec.workflow.start import compile_kernels
+from fivevec.workflow.folder import compile_kernels
 compile_kernels()
 modules = [m for name, m in sys.modules.items() if name.startswith("fivevec.")]
 found = {k for m in modules for k in vars(m).values() if isinstance(k, Dispatcher)}

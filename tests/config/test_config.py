@@ -10,8 +10,8 @@ import yaml
 from fivevec.config.loader import load_config, parse_config
 from fivevec.config.units import parse_angle, parse_time
 from fivevec.errors import InputError
-from fivevec.workflow.checks import check_plan
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
+from fivevec.stages.checks import check_plan
 from tests.support.workflow import NOMINAL, O3_START, ROOT, SCO_X1, small_search
 
 TEXT = """\

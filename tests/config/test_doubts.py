@@ -12,8 +12,8 @@ from fivevec.cli import main
 from fivevec.config.loader import load_config, parse_config
 from fivevec.data.noise import asd_at, noise_curve
 from fivevec.errors import InputError, InputWarning
-from fivevec.workflow.checks import check_plan
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
+from fivevec.stages.checks import check_plan
 from tests.support.workflow import NOMINAL, O3_START, ROOT, SCO_X1, small_search
 
 

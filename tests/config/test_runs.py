@@ -5,8 +5,8 @@ import pytest
 
 from fivevec.config.loader import load_config, parse_config
 from fivevec.errors import InputError, InputWarning
-from fivevec.workflow.coverage import check_files
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
+from fivevec.plan.coverage import check_files
 from tests.support.workflow import O3_END, O3_START, ROOT, small_search
 
 

@@ -11,8 +11,8 @@ from fivevec.config.loader import parse_config
 from fivevec.data.readers import reader_for
 from fivevec.data.stretches import Archive
 from fivevec.errors import InputError, InputWarning
-from fivevec.workflow.coverage import check_files
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
+from fivevec.plan.coverage import check_files
 from tests.data.writers import (
     T0,
     band_of,

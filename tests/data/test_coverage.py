@@ -12,9 +12,9 @@ from fivevec.config.loader import parse_config
 from fivevec.data.store import read_band
 from fivevec.data.stretches import STRETCH, Archive
 from fivevec.errors import InputError
-from fivevec.workflow.coverage import check_files
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.sfdb import check_stored
+from fivevec.plan import Plan
+from fivevec.plan.coverage import check_files
+from fivevec.stages.extract import check_stored
 from tests.data.writers import T0, build_store, tone, write_gwf, write_gwosc, write_sfdb, write_sfts
 from tests.support.workflow import O3_END, O3_START, small_search
 

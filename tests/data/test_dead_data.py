@@ -14,10 +14,10 @@ from fivevec.config.loader import parse_config
 from fivevec.data.strain import band_from_strain
 from fivevec.data.weights import weigh
 from fivevec.physics.waveform import Signal
+from fivevec.plan import Plan
 from fivevec.search.threshold import Selection
 from fivevec.search.veto import Candidates
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.summary import describe, tabulate
+from fivevec.stages.templates.tables import describe, tabulate
 from tests.data.test_dead_heterodyned import PAR
 from tests.data.writers import T0, write_gwf, write_gwosc, write_sfdb, write_sfts
 from tests.support import lal

@@ -13,9 +13,9 @@ from fivevec.data.weights import weigh
 from fivevec.physics.ephemeris import compute_timing
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.waveform import Signal
+from fivevec.plan import Plan
 from fivevec.search.resample import resample
 from fivevec.search.statistic import compute_statistic
-from fivevec.workflow.plan import Plan
 from tests.data.writers import T0, tone
 from tests.support import lal
 

@@ -15,8 +15,8 @@ from fivevec.data.par import read_par
 from fivevec.errors import InputError, InputWarning
 from fivevec.physics.ephemeris import compute_timing
 from fivevec.physics.waveform import Signal
-from fivevec.workflow.checks import check_plan
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
+from fivevec.stages.checks import check_plan
 from tests.support.lal import ephemeris
 
 START, DAY = 1_238_166_018, 86_400  # MJD 58574.6

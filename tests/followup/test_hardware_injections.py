@@ -8,10 +8,10 @@ import yaml
 
 from fivevec import hdf5
 from fivevec.config.loader import load_config
+from fivevec.plan import Plan
 from fivevec.search.threshold import Selection
 from fivevec.search.veto import Candidates
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.signals import signal_table
+from fivevec.stages.results.signals import signal_table
 from tests.support.limits import o3_noise
 from tests.support.stages import run_search
 from tests.support.workflow import ROOT

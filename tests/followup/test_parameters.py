@@ -15,11 +15,11 @@ from fivevec.followup.track import Track, demodulate
 from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.physics.ephemeris import compute_timing
 from fivevec.physics.waveform import Signal
+from fivevec.plan import Plan
 from fivevec.search.resample import resample
 from fivevec.search.statistic import compute_statistic
 from fivevec.search.threshold import select
-from fivevec.workflow.extract import extract_band
-from fivevec.workflow.plan import Plan
+from fivevec.stages.extract import extract_band
 from tests.support import lal as reference
 from tests.support.limits import with_amplitude, with_lal_signal
 from tests.support.search import extracted

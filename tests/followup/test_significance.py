@@ -14,8 +14,8 @@ from fivevec.followup.records import FollowUp
 from fivevec.followup.significance import detections
 from fivevec.followup.track import demodulate, transform
 from fivevec.physics.constants import SIDEREAL_DAY
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.signals import describe_signals, signal_table, tabulate, with_p_values
+from fivevec.plan import Plan
+from fivevec.stages.results.signals import describe_signals, signal_table, tabulate, with_p_values
 from tests.support.bank import Banked, bank_search
 from tests.support.search import extracted
 from tests.support.stages import run_search

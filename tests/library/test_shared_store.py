@@ -12,10 +12,10 @@ from fivevec.cli import main
 from fivevec.config.loader import parse_config
 from fivevec.data.store import write_manifest
 from fivevec.data.stretches import STRETCH
-from fivevec.workflow import sfdb
-from fivevec.workflow.logs import Start, add_error
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.settings import digest
+from fivevec.logs import Start, add_error
+from fivevec.plan import Plan, digest
+from fivevec.stages import store as sfdb
+from fivevec.stages.listed import STAGES
 from fivevec.workflow.status import read_status
 from tests.data.writers import T0, write_gwf, write_gwosc, write_sfdb, write_sfts
 from tests.support.workflow import small_search
@@ -46,7 +46,7 @@ def configure(folder, asd, kind="gwosc"):
 def store(config, manifest=True):
     """Do what the rules `sfdb` and `manifest` do."""
     plan = Plan(parse_config(config))
-    source = sfdb.archive(plan, "H1")
+    source = plan.archive("H1")
     for start in source.stretches:
         job = SimpleNamespace(detector="H1", stretch=start)
         inputs = sfdb.raw_input(plan, job)
@@ -126,7 +126,9 @@ def test_a_failure_counts_only_for_the_configuration_that_failed(tmp_path):
     plan, wildcards = Plan(parse_config(config)), {"band": "0229", "detector": "L1"}
     log = tmp_path / "bands/0229/logs/extract-L1.log"
     log.parent.mkdir(parents=True)
-    log.write_text(f"{Start('extract', wildcards, digest(plan.settings('extract', wildcards)))}\n")
+    log.write_text(
+        f"{Start('extract', wildcards, digest(STAGES['extract'].settings(plan, **wildcards)))}\n"
+    )
     add_error(log, "no space")
     assert read_status(plan).bands == {"0229": "failed"}
     for change in ({"source": {"ra": 1, "dec": 1}}, {"detectors": ["H1"]}):

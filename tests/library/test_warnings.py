@@ -9,7 +9,7 @@ import yaml
 import fivevec
 from fivevec.cli import main
 from fivevec.errors import InputWarning, plain_warnings, warn
-from fivevec.workflow import checks
+from fivevec.stages import checks
 from tests.support.workflow import BIN, ENVIRONMENT, ROOT, small_search
 
 CONFIG = small_search(detectors=["H1"])
@@ -34,7 +34,7 @@ def test_a_command_prints_a_warning_once_as_one_line(doubtful, capsys, command):
 
 def test_a_dry_run_prints_it_likewise(doubtful, tmp_path):
     (tmp_path / "doubts.py").write_text(
-        "from fivevec.workflow import checks\n"
+        "from fivevec.stages import checks\n"
         "from fivevec.errors import warn\n"
         "checks.check_par = lambda plan: [warn('this is doubtful') for _ in '12']\n"
     )

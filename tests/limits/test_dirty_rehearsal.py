@@ -8,13 +8,14 @@ import pytest
 from scipy import stats
 
 from fivevec import hdf5
-from fivevec.bank.records import NETWORK, Findings
+from fivevec.bank.records import Findings
 from fivevec.config.loader import parse_config
 from fivevec.followup.significance import detections
+from fivevec.limits.estimate import NETWORK
 from fivevec.limits.population import draw_signals
+from fivevec.plan import Plan
 from fivevec.search.threshold import Selection
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.signals import signal_table
+from fivevec.stages.results.signals import signal_table
 from tests.support.dirty_strain import COMB, VIOLINS, WANDERING, DirtyStrain
 from tests.support.limits import PAPER_OFFSETS
 from tests.support.search import fill_store
@@ -108,10 +109,12 @@ def recoveries(shared_data, folder, plan, limits, seed):
     """Search again with a fresh signal at each of these limits, and yield the fate of each."""
     added, signals = [], {name: [] for name in DETECTORS}
     for number, row in enumerate(limits.itertuples()):
-        band, box = plan.band_at(row.band), plan.limits_box
+        band, box = plan.band_at(row.band), plan.boxes["upper_limits"]
         fresh = {"injections": 1, "seed": 1000 * seed + number}
         options = plan.config.upper_limits.model_copy(update=fresh)
-        (signal,) = draw_signals(band, plan.bank_box if row.detector == NETWORK else box, options)
+        (signal,) = draw_signals(
+            band, plan.boxes["bank"] if row.detector == NETWORK else box, options
+        )
         added.append((band, row.detector, signal.frequency))
         for name in receivers(row.detector):
             signals[name].append(replace(signal, h0=row.h0))

@@ -13,7 +13,7 @@ from fivevec.limits.estimate import H0_TO_STRAIN, Limit, estimate, least_amplitu
 from fivevec.limits.extrapolate import extrapolate
 from fivevec.limits.population import draw_signals
 from fivevec.physics.band import Band
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
 from tests.support.workflow import ROOT
 
 SCALE = 1e-25
@@ -91,7 +91,7 @@ def test_extrapolation_continues_a_power_law_and_follows_the_loudest_bin():
 
 
 def test_the_injections_are_the_papers_population(paper):
-    signals = draw_signals(Band(222, 223), paper.limits_box, paper.config.upper_limits)
+    signals = draw_signals(Band(222, 223), paper.boxes["upper_limits"], paper.config.upper_limits)
     assert len(signals) == 4600
     for values, middle, half_width in (
         ([s.frequency for s in signals], 222.5, 0.15),
@@ -110,7 +110,7 @@ def test_the_injections_are_the_papers_population(paper):
 def test_the_seed_alone_fixes_the_injections(paper):
     def draw(**changes):
         options = paper.config.upper_limits.model_copy(update={"injections": 200} | changes)
-        return draw_signals(Band(222, 223), paper.limits_box, options)
+        return draw_signals(Band(222, 223), paper.boxes["upper_limits"], options)
 
     assert draw() == draw() != draw(seed=2)
     assert np.ptp([signal.frequency for signal in draw(central_share=1)]) > 0.95
@@ -128,5 +128,5 @@ def test_ellipticity_inverts_the_quadrupole_formula():
 
 
 def test_the_breadth_of_the_papers_search_is_the_papers(paper):
-    found = breadth(paper.bands.values(), paper.limits_box, paper.config.span.duration)
+    found = breadth(paper.bands.values(), paper.boxes["upper_limits"], paper.config.span.duration)
     assert math.log10(found) == pytest.approx(12.1, abs=0.05)

@@ -7,9 +7,9 @@ from fivevec import hdf5
 from fivevec.config.loader import parse_config
 from fivevec.errors import InputError
 from fivevec.limits.estimate import Limit
-from fivevec.workflow.checks import check_plan
-from fivevec.workflow.limit_tables import describe_limits, limit_rows, sensitivity_table
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
+from fivevec.stages.checks import check_plan
+from fivevec.stages.results.limits import describe_limits, limit_rows, sensitivity_table
 from tests.support.limits import PAPER_OFFSETS, limits_search
 from tests.support.stages import run_limits, run_search
 from tests.support.workflow import Workspace, small_search

@@ -7,7 +7,7 @@ import yaml
 from scipy import optimize
 
 from fivevec.limits.extrapolate import extrapolate
-from fivevec.workflow.limits import template_error
+from fivevec.stages.templates.limits import template_error
 from tests.support.limits import O3_DAYS, Searched, limits_search, o3_noise
 from tests.support.workflow import ROOT
 

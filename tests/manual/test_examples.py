@@ -13,8 +13,8 @@ import pytest
 
 import fivevec
 from fivevec.config.loader import load_config
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.report import gather
+from fivevec.plan import Plan
+from fivevec.stages.results.stages import gather
 from tests.data.writers import T0, write_gwosc
 from tests.support.manual import as_script, blocks, run_script
 from tests.support.report import Report, assert_numbers_equal_the_tables, browse, typeset

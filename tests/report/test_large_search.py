@@ -5,8 +5,9 @@ from dataclasses import replace
 import pytest
 
 from fivevec.report.page import write_report
+from fivevec.stages.results.report import MAX_SURVIVORS
+from fivevec.stages.results.stages import gather
 from fivevec.tables import read_table
-from fivevec.workflow.report import MAX_SURVIVORS, gather
 from tests.support.large_search import large_plan, write_results
 from tests.support.report import Report, assert_numbers_equal_the_tables, browse, typeset
 

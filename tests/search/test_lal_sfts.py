@@ -6,11 +6,11 @@ import pytest
 from fivevec.config.loader import parse_config
 from fivevec.physics.ephemeris import compute_timing
 from fivevec.physics.waveform import Signal
+from fivevec.plan import Plan
 from fivevec.search.coherent import Network
 from fivevec.search.resample import five_vector, resample
 from fivevec.search.statistic import compute_statistic
-from fivevec.workflow.extract import extract_band
-from fivevec.workflow.plan import Plan
+from fivevec.stages.extract import extract_band
 from tests.support import lal as reference
 from tests.support.search import fill_store
 from tests.support.workflow import NOMINAL, O3_START, SCO_X1, small_search

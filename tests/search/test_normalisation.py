@@ -7,16 +7,16 @@ import fivevec
 from fivevec.config.loader import parse_config
 from fivevec.config.search import Search
 from fivevec.physics.band import Band
+from fivevec.plan import Plan
 from fivevec.search.distribution import analytic_threshold
 from fivevec.search.normalisation import normalise
 from fivevec.search.resample import resample
 from fivevec.search.statistic import compute_statistic
 from fivevec.search.threshold import select
-from fivevec.workflow.extract import extract_band
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.settings import stage_settings
-from fivevec.workflow.signals import signal_table
-from fivevec.workflow.summary import describe
+from fivevec.stages.extract import extract_band
+from fivevec.stages.listed import STAGES
+from fivevec.stages.results.signals import signal_table
+from fivevec.stages.templates.tables import describe
 from tests.support.limits import Searched, limits_search, with_amplitude
 from tests.support.search import extracted
 from tests.support.stages import run_search
@@ -169,10 +169,10 @@ def test_the_key_redoes_only_what_it_can_change(width, normalisation, redone):
         plan = Plan(parse_config(limits_search(width=width, search=search)))
         band, where = {"band": "0229"}, {"band": "0229", "detector": "L1"}
         return [
-            stage_settings(plan, "statistic", template="nominal", **where),
-            stage_settings(plan, "threshold", template="nominal", **where),
-            stage_settings(plan, "followup", **band),
-            stage_settings(plan, "injection", **where),
+            STAGES["statistic"].settings(plan, template="nominal", **where),
+            STAGES["threshold"].settings(plan, template="nominal", **where),
+            STAGES["followup"].settings(plan, **band),
+            STAGES["injection"].settings(plan, **where),
         ]
 
     usual, changed = settings(), settings(normalisation=normalisation)

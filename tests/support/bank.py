@@ -3,15 +3,15 @@
 from dataclasses import dataclass, replace
 
 from fivevec.bank.candidates import examine
-from fivevec.bank.outputs import NetworkBand
 from fivevec.bank.records import Findings
 from fivevec.bank.scan import scan
 from fivevec.config.loader import parse_config
 from fivevec.data.inject import inject
 from fivevec.physics.ephemeris import compute_timing
-from fivevec.workflow.bank_plan import band_bank
-from fivevec.workflow.extract import extract_band
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
+from fivevec.search.network import NetworkBand
+from fivevec.stages.bank.size import band_bank
+from fivevec.stages.extract import extract_band
 from tests.support.limits import PAPER_OFFSETS
 from tests.support.search import fill_store
 from tests.support.workflow import small_search
@@ -36,7 +36,7 @@ class Banked:
     def __post_init__(self):
         self.plan = plan = Plan(parse_config(self.config))
         (self.band,) = plan.bands.values()
-        self.bank, self.box, span = band_bank(plan, self.band), plan.bank_box, plan.config.span
+        self.bank, self.box, span = band_bank(plan, self.band), plan.boxes["bank"], plan.config.span
         self.data = []
         for name in plan.detectors:
             if plan.config.data.format == "sft":

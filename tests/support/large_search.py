@@ -14,20 +14,22 @@ import pandas as pd
 from fivevec import hdf5
 from fivevec.bank import records as bank
 from fivevec.config.loader import load_config
-from fivevec.followup.records import ELEMENTS, PARAMETERS, ROW, TESTS, FollowUp
-from fivevec.limits.estimate import Limit, estimate
+from fivevec.followup.records import ELEMENTS, PARAMETERS, ROW, TESTS, FollowUp, OrbitMap
+from fivevec.limits.estimate import NETWORK, Limit, estimate
+from fivevec.logs import Receipt
 from fivevec.physics.constants import SIDEREAL_DAY
+from fivevec.plan import Plan
 from fivevec.search.distribution import ExponentialFit, exceedance
 from fivevec.search.records import Exposure, sidereal_days
 from fivevec.search.threshold import Selection
 from fivevec.search.veto import CANDIDATE, Candidates
+from fivevec.stages.listed import STAGES, planned_jobs
+from fivevec.stages.results import signals
+from fivevec.stages.results.limits import LIMIT_COLUMNS, limit_rows, sensitivity_table
+from fivevec.stages.results.stages import gather
+from fivevec.stages.search import injected_bands
+from fivevec.stages.templates import tables as summary
 from fivevec.tables import write_table
-from fivevec.workflow import report, signals, summary
-from fivevec.workflow.cost import planned_jobs
-from fivevec.workflow.limit_tables import LIMIT_COLUMNS, limit_rows, sensitivity_table
-from fivevec.workflow.limits import injected_bands
-from fivevec.workflow.logs import Receipt
-from fivevec.workflow.plan import Plan
 from tests.support.workflow import ROOT
 
 CANDIDATES, CLUSTERS = 1_000_000, 300
@@ -53,7 +55,10 @@ def write_results(plan):
         record = getattr(made, stage)(
             *(wildcards[k] for k in ("band", "detector") if k in wildcards)
         )
-        path, settings = getattr(plan.paths, stage)(**wildcards), plan.settings(stage, wildcards)
+        path, settings = (
+            getattr(plan.paths, stage)(**wildcards),
+            STAGES[stage].settings(plan, **wildcards),
+        )
         hdf5.save(path, record, {"settings": settings})
         return record
 
@@ -61,7 +66,7 @@ def write_results(plan):
         return write(plan, stage, _Cells, **wildcards)
 
     with mock.patch.multiple(report, load_current=write, is_current=write_band, _costs=mock.Mock()):
-        report.gather(plan)
+        gather(plan)
 
 
 def write_logs(plan):
@@ -74,7 +79,7 @@ def write_logs(plan):
 
 
 def _asd(detector, frequency):
-    level = {"H1": 4.4e-24, "L1": 4.0e-24, bank.NETWORK: 4.2e-24}[detector]
+    level = {"H1": 4.4e-24, "L1": 4.0e-24, NETWORK: 4.2e-24}[detector]
     return level * np.sqrt(1 + (45 / frequency) ** 8 + (frequency / 450) ** 2)
 
 
@@ -109,7 +114,7 @@ class _MadeUp:
 
         records = [(plan.bands[band], self.bank_followup(band).follow_up) for band in self.found]
         tables["signals"], rows = signals.with_p_values(plan, signals.tabulate(records)), []
-        for detector in (*plan.detectors, bank.NETWORK):
+        for detector in (*plan.detectors, NETWORK):
             measured = [self.injection(band, detector) for band in injected]
             blank = [self._blank(band, detector) for band in plan.bands if band not in injected]
             rows += limit_rows(plan, measured, blank, tables["signals"])
@@ -163,7 +168,7 @@ class _MadeUp:
         return _Cells(live.astype(float), psd)
 
     def _blank(self, band, detector):
-        band, search = self.plan.bands[band], bank.NAME if detector == bank.NETWORK else "nominal"
+        band, search = self.plan.bands[band], bank.NAME if detector == NETWORK else "nominal"
         if band.low in EMPTY.get(detector, EMPTY["H1"]):
             return Limit(search, detector, band, 0.95)
         asd = _asd(detector, band.low)
@@ -176,7 +181,7 @@ class _MadeUp:
         return estimate(blank, amplitudes, self.random.uniform(-1, 1, 4600))
 
     def bank_limit(self, band):
-        return self.injection(band, bank.NETWORK)
+        return self.injection(band, NETWORK)
 
     def bank_followup(self, band):
         """One cluster. Curves of pure noise make the largest images."""
@@ -198,7 +203,5 @@ class _MadeUp:
             rows, ("H1", "L1"), offsets, 1e-26 * curves[0], curves[1], singles, growth
         )
         side = np.linspace(-1, 1, bank.MAP_POINTS)[np.newaxis]
-        maps = bank.OrbitMap(
-            1.8 + side / 200, 30 * side, random.exponential(4, (1, *[side.size] * 2))
-        )
+        maps = OrbitMap(1.8 + side / 200, 30 * side, random.exponential(4, (1, *[side.size] * 2)))
         return bank.Findings(bank.Scan(band), 70, follow_up=record, maps=maps)

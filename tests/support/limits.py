@@ -59,7 +59,7 @@ class Searched:
 
     def __post_init__(self):
         self.plan, self.timing, self.series = extracted(self.config, self.detector)
-        self.options, self.box = self.plan.config.upper_limits, self.plan.limits_box
+        self.options, self.box = self.plan.config.upper_limits, self.plan.boxes["upper_limits"]
         self.selection = self.search(self.series)
         self.blank = unmeasured(self.selection, self.timing, self.options)
 

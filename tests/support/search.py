@@ -5,9 +5,9 @@ from types import SimpleNamespace
 from fivevec.config.loader import parse_config
 from fivevec.data.store import write_manifest
 from fivevec.physics.ephemeris import compute_timing
-from fivevec.workflow import sfdb
-from fivevec.workflow.extract import extract_band
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
+from fivevec.stages import store as sfdb
+from fivevec.stages.extract import extract_band
 
 
 def extracted(config, detector="H1"):
@@ -21,7 +21,7 @@ def extracted(config, detector="H1"):
 def fill_store(plan, detector):
     """Read a detector's local files into the plan's store."""
     assert not plan.config.data.downloaded
-    for start in sfdb.archive(plan, detector).stretches:
+    for start in plan.archive(detector).stretches:
         job = SimpleNamespace(detector=detector, stretch=start)
         sfdb.transform_stretch(plan, job, sfdb.raw_input(plan, job), {})
     write_manifest(plan.paths.manifest(detector), sfdb.stretch_files(plan, detector))

@@ -4,19 +4,21 @@ from fivevec import hdf5
 from fivevec.bank.records import Findings
 from fivevec.config.loader import parse_config
 from fivevec.physics.ephemeris import compute_timing
+from fivevec.plan import Plan
 from fivevec.search.resample import resample
 from fivevec.search.statistic import compute_statistic
 from fivevec.search.threshold import select
 from fivevec.search.veto import apply_vetoes
-from fivevec.workflow.bank import bank_limit, examine_scans, inject_part, scan_part
-from fivevec.workflow.bank_plan import bank_size
-from fivevec.workflow.checks import check_plan
-from fivevec.workflow.extract import extract_band
-from fivevec.workflow.followup import follow_survivors
-from fivevec.workflow.limit_tables import limit_table
-from fivevec.workflow.limits import injected_bands, measure_limit
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.signals import signal_table
+from fivevec.stages.bank.limits import bank_limit, inject_part
+from fivevec.stages.bank.scan import examine_scans, scan_part
+from fivevec.stages.bank.size import bank_size
+from fivevec.stages.checks import check_plan
+from fivevec.stages.extract import extract_band
+from fivevec.stages.results.limits import limit_table
+from fivevec.stages.results.signals import signal_table
+from fivevec.stages.search import injected_bands
+from fivevec.stages.templates.followup import follow_survivors
+from fivevec.stages.templates.limits import measure_limit
 
 
 def run_search(config, folder, alter=lambda series, timing: series):

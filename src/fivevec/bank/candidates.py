@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from fivevec.bank.bank import BandBank
-from fivevec.bank.floor import flatten
-from fivevec.bank.records import CANDIDATE, NAME, Findings, OrbitMap, orbit_of
+from fivevec.bank.records import CANDIDATE, NAME, Findings, orbit_of
 from fivevec.bank.refine import Neighbourhood
 from fivevec.config.followup import Followup
 from fivevec.data.band import BandSeries
 from fivevec.followup.clusters import cluster
 from fivevec.followup.examine import follow_up
-from fivevec.followup.records import SIGNAL, FollowUp, Seed
+from fivevec.followup.records import SIGNAL, FollowUp, OrbitMap, Seed
 from fivevec.followup.track import Track, demodulate
 from fivevec.physics.timing import Timing
+from fivevec.search.floor import flatten
 
 #: A candidate is vetoed if all detectors together have less than this share of one's 2F.
 CONSISTENT_SHARE = 0.9

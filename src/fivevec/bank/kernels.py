@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fivevec.bank.lanes import (
+from fivevec.compiled import inline, kernel
+from fivevec.search.lanes import (
     WIDTH,
     add,
     any_above,
@@ -16,22 +17,8 @@ from fivevec.bank.lanes import (
     subtract,
     zero,
 )
-from fivevec.compiled import inline, kernel
 
 _STREAMS = 4  # the real and imaginary parts of the two filter outputs
-
-
-@kernel("void(f4[::1], c8[::1], i8, f4[::1])")
-def add_filtered(samples: np.ndarray, factors: np.ndarray, chunk: int, out: np.ndarray) -> None:
-    """Add `samples` to `out`, times one of the `factors` for each `chunk` of them."""
-    for c in range(len(factors)):
-        a, b = factors[c].real, factors[c].imag
-        source = samples[2 * c * chunk : 2 * (c + 1) * chunk]
-        target = out[2 * c * chunk :]
-        for n in range(len(source) // 2):
-            re, im = source[2 * n], source[2 * n + 1]
-            target[2 * n] += a * re - b * im
-            target[2 * n + 1] += a * im + b * re
 
 
 @inline

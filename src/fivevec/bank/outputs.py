@@ -1,115 +1,38 @@
-"""The two whitened, detector-summed filter outputs of a band, whose squares add up to 2F.
-
-Filtering five Fourier components with the response's coefficients is the same as multiplying by
-the response in time. Done in time, it leaves the bin width free, and lets the detectors share
-their FFTs.
-"""
+"""A base orbit's two filter outputs, as the rows of its layout."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import ducc0
 import numpy as np
 
-from fivevec.bank import kernels
-from fivevec.bank.floor import flatten
 from fivevec.bank.sidebands import Sidebands
 from fivevec.bank.sizing import Layout
-from fivevec.data.band import BandSeries
-from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.physics.orbit import Orbit
-from fivevec.physics.response import HARMONICS
-from fivevec.physics.timing import Timing
-from fivevec.search.coherent import Network
 from fivevec.search.fourier import RowTransform, fast_size
 from fivevec.search.kernels import twiddle
-from fivevec.search.resample import Sampling, emission_range, least_rate, resample_onto
-from fivevec.search.templates import make_templates
-
-#: Seconds over which the response counts as constant. That loses 3e-4 of the power.
-STEADY_TIME = 400.0
-
-_BATCH = 2**22
+from fivevec.search.network import NetworkBand
+from fivevec.search.resample import Sampling
 
 
-class NetworkBand:
-    """One band in the detectors that have data, flattened in place for orbits up to `fastest`."""
+def output_rows(
+    data: NetworkBand, orbit: Orbit, layout: Layout, sidebands: Sidebands
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Yield each row of both outputs; element `sidebands.reach` + q is column q.
 
-    def __init__(
-        self, series: Sequence[BandSeries], timings: Sequence[Timing], fastest: Orbit
-    ) -> None:
-        pairs = [pair for pair in zip(series, timings, strict=True) if pair[0].samples.size]
-        self.series, self.timings = [s for s, _ in pairs], [t for _, t in pairs]
-        self.fastest = fastest
-        self.gains = [flatten(s, t, fastest) for s, t in pairs]
-        self.templates = [make_templates(s, t) for s, t in pairs]
-        self._table: np.ndarray = np.empty(0, np.complex64)
+    Phases refer to `sidebands.origin`. The next row overwrites the arrays.
+    """
+    columns = layout.columns() + 2 * sidebands.reach
+    size = fast_size(max(data.least_rate() * layout.period, columns))
+    step = layout.period / size
+    first = sidebands.origin / step
+    count = min(math.ceil(data.emission_range(step)[1] - first), layout.rows * size)
+    sampling = Sampling(layout.heterodyne(sidebands.reach), step, first, count)
 
-    def emission_range(self, step: float) -> tuple[int, int]:
-        """Return the first and the end index of the emission times that arrive within the span."""
-        firsts, ends = zip(
-            *(emission_range(t, self.fastest, step) for t in self.timings), strict=True
-        )
-        return min(firsts), max(ends)
-
-    def least_rate(self) -> float:
-        """Return the samples per second that resampling needs."""
-        pairs = zip(self.series, self.timings, strict=True)
-        return max(least_rate(series, timing, self.fastest) for series, timing in pairs)
-
-    def noise(self) -> tuple[float, float]:
-        """Return the ASD over all detectors' live time, and the 2F of an average wave of H0 = 1."""
-        live = np.array([series.live_time for series in self.series])
-        exposure = live / np.array([series.asd for series in self.series], float) ** 2
-        middle = (self.series[0].band.low + self.series[0].band.high) / 2
-        power = [
-            np.sum(np.abs(timing.response * series.gain(middle)) ** 2) / 2
-            for series, timing in zip(self.series, self.timings, strict=True)
-        ]
-        return math.sqrt(live.sum() / exposure.sum()), float(exposure @ power)
-
-    def filters(self, tau: np.ndarray) -> np.ndarray:
-        """Return w[detector, 2, τ]. The outputs of strain y are Σ ∫ w·y·exp(−2πi·f·τ) dτ."""
-        live = np.array([series.live_time for series in self.series])
-        taps = Network.of(self.templates).whitened / live[:, np.newaxis, np.newaxis]
-        return taps @ np.exp(-2j * np.pi / SIDEREAL_DAY * np.outer(HARMONICS, tau))
-
-    def rows(
-        self, orbit: Orbit, layout: Layout, sidebands: Sidebands
-    ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        """Yield each row of both outputs; element `sidebands.reach` + q is column q.
-
-        Phases refer to `sidebands.origin`. The next row overwrites the arrays.
-        """
-        columns = layout.columns() + 2 * sidebands.reach
-        size = fast_size(max(self.least_rate() * layout.period, columns))
-        step = layout.period / size
-        if self._table.shape == (2, layout.rows * size):
-            self._table[...] = 0
-        else:
-            self._table = np.zeros((2, layout.rows * size), np.complex64)
-        first = sidebands.origin / step
-        count = min(math.ceil(self.emission_range(step)[1] - first), layout.rows * size)
-        self._fill(orbit, Sampling(layout.heterodyne(sidebands.reach), step, first, count))
-
-        table = self._table.reshape(2, layout.rows, size)
-        ducc0.fft.c2c(table, axes=(1,), out=table)
-        transforms = RowTransform(size), RowTransform(size)
-        for row in range(layout.rows):
-            for output in table[:, row]:
-                twiddle(output.view(np.float32), -row / (layout.rows * size))
-            yield row, transforms[0](table[0, row]), transforms[1](table[1, row])
-
-    def _fill(self, orbit: Orbit, whole: Sampling) -> None:
-        chunk = max(1, int(STEADY_TIME / whole.step))
-        batch = max(1, _BATCH // chunk) * chunk
-        for start in range(0, whole.count, batch):
-            count = min(batch, whole.count - start)
-            part = Sampling(whole.heterodyne, whole.step, whole.first + start, count)
-            middles = part.first + np.arange(0, count, chunk) + (chunk - 1) / 2
-            filters = self.filters(middles * part.step)
-            for series, timing, both in zip(self.series, self.timings, filters, strict=True):
-                samples = resample_onto(series, timing, orbit, part).view(np.float32)
-                factors = (both * (series.scale * part.step)).astype(np.complex64)
-                for factor, output in zip(factors, self._table[:, start:], strict=True):
-                    kernels.add_filtered(samples, factor, chunk, output.view(np.float32))
+    table = data.outputs(orbit, sampling, layout.rows * size).reshape(2, layout.rows, size)
+    ducc0.fft.c2c(table, axes=(1,), out=table)
+    transforms = RowTransform(size), RowTransform(size)
+    for row in range(layout.rows):
+        for output in table[:, row]:
+            twiddle(output.view(np.float32), -row / (layout.rows * size))
+        yield row, transforms[0](table[0, row]), transforms[1](table[1, row])

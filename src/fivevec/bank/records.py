@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fivevec.followup.records import ELEMENTS, FollowUp
+from fivevec.followup.records import ELEMENTS, FollowUp, OrbitMap
 from fivevec.physics.band import Band
 from fivevec.physics.orbit import Orbit
 
-#: What the tables call the bank as a search, and all detectors together as a detector.
-NAME, NETWORK = "bank", "network"
+#: What the tables call the bank as a search.
+NAME = "bank"
 
 #: A band is cut into at most this many slices of frequency, and each keeps its loudest result.
 SLICES = 128
@@ -42,20 +42,6 @@ class Scan:
     loudest: np.ndarray = field(default_factory=lambda: np.empty(0, RESULT))
     asd: float | None = None
     unit_two_f: float | None = None
-
-
-@dataclass(frozen=True)
-class OrbitMap:
-    """`two_f`[i, j] at the size `asini`[i] (ls), with the orbit `later`[j] seconds later."""
-
-    asini: np.ndarray = field(default_factory=_empty)
-    later: np.ndarray = field(default_factory=_empty)
-    two_f: np.ndarray = field(default_factory=_empty)
-
-    @classmethod
-    def stacked(cls, maps: Sequence["OrbitMap"]) -> "OrbitMap":
-        """Join maps along a new first axis."""
-        return cls(*map(np.array, zip(*(vars(one).values() for one in maps), strict=True)))
 
 
 @dataclass(frozen=True)

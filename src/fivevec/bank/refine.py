@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from fivevec.bank.metric import free_axes, orbit_at, slopes
-from fivevec.bank.records import MAP_POINTS, OrbitMap
-from fivevec.followup.records import Seed
+from fivevec.bank.records import MAP_POINTS
+from fivevec.followup.records import OrbitMap, Seed
 from fivevec.followup.track import Track
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.orbit import Orbit

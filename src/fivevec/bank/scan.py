@@ -8,11 +8,12 @@ import numpy as np
 
 from fivevec.bank import kernels
 from fivevec.bank.bank import BandBank
-from fivevec.bank.lanes import WIDTH
 from fivevec.bank.lattice import Base
-from fivevec.bank.outputs import NetworkBand
+from fivevec.bank.outputs import output_rows
 from fivevec.bank.records import RESULT, SLICES, Scan, keep_loudest
 from fivevec.bank.sidebands import Sidebands
+from fivevec.search.lanes import WIDTH
+from fivevec.search.network import NetworkBand
 
 
 def scan(data: NetworkBand, bank: BandBank, bases: Iterable[int]) -> Scan:
@@ -41,7 +42,7 @@ def scan_base(data: NetworkBand, bank: BandBank, base: Base) -> np.ndarray:
     bessel, orders = sidebands.bessel(middles)
     best, places = np.full(len(starts), -1, np.float32), np.zeros((len(starts), 2), np.int64)
     windows = np.zeros((len(starts), 2, 2 * sidebands.reach + 1), np.complex64)
-    for row, first, second in data.rows(base.orbit, layout, sidebands):
+    for row, first, second in output_rows(data, base.orbit, layout, sidebands):
         columns = layout.columns(row)
         kernels.screen(first, second, row, columns, width, bessel, orders, best, places, windows)
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from fivevec.config.loader import DEFAULT_CONFIG, load_config
 from fivevec.errors import InputError
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
 
 _FURTHER = "--merged-file"
 
@@ -54,7 +54,7 @@ def load_plan(options: argparse.Namespace) -> Plan:
 
 def load_plan_and_warn(options: argparse.Namespace) -> Plan:
     """Return the plan with its warnings given, even if the search itself would be refused."""
-    from fivevec.workflow.checks import check_plan
+    from fivevec.stages.checks import check_plan
 
     plan = load_plan(options)
     with suppress(InputError):

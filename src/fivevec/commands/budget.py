@@ -6,12 +6,13 @@ For only the work that is still to do, ask Snakemake: `snakemake -n`.
 import argparse
 from pathlib import Path
 
+from fivevec.budget import compare_costs, make_budget
+from fivevec.budget.budget import OLD_RULES
 from fivevec.commands import add_configfile, load_plan_and_warn
 from fivevec.errors import InputError, plain_warnings, warn
-from fivevec.workflow.cost import Comparison, compare_costs, make_budget
-from fivevec.workflow.cost.budget import OLD_RULES
-from fivevec.workflow.cost.text import size, table
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
+from fivevec.quantities import size, table
+from fivevec.stages.bill import Comparison
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

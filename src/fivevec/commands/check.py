@@ -19,11 +19,10 @@ from fivevec.data.stretches import Archive
 from fivevec.errors import InputError
 from fivevec.physics.clock import utc_text
 from fivevec.physics.constants import DAY
+from fivevec.plan import Plan
+from fivevec.plan.coverage import describe_ranges, held_throughout, sample, used_files
 from fivevec.progress import progress
-from fivevec.workflow.checks import check_plan
-from fivevec.workflow.coverage import describe_ranges, held_throughout, sample, used_files
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.sfdb import archive
+from fivevec.stages.checks import check_plan
 
 _SHOWN = 20
 
@@ -102,14 +101,14 @@ def _rows(
     elif data.format not in STORED_FORMATS:
         yield "files", "none: the data are made as they are needed"
     elif data.downloaded:
-        source = archive(plan, detector)
+        source = plan.archive(detector)
         yield "files", f"from {data.download.host}, in {len(source.stretches)} stretches"
         yield from _times(plan, keep, keep, "at most ")
         yield "frequencies", describe_ranges(held_throughout(source, []))
         if not len(keep):
             problems[_no_data(detector)] = None
     else:
-        yield from _file_rows(plan, archive(plan, detector), deep, problems)
+        yield from _file_rows(plan, plan.archive(detector), deep, problems)
     if detector in data.lines:
         listed = [plan.lines(detector, band) for band in plan.bands.values()]
         yield "lines", f"listed in {sum(map(bool, map(len, listed)))} of {len(listed)} bands"

@@ -10,7 +10,7 @@ import sys
 from fivevec.commands import add_configfile, load_plan
 from fivevec.errors import InputError
 from fivevec.physics.band import Band
-from fivevec.workflow.provenance import REDO_LEVELS, REDO_VARIABLE
+from fivevec.stages.provenance import REDO_LEVELS, REDO_VARIABLE
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,8 +3,8 @@
 import argparse
 
 from fivevec.commands import add_configfile, load_plan_and_warn
+from fivevec.stages.stored import check_raw_files
 from fivevec.workflow.status import read_status
-from fivevec.workflow.stored import check_raw_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

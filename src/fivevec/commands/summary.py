@@ -14,10 +14,10 @@ from fivevec.errors import InputError
 from fivevec.files import write_text
 from fivevec.physics.band import joined
 from fivevec.progress import progress
+from fivevec.stages.stored import check_raw_files, store_is_current
+from fivevec.stages.templates.steps import is_searched
+from fivevec.stages.templates.tables import describe, summarise
 from fivevec.tables import write_table
-from fivevec.workflow.status import is_searched
-from fivevec.workflow.stored import check_raw_files, store_is_current
-from fivevec.workflow.summary import describe, summarise
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -13,7 +13,7 @@ from fivevec.config.followup import Followup
 from fivevec.config.limits import UpperLimits
 from fivevec.config.runs import named_span
 from fivevec.config.search import Bands, Search, Span
-from fivevec.config.source import Elements, Injection, SourceSection
+from fivevec.config.source import Elements, Injection, Offsets, SourceSection
 
 #: What a template may be called. The name is part of file names and stands in the tables.
 TEMPLATE_NAME = r"[A-Za-z0-9_][A-Za-z0-9_.+-]{0,63}"
@@ -62,6 +62,15 @@ class Config(Section):
     def adds(self, injection: Injection) -> bool:
         """Tell whether an injection is added to the data, or is in them already."""
         return self.data.format == "simulated" or not injection.hardware
+
+    def boxes(self) -> dict[str, tuple[str, str, Offsets]]:
+        """Return, by section, the key that names the centre of its box, that name and the size."""
+        boxes = {}
+        for name in self.switches:
+            if section := getattr(self, name):
+                key = "centre" if hasattr(section, "centre") else "template"
+                boxes[name] = key, getattr(section, key), section.offsets
+        return boxes
 
     def described(self) -> dict[str, Any]:
         """Return all that bears on the result, defaults too, as values that can be loaded again."""

@@ -1,5 +1,6 @@
 """What the follow-up is given, and what it stores. Reading these needs no compiled code."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -76,3 +77,17 @@ class FollowUp:
     s_prime: np.ndarray = field(default_factory=_empty)
     detector_two_f: np.ndarray = field(default_factory=_empty)
     growth: np.ndarray = field(default_factory=_empty)
+
+
+@dataclass(frozen=True)
+class OrbitMap:
+    """`two_f`[i, j] at the size `asini`[i] (ls), with the orbit `later`[j] seconds later."""
+
+    asini: np.ndarray = field(default_factory=_empty)
+    later: np.ndarray = field(default_factory=_empty)
+    two_f: np.ndarray = field(default_factory=_empty)
+
+    @classmethod
+    def stacked(cls, maps: Sequence["OrbitMap"]) -> "OrbitMap":
+        """Join maps along a new first axis."""
+        return cls(*map(np.array, zip(*(vars(one).values() for one in maps), strict=True)))

@@ -1,14 +1,19 @@
 """The chance that Gaussian noise gives a peak as loud anywhere in a whole search."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from fivevec.followup.records import SIGNAL
 from fivevec.physics.band import EDGE_MARGIN, Band, joined
 from fivevec.physics.constants import SIDEREAL_DAY
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: A `signal` is a detection if its p-value is below this.
 SIGNIFICANT = 0.01

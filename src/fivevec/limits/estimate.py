@@ -8,6 +8,9 @@ import numpy as np
 
 from fivevec.physics.band import Band
 
+#: What the tables call all detectors together.
+NETWORK = "network"
+
 #: The paper's ratio of h0 to H0, an average over the inclination.
 H0_TO_STRAIN = 1.31
 

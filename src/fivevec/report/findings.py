@@ -1,21 +1,20 @@
 """Everything that the report shows, already read from the search's files."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fivevec.bank.records import OrbitMap
 from fivevec.config.schema import Config
-from fivevec.followup.records import FollowUp
+from fivevec.followup.records import FollowUp, OrbitMap
 from fivevec.limits.estimate import Limit
 from fivevec.physics.band import Band
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.source import Source
-from fivevec.search.threshold import Selection
+from fivevec.report.blocks import Block
 
 
 @dataclass(frozen=True)
@@ -36,21 +35,44 @@ class Coverage:
 class Survivor:
     """A `row` of the table `signals`, its `number` there, and the `record` that has its curves.
 
-    One that the bank found also has 2F around its orbit.
+    `orbit` says where its orbit comes from. One whose orbit was refined may have 2F around it.
     """
 
     number: int
     row: Mapping[Any, Any]
     record: FollowUp
+    orbit: str
     orbit_map: OrbitMap | None = None
+
+
+Section = Callable[["Findings"], Iterable[Block]]
+
+
+@dataclass(frozen=True)
+class Account:
+    """One search, in words and sections.
+
+    `titles` has what each of its values in the column `search` is called. `scope` says what it
+    searched with, `limits_hold_for` which sources, and `survived` gives its sentences of the
+    result. Its `sections` follow the result, and its `appendix` the limits. Limits from all
+    detectors together are drawn with the label and the colour in `network`.
+    """
+
+    titles: Mapping[str, str]
+    scope: str
+    limits_hold_for: str
+    survived: Callable[["Findings"], Iterable[str]]
+    sections: Mapping[str, Section]
+    appendix: Mapping[str, Section] = field(default_factory=dict)
+    network: tuple[str, str] | None = None
 
 
 @dataclass(frozen=True)
 class Findings:
     """A finished search.
 
-    `bands` are by their lower edge, and `tables` are the summary's, by name. `distributions` holds
-    S in a few bands, by what they are examples of. `survivors` and `recoveries` are those to draw.
+    `bands` are by their lower edge, and `tables` are the summary's, by name. Each search has one of
+    the `accounts`. `survivors` and `recoveries` are those to draw.
     `costs` has the rows of the table of costs.
     """
 
@@ -60,11 +82,19 @@ class Findings:
     main_template: str
     bands: Mapping[float, Band]
     tables: Mapping[str, pd.DataFrame]
-    distributions: Mapping[str, Sequence[Selection]]
+    accounts: Sequence[Account]
     coverage: Sequence[Coverage]
     survivors: Sequence[Survivor]
     recoveries: Sequence[Limit]
     costs: Sequence[Sequence[str]]
+
+    def account(self, search: str) -> Account:
+        """Return the account of a value in the column `search`."""
+        return next(account for account in self.accounts if search in account.titles)
+
+    def title(self, search: str) -> str:
+        """Return what it is called in a sentence, such as `the template nominal`."""
+        return self.account(search).titles[search]
 
     @property
     def frequency_range(self) -> tuple[float, float]:

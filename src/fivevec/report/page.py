@@ -1,6 +1,7 @@
 """Writing the report: one page that needs no other file, and its figures and tables beside it."""
 
 import base64
+from collections.abc import Iterator
 from pathlib import Path
 
 import jinja2
@@ -10,27 +11,28 @@ from fivevec.files import write_text
 from fivevec.paths import Paths
 from fivevec.report.blocks import Plot, Table
 from fivevec.report.figures.style import save
-from fivevec.report.findings import Findings
+from fivevec.report.findings import Findings, Section
 from fivevec.report.latex import latex
-from fivevec.report.sections import answer, bank, candidates, data, limits, run, survivors
+from fivevec.report.sections import answer, data, limits, run, survivors
 from fivevec.report.wording import with_scripts
 
-_SECTIONS = {
-    "Result": answer.blocks,
-    "Candidates": candidates.blocks,
-    "Bank": bank.blocks,
-    "Survivors": survivors.blocks,
-    "Upper limits": limits.blocks,
-    "Thresholds": candidates.threshold_blocks,
-    "Data": data.blocks,
-    "Cost": run.cost_blocks,
-    "Configuration": run.configuration_blocks,
-}
+
+def _sections(findings: Findings) -> Iterator[tuple[str, Section]]:
+    yield "Result", answer.blocks
+    for account in findings.accounts:
+        yield from account.sections.items()
+    yield "Survivors", survivors.blocks
+    yield "Upper limits", limits.blocks
+    for account in findings.accounts:
+        yield from account.appendix.items()
+    yield "Data", data.blocks
+    yield "Cost", run.cost_blocks
+    yield "Configuration", run.configuration_blocks
 
 
 def write_report(findings: Findings, paths: Paths) -> None:
     """Write the figures and the LaTeX tables, and last the page."""
-    sections = {title: list(blocks(findings)) for title, blocks in _SECTIONS.items()}
+    sections = {title: list(blocks(findings)) for title, blocks in _sections(findings)}
     figures, tables, images = Path(paths.figures()), Path(paths.latex()), {}
     blocks = [block for section in sections.values() for block in section]
     plots = [block for block in blocks if isinstance(block, Plot)]

@@ -7,7 +7,6 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
-from fivevec.bank.records import NAME
 from fivevec.physics.band import Band, joined
 
 MISSING = "–"
@@ -66,11 +65,6 @@ def measured(value: float, error: float, decimals: int) -> str:
 
 def _signed(number: str) -> str:
     return re.sub("^-", "−", number)
-
-
-def searcher(search: str) -> str:
-    """Return `the bank` or `the template nominal`."""
-    return "the bank" if search == NAME else f"the template {search}"
 
 
 def listing(items: Iterable[str]) -> str:

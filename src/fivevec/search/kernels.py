@@ -142,3 +142,16 @@ def filter_power(row: np.ndarray, filters: np.ndarray, out: np.ndarray) -> None:
                 x1 += a[1, k] * re[q + k] - b[1, k] * im[q + k]
                 y1 += a[1, k] * im[q + k] + b[1, k] * re[q + k]
             target[q] = x0 * x0 + y0 * y0 + x1 * x1 + y1 * y1
+
+
+@kernel("void(f4[::1], c8[::1], i8, f4[::1])")
+def add_filtered(samples: np.ndarray, factors: np.ndarray, chunk: int, out: np.ndarray) -> None:
+    """Add `samples` to `out`, times one of the `factors` for each `chunk` of them."""
+    for c in range(len(factors)):
+        a, b = factors[c].real, factors[c].imag
+        source = samples[2 * c * chunk : 2 * (c + 1) * chunk]
+        target = out[2 * c * chunk :]
+        for n in range(len(source) // 2):
+            re, im = source[2 * n], source[2 * n + 1]
+            target[2 * n] += a * re - b * im
+            target[2 * n + 1] += a * im + b * re

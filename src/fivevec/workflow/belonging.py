@@ -1,18 +1,19 @@
 """Whether the summary's tables belong to one search, judged without its configuration.
 
-Five jobs write them, so a run that stops early leaves some from the search before it. Each of
-these jobs records in its log what its configuration expects of all five.
+Several jobs write them, so a run that stops early leaves some from the search before it. Each of
+these jobs records in its log what its configuration expects of them all.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fivevec.errors import InputError
+from fivevec.logs import Log, read_log
 from fivevec.paths import Paths
-from fivevec.workflow.logs import Log, read_log, read_logs
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.settings import digest
+from fivevec.plan import Plan, digest
+from fivevec.stages.listed import STAGES
+from fivevec.stages.results.stages import search_row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,48 +21,19 @@ if TYPE_CHECKING:
     Tables = dict[str, pd.DataFrame]
 
 #: The tables that each rule writes.
-TABLES = {
-    "summary": ("counts", "bands", "candidates", "skipped"),
-    "bank_summary": ("bank_bands", "bank_candidates"),
-    "signals": ("signals",),
-    "upper_limits": ("upper_limits", "sensitivity"),
-    "report": ("search",),
-}
+TABLES = {name: stage.tables for name, stage in STAGES.items() if stage.tables}
 
-# The jobs whose results each rule's tables show.
-_SEARCH = {"timing", "extract", "threshold", "veto"}
-_BANK = {"scan", "bank_followup"}
-_SHOWS = {
-    "summary": _SEARCH,
-    "bank_summary": {"timing", "extract"} | _BANK,
-    "signals": _SEARCH | _BANK | {"followup"},
-    "upper_limits": _SEARCH | _BANK | {"followup", "injection", "bank_injection", "bank_limit"},
-    "report": {"timing", "extract"},
-}
-
-
-def search_row(plan: Plan) -> dict[str, Any]:
-    """Return what was searched, as the table `search` says it."""
-    config, bands = plan.config, list(plan.bands.values())
-    return {
-        "source": plan.source.name,
-        "ra": plan.source.ra,
-        "dec": plan.source.dec,
-        "start": config.span.start,
-        "end": config.span.end,
-        "low": bands[0].low,
-        "high": bands[-1].high,
-        "format": config.data.format,
-        "injections": len(plan.signals),
-    }
+#: Yields the rules whose tables are stale, from logs that hold no expectations.
+Guess = Callable[[Paths, dict[str, Log], "Tables"], Iterable[str]]
 
 
 def expectations(plan: Plan) -> dict[str, Any]:
     """Return the digest of each table rule's settings, and the row of `search`."""
-    return {rule: digest(plan.settings(rule, {})) for rule in TABLES} | {"search": search_row(plan)}
+    digests = {rule: digest(STAGES[rule].settings(plan)) for rule in TABLES}
+    return {**digests, "search": search_row(plan)}
 
 
-def check_belonging(paths: Paths, tables: "Tables") -> None:
+def check_belonging(paths: Paths, tables: "Tables", overtaken: Guess) -> None:
     """Raise an `InputError` if some of these tables are left from another search."""
     present = [rule for rule, names in TABLES.items() if tables.keys() & set(names)]
     logs = {rule: log for rule in present if (log := read_log(paths.log(rule)))}
@@ -78,7 +50,7 @@ def check_belonging(paths: Paths, tables: "Tables") -> None:
     elif newest == "report":
         stale = []  # It is written only once all other tables are current.
     else:
-        stale = [*_overtaken(paths, logs, tables), *_of_other_bands(tables)]
+        stale = [*overtaken(paths, logs, tables), *_of_other_bands(tables)]
     if stale:
         raise InputError(
             f"{_files(paths, tables, stale)}: left from an earlier search than the other tables "
@@ -93,29 +65,13 @@ def _files(paths: Paths, tables: "Tables", rules: list[str]) -> str:
 
 def _unexpected(expected: dict[str, Any], logs: dict[str, Log], tables: "Tables") -> list[str]:
     """Return the rules whose tables are not those that one job's configuration would write."""
-    rules = [r for r, log in logs.items() if log.receipt and log.receipt.settings != expected[r]]
+    rules = [
+        r for r, log in logs.items() if log.receipt and log.receipt.settings != expected.get(r)
+    ]
     # The report depends on every key, and its table on a few.
     if "report" in rules and tables["search"].to_dict("records") == [expected["search"]]:
         rules.remove("report")
     return rules
-
-
-def _overtaken(paths: Paths, logs: dict[str, Log], tables: "Tables") -> Iterator[str]:
-    """Yield the rules whose inputs were made again, before a newer table was written.
-
-    This serves for version 0.1.0, whose logs hold no expectations.
-    """
-    if len(logs) < 2:
-        return
-    last = max(log.ended for log in logs.values())
-    bands = [folder.name for folder in Path(paths.band("")).glob("*/")]
-    jobs = [log for band in (None, *bands) for log in read_logs(paths, band)]
-    for rule, own in logs.items():
-        between = {log.receipt.rule for log in jobs if log.receipt and own.ended < log.ended < last}
-        # Without a bank, its tables are empty whatever was searched.
-        unused = rule == "bank_summary" and not len(tables.get("bank_bands", ()))
-        if between & (_BANK if unused else _SHOWS[rule]):
-            yield rule
 
 
 def _of_other_bands(tables: "Tables") -> Iterator[str]:

@@ -13,45 +13,21 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from fivevec import hdf5
 from fivevec.errors import DamagedFileError, InputError
-from fivevec.physics.band import Band
-from fivevec.physics.orbit import Orbit
+from fivevec.logs import FORMAT, Receipt, Start
+from fivevec.plan import digest
+from fivevec.stages.listed import STAGES
+from fivevec.stages.provenance import check_side_files, damage_mark, origin
+from fivevec.stages.stage import Job
 from fivevec.workflow.belonging import TABLES, expectations
-from fivevec.workflow.logs import FORMAT, Receipt, Start
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.provenance import check_side_files, damage_mark, origin
-from fivevec.workflow.settings import digest
 
 log = logging.getLogger("fivevec")
 
 
-class Job:
-    """One run of a rule whose parameters are `plan` and `settings`."""
-
-    def __init__(self, snakemake: Any) -> None:
-        self.plan: Plan = snakemake.params.plan
-        self.input, self.output = snakemake.input, snakemake.output
-        self.wildcards = snakemake.wildcards
-        self.provenance = {
-            "rule": snakemake.rule,
-            "inputs": list(snakemake.input),
-            "settings": snakemake.params.get("settings"),
-        }
-
-    @property
-    def band(self) -> Band:
-        """The band that the wildcards name."""
-        return self.plan.bands[self.wildcards.band]
-
-    @property
-    def orbit(self) -> Orbit:
-        """The orbit of the template that the wildcards name."""
-        return self.plan.templates[self.wildcards.template]
-
-    def save(self, record: Any) -> None:
-        """Write a dataclass as the rule's first output."""
-        hdf5.save(self.output[0], record, self.provenance)
+def work(snakemake: Any) -> None:
+    """Do the job that Snakemake hands to a script."""
+    with job(snakemake) as run:
+        STAGES[snakemake.rule].work(run)
 
 
 @contextmanager

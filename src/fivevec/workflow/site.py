@@ -12,12 +12,11 @@ from typing import Any
 from fivevec import __version__
 from fivevec.config.data import STORED_FORMATS
 from fivevec.errors import InputError
-from fivevec.workflow.cost import planned_jobs
-from fivevec.workflow.coverage import used_files
+from fivevec.plan import Plan
+from fivevec.plan.coverage import used_files
+from fivevec.stages.listed import planned_jobs
+from fivevec.stages.provenance import side_files
 from fivevec.workflow.engine.requests import memory_mb
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.provenance import side_files
-from fivevec.workflow.sfdb import archive
 
 #: The seconds that the job may take, with its wait in the queue.
 WAIT = 600
@@ -84,7 +83,7 @@ def _some_files(plan: Plan) -> Iterator[str]:
     """Yield one file of each folder of data."""
     data = plan.config.data
     for detector in plan.detectors if data.format in STORED_FORMATS and not data.downloaded else ():
-        files = used_files(archive(plan, detector))
+        files = used_files(plan.archive(detector))
         yield from {file.path.parent: str(file.path) for file in files}.values()
 
 

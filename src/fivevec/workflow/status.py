@@ -10,21 +10,19 @@ from typing import Literal, get_args
 
 import psutil
 
+from fivevec.budget import make_budget
 from fivevec.cluster.queue import JobState
 from fivevec.cluster.record import read_queue
 from fivevec.files import write_text
+from fivevec.logs import Log, read_logs
 from fivevec.paths import Paths
+from fivevec.plan import Plan, digest
 from fivevec.progress import progress
-from fivevec.workflow.cost import make_budget, planned_jobs
-from fivevec.workflow.cost.budget import BAND_RULES
-from fivevec.workflow.cost.model import Wildcards
-from fivevec.workflow.cost.text import duration
-from fivevec.workflow.logs import Log, read_logs
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.provenance import is_current, redo_requests
-from fivevec.workflow.settings import digest, has_settings
-from fivevec.workflow.sfdb import archive
-from fivevec.workflow.stored import store_is_current, stretch_is_current
+from fivevec.quantities import duration
+from fivevec.stages.listed import STAGES, planned_jobs
+from fivevec.stages.provenance import redo_requests
+from fivevec.stages.stage import Wildcards
+from fivevec.stages.stored import store_is_current, stretch_is_current
 from fivevec.workflow.wildcards import misfit
 
 State = Literal["done", "failed", "running", "queued", "waiting"]
@@ -100,27 +98,14 @@ def _runner(paths: Paths) -> str | None:
     return f"process {found['pid']} on {found['host']}"
 
 
-def is_searched(plan: Plan, band: str) -> bool:
-    """Tell whether a band has been through the vetoes with the plan's settings."""
-    return all(
-        is_current(plan, plan.paths.veto(band, name), "veto", band=band, template=name)
-        and all(
-            is_current(
-                plan,
-                plan.paths.threshold(band, d, name),
-                "threshold",
-                band=band,
-                detector=d,
-                template=name,
-            )
-            for d in plan.detectors
-        )
-        for name in plan.templates
-    )
+def _is_finished(plan: Plan, jobs: list[Job]) -> bool:
+    """Tell whether a band has all the files that it keeps, made with the plan's settings."""
+    lasting = ((STAGES[rule], wildcards) for rule, wildcards in jobs)
+    return all(stage.dispensable or stage.is_current(plan, **which) for stage, which in lasting)
 
 
 def read_status(plan: Plan) -> Status:
-    """Return the state of a search. A band is done once its later stages are too."""
+    """Return the state of a search."""
     runner = _runner(plan.paths)
     queue = read_queue(plan.paths.queue(), bool(runner))
     in_queue: dict[str, State] = {}
@@ -133,8 +118,7 @@ def read_status(plan: Plan) -> Status:
     failures, left, ended = [], [], []
     for band in progress(plan.bands, "Reading the bands"):
         logs = _own_logs(plan, band)
-        later = [job for job in jobs[band] if job[0] not in BAND_RULES]
-        if is_searched(plan, band) and len(_done(plan, later, logs)) == len(later):
+        if _is_finished(plan, jobs[band]):
             bands[band] = in_queue.get(band, "done")
         elif band in in_queue:
             bands[band] = in_queue[band]
@@ -186,7 +170,7 @@ def _seconds_left(plan: Plan, jobs: list[Job], logs: list[Log]) -> float | None:
     cluster = Path(plan.paths.queue()).exists()
     left, past = (
         make_budget(plan, some, run.get("slots", 1), cluster).total.wall if some else 0.0
-        for some in (jobs, [job for job in finished if not misfit(plan, job[1])])
+        for some in (jobs, [job for job in finished if not misfit(plan, *job)])
     )
     # The first jobs say little, so the model counts as a twentieth of the run.
     prior = (left + past) / 20
@@ -215,16 +199,13 @@ def _is_done(plan: Plan, rule: str, wildcards: Wildcards, used: str | None) -> b
         fetched = waiting and used == _expected(plan, rule, wildcards)
         return fetched or stretch_is_current(plan, **wildcards)
     if used and wildcards and redo_requests(plan) and hasattr(plan.paths, rule):
-        return is_current(plan, getattr(plan.paths, rule)(**wildcards), rule, **wildcards)
+        return STAGES[rule].is_current(plan, **wildcards)
     return used is not None and _expected(plan, rule, wildcards) in (used, None)
 
 
 def _expected(plan: Plan, rule: str, wildcards: Wildcards) -> str | None:
     """Return the digest of a job's settings, if the plan knows them."""
-    if rule in ("download", "sfdb"):
-        values = archive(plan, wildcards["detector"]).settings(int(wildcards["stretch"]))
-        return digest(values if rule == "sfdb" else {k: values[k] for k in ("keep", "sample_rate")})
-    return digest(plan.settings(rule, wildcards)) if has_settings(rule) else None
+    return digest(STAGES[rule].settings(plan, **wildcards)) if rule in STAGES else None
 
 
 def _own_logs(plan: Plan, band: str | None) -> list[Log]:
@@ -234,7 +215,7 @@ def _own_logs(plan: Plan, band: str | None) -> list[Log]:
         for log in read_logs(plan.paths, band)
         if not (job := log.start)
         or (
-            not misfit(plan, job.wildcards)
+            not misfit(plan, job.rule, job.wildcards)
             and _expected(plan, job.rule, job.wildcards) in (job.settings, None)
         )
     ]

@@ -4,13 +4,16 @@ from collections.abc import Mapping
 
 from fivevec.config.base import suggest
 from fivevec.config.data import STORED_FORMATS
-from fivevec.workflow.bank_plan import bank_size
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.sfdb import archive
+from fivevec.plan import Plan
+from fivevec.stages.listed import STAGES
 
 
-def misfit(plan: Plan, wildcards: Mapping[str, str]) -> str | None:
+def misfit(plan: Plan, rule: str, wildcards: Mapping[str, str]) -> str | None:
     """Return why the search has no job with these wildcards, or None if it may have one."""
+    stage = STAGES.get(rule)
+    for section in stage.needs if stage else ():
+        if getattr(plan.config, section) is None:
+            return f"the configuration has no `{section}`"
     band, detector, template, stretch, part = map(
         wildcards.get, ("band", "detector", "template", "stretch", "part")
     )
@@ -23,12 +26,12 @@ def misfit(plan: Plan, wildcards: Mapping[str, str]) -> str | None:
     if stretch is not None and detector is not None:
         if plan.config.data.format not in STORED_FORMATS:
             return f"{plan.config.data.format} data have no store"
-        if stretch not in map(str, archive(plan, detector).stretches):
+        if stretch not in map(str, plan.archive(detector).stretches):
             return f"no stretch of {detector}'s data starts at GPS {stretch}"
-    if part is not None and band is not None and plan.config.bank:
-        parts = list(bank_size(plan, band).parts)
+    if part is not None and band is not None and stage and stage.parts:
+        parts = stage.parts(plan, band)
         if part not in parts:
-            return f"the bank of band {band} has no part {part}; its first is {parts[0]}"
+            return f"band {band} has no part {part}; its first is {parts[0]}"
     return None
 
 

@@ -9,10 +9,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fivevec.bank.records import NETWORK
 from fivevec.config.limits import UpperLimits
 from fivevec.limits.derived import torque_balance
-from fivevec.limits.estimate import H0_TO_STRAIN, Limit
+from fivevec.limits.estimate import H0_TO_STRAIN, NETWORK
 from fivevec.report.figures.style import (
     COLOURS,
     GREY,
@@ -50,8 +49,8 @@ def sensitivity_figure(findings: Findings, options: UpperLimits) -> Figure:
     whose = "" if "torque_balance" in options.model_fields_set else " of Sco X-1"
     kinds = (("h0", "h0_error", "$h_0$"), ("h0_scaled", "error", f"The paper's {_SCALED}"))
     for panel, (value, error, name) in zip(axes[:, 0], kinds, strict=True):
-        for detector, own in table.groupby("detector", sort=False):
-            _limits(panel, own, value, error, str(detector))
+        for (search, detector), own in table.groupby(["search", "detector"], sort=False):
+            _limits(panel, own, value, error, _look(findings, str(search), str(detector)))
         panel.plot(frequency, balance, "--", color="#1a9850", label=f"Torque balance{whose}")
         panel.set_ylabel(f"{name}, {exact(100 * options.confidence)}% limit")
     last = axes[1, 0]
@@ -64,13 +63,15 @@ def sensitivity_figure(findings: Findings, options: UpperLimits) -> Figure:
     return figure
 
 
-def _limits(panel: Axes, table: pd.DataFrame, value: str, error: str, detector: str) -> None:
-    colour, injected = COLOURS[detector], table["method"] == "injections"
+def _limits(
+    panel: Axes, table: pd.DataFrame, value: str, error: str, look: tuple[str, str]
+) -> None:
+    (label, colour), injected = look, table["method"] == "injections"
     measured, others, found = table[injected], table[~injected], table[table["detection"]]
     size = marker_size(len(table))
-    panel.plot([], [], "s", color=colour, label=_name(detector))
+    panel.plot([], [], "s", color=colour, label=label)
     panel.plot(others["centre"], others[value], "o", color=colour, markersize=0.8 * size)
-    few, outline = len(measured) <= 50, "w" if detector == NETWORK else "k"
+    few, outline = len(measured) <= 50, "k" if label in COLOURS else "w"
     panel.errorbar(
         measured["centre"],
         measured[value],
@@ -90,21 +91,23 @@ def _limits(panel: Axes, table: pd.DataFrame, value: str, error: str, detector: 
 
 
 @styled
-def recovery_figure(limits: list[Limit]) -> Figure:
+def recovery_figure(findings: Findings) -> Figure:
     """Draw the share of recovered injections against h0, in a panel for each detector."""
-    detectors = list(dict.fromkeys(limit.detector for limit in limits))
+    limits = findings.recoveries
+    detectors = list(dict.fromkeys((limit.search, limit.detector) for limit in limits))
     edges = sorted({limit.band.low for limit in limits})
     shades = dict(zip(edges, colormaps["viridis"](np.linspace(0, 0.85, len(edges))), strict=True))
     figure, axes = panels(3.2, 1, len(detectors), sharex=True, sharey=True)
     for limit in limits:
-        panel, colour = axes[0, detectors.index(limit.detector)], shades[limit.band.low]
+        panel = axes[0, detectors.index((limit.search, limit.detector))]
+        colour = shades[limit.band.low]
         label = f"{exact(limit.band.low)} Hz"
         panel.plot(limit.ladder, limit.direct_recovery, color=colour, label=label)
         if limit.h0:
             panel.plot(limit.h0, limit.confidence, "o", color=colour, markersize=4)
     for panel, detector in zip(axes[0], detectors, strict=True):
         panel.axhline(limits[0].confidence, color=GREY, linestyle=":", linewidth=1)
-        panel.set(title=_name(detector), xlabel="Injected $h_0$")
+        panel.set(title=_look(findings, *detector)[0], xlabel="Injected $h_0$")
     axes[0, 0].set(ylabel="Share recovered", ylim=(0, 1.03))
     low = min(limit.ladder[np.argmax(limit.direct_recovery > 0.01)] for limit in limits)
     high = max(limit.h0 or limit.ladder[-1] for limit in limits)
@@ -114,16 +117,16 @@ def recovery_figure(limits: list[Limit]) -> Figure:
 
 
 @styled
-def depth_figure(sensitivity: pd.DataFrame) -> Figure:
+def depth_figure(findings: Findings) -> Figure:
     """Draw the depth of each best limit against the breadth, beside published searches."""
     figure, axes = panels(3.8)
     panel = axes[0, 0]
     depths = [depth for depth, _ in PUBLISHED.values()]
     row: dict[Any, Any]
-    for row in sensitivity.to_dict("records"):
-        colour, x = COLOURS[row["detector"]], row["lg_breadth"]
-        direct = row["h0_depth"]
-        panel.plot(x, direct, "o", color=colour, label=_name(row["detector"]))
+    for row in findings.tables["sensitivity"].to_dict("records"):
+        label, colour = _look(findings, row["search"], row["detector"])
+        x, direct = row["lg_breadth"], row["h0_depth"]
+        panel.plot(x, direct, "o", color=colour, label=label)
         panel.plot([x, x], [row["depth"], direct], color=colour, linewidth=0.6)
         panel.plot(x, row["depth"], "o", color=colour, markerfacecolor="w")
         depths += [row["depth"], *([direct] if math.isfinite(direct) else [])]
@@ -142,5 +145,7 @@ def depth_figure(sensitivity: pd.DataFrame) -> Figure:
     return figure
 
 
-def _name(detector: str) -> str:
-    return "Bank, all detectors" if detector == NETWORK else detector
+def _look(findings: Findings, search: str, detector: str) -> tuple[str, str]:
+    """Return the label and the colour of one search's limits in a detector."""
+    network = findings.account(search).network
+    return network if network and detector == NETWORK else (detector, COLOURS[detector])

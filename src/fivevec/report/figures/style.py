@@ -16,8 +16,8 @@ from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from fivevec.files import atomic
 
-#: The observatories' customary colours, as gwpy has them; black is their combination.
-COLOURS = {"H1": "#ee0000", "L1": "#4ba6ff", "V1": "#9b59b6", "K1": "#ffb200", "network": "#000000"}
+#: The observatories' customary colours, as gwpy has them.
+COLOURS = {"H1": "#ee0000", "L1": "#4ba6ff", "V1": "#9b59b6", "K1": "#ffb200"}
 GREY = "#6b6b6b"
 
 #: Inches: the width of a journal page's text.

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from fivevec.bank.records import OrbitMap
+from fivevec.followup.records import OrbitMap
 from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.report.figures.style import COLOURS, GREY, S_PRIME, panels, side_label, styled
 from fivevec.report.findings import Survivor

@@ -3,16 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from fivevec.bank.records import NAME
-from fivevec.config.limits import UpperLimits
 from fivevec.followup.records import SIGNAL
 from fivevec.followup.significance import SIGNIFICANT, detections
-from fivevec.limits.estimate import H0_TO_STRAIN
+from fivevec.limits.estimate import H0_TO_STRAIN, NETWORK
 from fivevec.physics.clock import utc_text
 from fivevec.physics.constants import DAY
 from fivevec.report.blocks import Block, Paragraph
 from fivevec.report.findings import Findings
-from fivevec.report.sections.candidates import threshold_words
 from fivevec.report.sections.data import live_time
 from fivevec.report.wording import (
     chance,
@@ -23,9 +20,7 @@ from fivevec.report.wording import (
     listing,
     ranges,
     scientific,
-    searcher,
 )
-from fivevec.search.normalisation import FEW_BINS
 
 _FORMATS = {
     "gwosc": "GWOSC strain",
@@ -44,7 +39,7 @@ def blocks(findings: Findings) -> Iterator[Block]:
     yield Paragraph(_searched(findings), "Searched.")
     if artificial := " ".join(_artificial(findings)):
         yield Paragraph(artificial, "This is a test, not an observation.")
-    yield Paragraph(" ".join([*_survived(findings), *_followed(findings)]), "Survivors.")
+    yield Paragraph(" ".join(_followed(findings)), "Survivors.")
     yield Paragraph(" ".join(_best_limit(findings)), "Best limit.")
     yield Paragraph(" ".join(_missing(findings)), "Missing.")
     yield Paragraph(
@@ -63,7 +58,7 @@ def _verdict(findings: Findings) -> Paragraph:
         return Paragraph(f"No peak passed the vetoes and every test{untested}.", "No detection.")
     first = passed.iloc[0]
     words = (
-        f"at {fixed(first['frequency'], 6)} Hz from {searcher(first['search'])}, with 2F = "
+        f"at {fixed(first['frequency'], 6)} Hz from {findings.title(first['search'])}, with 2F = "
         f"{fixed(first['two_f'], 1)} and h₀ = {scientific(first['h0'], first['h0_error'])}. Its "
         f"p-value is {chance(first['p_value'])}: the chance that Gaussian noise gives one as loud "
         "anywhere in that whole search."
@@ -84,12 +79,11 @@ def _verdict(findings: Findings) -> Paragraph:
 
 def _searched(findings: Findings) -> str:
     config, span = findings.config, findings.config.span
-    size = findings.tables["bank_bands"]["templates"].sum()
-    bank = f", and a bank of {counted(size, 'template')} over all bands" if size else ""
-    bands, templates = list(findings.bands.values()), findings.templates
+    bands = list(findings.bands.values())
+    scope = ", and ".join(account.scope for account in findings.accounts)
     return (
         f"Waves from {findings.source.name} at {ranges(bands)}, in {counted(len(bands), 'band')}, "
-        f"with {counted(len(templates), 'template')} ({listing(templates)}){bank}. "
+        f"with {scope}. "
         f"The input is {_FORMATS[config.data.format]} of "
         f"{listing(config.detectors)} over {fixed(span.duration / DAY, 1)} days, from "
         f"{utc_text(span.start)} to {utc_text(span.end)} UTC."
@@ -106,45 +100,19 @@ def _artificial(findings: Findings) -> Iterator[str]:
         yield f"{counted(len(added), 'software injection')} {verb} added: {signals}."
 
 
-def _survived(findings: Findings) -> Iterator[str]:
-    searched, totals = findings.searched, findings.tables["counts"].sum(numeric_only=True)
-    if searched.empty:
-        yield "Nothing was searched, because no band has any data."
-        return
-    above, passed = totals["above_threshold"], totals["coincident"]
-    if not above:
-        yield f"No bin lies above {threshold_words(findings)}."
-    else:
-        yield (
-            f"Of {counted(above, 'bin')} above {threshold_words(findings)}, "
-            f"{count(passed) if passed else 'none'} survived the vetoes."
-        )
-    if narrow := findings.at(searched["band"][searched["note"].astype(str).str.contains(FEW_BINS)]):
-        yield (
-            f"A loud signal can hide itself in {ranges(narrow)}, where a band has {FEW_BINS}; set "
-            "search.normalisation to robust."
-        )
-    detectors = searched.groupby("band")["detector"].nunique()
-    alone = findings.at(detectors.index[detectors == 1])
-    if len(alone) == len(detectors):
-        yield "The inter-detector veto did not apply, because only one detector has data."
-    elif alone:
-        yield (
-            f"The inter-detector veto did not apply in {ranges(alone)}, where only one detector "
-            "has data."
-        )
+def found_and_expected(findings: Findings, search: str, expected: float) -> str:
+    """Return the sentence on the clusters of one search, beside its `expected` false alarms."""
+    found, title = (findings.tables["signals"]["search"] == search).sum(), findings.title(search)
+    return (
+        f"{title.capitalize()} found {counted(found, 'cluster') if found else 'nothing'}, where "
+        f"Gaussian noise alone makes {exact(float(f'{expected:.2g}'))} on average."
+    )
 
 
 def _followed(findings: Findings) -> Iterator[str]:
+    for account in findings.accounts:
+        yield from account.survived(findings)
     signals = findings.tables["signals"]
-    if findings.config.bank and len(findings.searched):
-        found = (signals["search"] == NAME).sum()
-        scanned = (findings.tables["bank_bands"]["status"] == "ok").sum()
-        expected = exact(float(f"{scanned * findings.config.bank.false_alarm:.2g}"))
-        yield (
-            f"The bank found {counted(found, 'cluster') if found else 'nothing'}, where Gaussian "
-            f"noise alone makes {expected} on average."
-        )
     if signals.empty:
         return
     passed = signals[signals["verdict"] == SIGNAL]
@@ -177,7 +145,9 @@ def _best_limit(findings: Findings) -> Iterator[str]:
     else:
         row = best.head(1)[["search", "detector", "band"]].merge(limits).iloc[0]
         how = "by injection" if row["method"] == "injections" else "extrapolated"
-        who = searcher(row["search"]) + f" in {row['detector']}" * (row["search"] != NAME)
+        who = findings.title(row["search"]) + f" in {row['detector']}" * (
+            row["detector"] != NETWORK
+        )
         where = (
             f"at {exact(100 * options.confidence)}% confidence in "
             f"{ranges(findings.at([row['band']]))}, from {who} ({how})"
@@ -190,20 +160,12 @@ def _best_limit(findings: Findings) -> Iterator[str]:
                 f"h₀ < {scientific(row['h0'])} {where}, a depth of {fixed(row['h0_depth'], 1)}/√Hz."
             )
             yield f"To compare with the paper: {scaled}, a depth of {fixed(row['depth'], 1)}/√Hz."
-        yield f"The limit holds for {_orbits(row['search'], options)}."
+        yield f"The limit holds for {findings.account(row['search']).limits_hold_for}."
     for search, failed in limits[limits["status"] == "not reached"].groupby("search"):
         yield (
-            f"Too few injections would be recovered by {searcher(str(search))} for a limit in "
-            f"{ranges(findings.at(failed['band']))}."
+            f"Too few injections would be recovered by {findings.title(str(search))} for a limit "
+            f"in {ranges(findings.at(failed['band']))}."
         )
-
-
-def _orbits(search: str, options: UpperLimits) -> str:
-    if search == NAME:
-        return "the orbits within bank.offsets"
-    if any(options.offsets.model_dump().values()):
-        return "the orbits within upper_limits.offsets"
-    return "a source that follows that template exactly"
 
 
 def _missing(findings: Findings) -> Iterator[str]:

@@ -46,7 +46,7 @@ def blocks(findings: Findings) -> Iterator[Block]:
         yield Plot(
             "recovery",
             f"Recovery curves, by the lower edge of the band. A dot marks the limit on h₀.{some}",
-            recovery_figure(list(curves)),
+            recovery_figure(findings),
         )
 
     if (best := findings.tables["sensitivity"]).empty:
@@ -73,7 +73,7 @@ def blocks(findings: Findings) -> Iterator[Block]:
         "Depth against breadth. The published values are from Wette (2023) and, for the O3 "
         "five-vector search, from Amicucci, Leaci et al., whose depth is that of "
         f"{_SCALED}. Those searches span a whole observing run, and depth grows with the span.",
-        depth_figure(best),
+        depth_figure(findings),
     )
 
 

@@ -11,7 +11,7 @@ from fivevec.report.blocks import Block, Heading, Paragraph, Plot, Table
 from fivevec.report.figures.survivor import orbit_figure, survivor_figure
 from fivevec.report.findings import Findings, Survivor
 from fivevec.report.sections.run import ORBIT_HEADINGS, orbit_cells
-from fivevec.report.wording import MISSING, chance, count, fixed, measured, scientific, searcher
+from fivevec.report.wording import MISSING, chance, count, fixed, measured, scientific
 
 Row = Mapping[Any, Any]
 
@@ -51,12 +51,12 @@ def blocks(findings: Findings) -> Iterator[Block]:
             "peaks at any frequency."
         )
     for survivor in findings.survivors:
-        yield from _details(survivor)
+        yield from _details(survivor, findings.title(survivor.row["search"]))
 
 
-def _details(survivor: Survivor) -> Iterator[Block]:
+def _details(survivor: Survivor, search: str) -> Iterator[Block]:
     row, name = survivor.row, f"survivor-{survivor.number}"
-    title = f"{fixed(row['frequency'], 6)} Hz from {searcher(row['search'])}"
+    title = f"{fixed(row['frequency'], 6)} Hz from {search}"
     yield Heading(f"{survivor.number}. {title}: {_verdict(row)}")
     yield Plot(
         name,
@@ -80,11 +80,10 @@ def _details(survivor: Survivor) -> Iterator[Block]:
     values["p-value"] = chance(row["p_value"])
     values["Phase (rad)"] = measured(row["phi0"], row["phi0_error"], 2)
     values |= zip(ORBIT_HEADINGS, orbit_cells(orbit), strict=True)
-    known = "refined by the bank" if survivor.orbit_map else "that of the template"
     yield Table(
         name,
-        f"Parameters of the survivor at {title}. The orbit is {known}, and the errors take it as "
-        "exact.",
+        f"Parameters of the survivor at {title}. The orbit is {survivor.orbit}, and the errors "
+        "take it as exact.",
         ["Parameter", "Value"],
         [[key, value] for key, value in values.items() if value != MISSING],
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 from snakemake.logging import logger
 
-from fivevec.workflow.cost.budget import OLD_RULES
+from fivevec.budget.budget import OLD_RULES
 
 
 def manage_extracted(dag: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from snakemake.logging import logger
 
-from fivevec.workflow.logs import add_error, read_log
+from fivevec.logs import add_error, read_log
 
 _NO_CAUSE = "it ended without a message, as when it is killed or runs out of memory"
 

@@ -7,7 +7,7 @@ from typing import Any
 import xxhash
 
 from fivevec.files import atomic
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
 
 _KEY = "frozen_plan"
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from fivevec.config.base import suggest
 from fivevec.errors import InputError
-from fivevec.workflow.cost import predict
-from fivevec.workflow.cost.budget import BAND_RULES
-from fivevec.workflow.cost.model import MB, Wildcards
-from fivevec.workflow.plan import Plan
+from fivevec.plan import Plan
+from fivevec.stages.cost import MB
+from fivevec.stages.listed import BAND_RULES, predict
+from fivevec.stages.stage import Wildcards
 
 _GROUP = "band{band}"
 

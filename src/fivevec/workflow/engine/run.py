@@ -12,10 +12,13 @@ from typing import Any
 from snakemake.logging import logger
 from snakemake.settings.enums import Quietness
 
+from fivevec.budget import make_budget
 from fivevec.errors import InputError
+from fivevec.logs import read_log
+from fivevec.plan import Plan, digest
+from fivevec.stages.listed import STAGES
+from fivevec.stages.provenance import keep_redo_request, side_files
 from fivevec.workflow.belonging import TABLES
-from fivevec.workflow.cost import make_budget
-from fivevec.workflow.cost.model import STAGES
 from fivevec.workflow.engine.console import Calm
 from fivevec.workflow.engine.executor import with_our_executor
 from fivevec.workflow.engine.failures import forget_failures, record_failures
@@ -24,10 +27,6 @@ from fivevec.workflow.engine.requests import attach_requests, check_rule_names
 from fivevec.workflow.engine.scheduler import wake_only_when_needed
 from fivevec.workflow.engine.stale import force_stale_jobs, remove_leftovers
 from fivevec.workflow.engine.targets import check_targets
-from fivevec.workflow.logs import read_log
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.provenance import keep_redo_request, side_files
-from fivevec.workflow.settings import digest
 from fivevec.workflow.status import announce_run, end_run, read_status
 
 # A dry run with more jobs than this counts them by rule, unless it is --verbose.
@@ -101,12 +100,18 @@ def _choose_executor(
     )
 
 
+def wants_everything(workflow: Any) -> bool:
+    """Tell whether the target is the whole search."""
+    return "all" in {job.rule.name for job in workflow.dag.targetjobs}
+
+
 def _succeed(workflow: Any, plan: Plan, hook: Callable[[Any], None], log: Any) -> None:
     """Call the hook that prints the result, unless that would be another configuration's."""
     dag = workflow.dag
-    if "all" in {job.rule.name for job in dag.targetjobs}:
+    if wants_everything(workflow):
         ran = set() if workflow.touch else {job.rule.name for job in dag.finished_jobs}
-        if not all(rule in ran or _has_written(plan, rule) for rule in TABLES):
+        tables = [rule for rule in TABLES if STAGES[rule].runs(plan)]
+        if not all(rule in ran or _has_written(plan, rule) for rule in tables):
             reason = (
                 "--touch changes only dates; run without it" if workflow.touch else "run all of it"
             )
@@ -121,7 +126,7 @@ def _succeed(workflow: Any, plan: Plan, hook: Callable[[Any], None], log: Any) -
 
 def _has_written(plan: Plan, rule: str) -> bool:
     log = read_log(plan.paths.log(rule))
-    return bool(log and log.receipt and log.receipt.settings == digest(plan.settings(rule, {})))
+    return bool(log and log.receipt and log.receipt.settings == digest(STAGES[rule].settings(plan)))
 
 
 def begin(workflow: Any, plan: Plan) -> None:
@@ -159,6 +164,7 @@ def _prepare(workflow: Any, plan: Plan) -> None:
     if not workflow.is_main_process:
         return
     check_rule_names(workflow, plan, set(STAGES))
+    _check_rules(workflow, plan)
     if Quietness.RULES in (workflow.output_settings.quiet or ()):
         logger.addFilter(Calm())
     _ = plan.stores  # Jobs are handed the result, and do not list the input files again.
@@ -166,6 +172,17 @@ def _prepare(workflow: Any, plan: Plan) -> None:
     if not workflow.local_exec and not workflow.dryrun:
         freeze(workflow, plan)
     dag.check_incomplete = _then(dag.check_incomplete, lambda: force_stale_jobs(dag))
+
+
+def _check_rules(workflow: Any, plan: Plan) -> None:
+    """Refuse a section of the configuration that an older folder would pass over in silence."""
+    rules = {rule.name for rule in workflow.rules}
+    for name, stage in STAGES.items():
+        if name not in rules and stage.needs and stage.runs(plan):
+            raise InputError(
+                f"{stage.needs[0]}: this folder's workflow has no rule `{name}`; bring it up to "
+                "date with `fivevec init --update .`"
+            )
 
 
 def _check_each_script_once(dag: Any) -> None:

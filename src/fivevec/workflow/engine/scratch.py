@@ -12,9 +12,8 @@ import psutil
 from snakemake.target_jobs import parse_target_jobs_cli_args
 
 from fivevec.paths import Paths
+from fivevec.plan import Plan, digest
 from fivevec.workflow.engine.requests import disk_mb
-from fivevec.workflow.plan import Plan
-from fivevec.workflow.settings import digest
 
 _READER = {"resample": "statistic", "statistic": "threshold"}
 

@@ -11,12 +11,10 @@ from snakemake.logging import logger
 
 from fivevec import hdf5
 from fivevec.errors import DamagedFileError
+from fivevec.logs import read_log
+from fivevec.stages.listed import STAGES
+from fivevec.stages.provenance import damage_mark, is_superseded, origin
 from fivevec.workflow.engine.extracted import manage_extracted
-from fivevec.workflow.logs import read_log
-from fivevec.workflow.provenance import damage_mark, is_superseded, origin
-
-# These large files may be deleted to save disk, and are made again only for a job that needs them.
-_DISPENSABLE = ("extract", "resample", "statistic")
 
 
 def force_stale_jobs(dag: Any) -> None:
@@ -57,7 +55,8 @@ def _is_stale(job: Any) -> bool:
 
 def _is_deleted(dag: Any, job: Any) -> bool:
     """Tell whether a band's result is gone. Snakemake lets that be while the summaries exist."""
-    if "band" not in job.wildcards_dict or job.rule.name in _DISPENSABLE:
+    stage = STAGES.get(job.rule.name)
+    if "band" not in job.wildcards_dict or (stage and stage.dispensable):
         return False
     made_from_it = (output for reader in dag.depending[job] for output in reader.output)
     return not Path(job.output[0]).exists() and any(Path(path).exists() for path in made_from_it)

@@ -1,0 +1,156 @@
+"""The budget: the predicted cost of a set of jobs, stage by stage."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from fivevec.budget.paper import paper_cost
+from fivevec.plan import Plan
+from fivevec.quantities import duration, hours, size, table
+from fivevec.stages.bill import Comparison, compare
+from fivevec.stages.cost import MB, Cost
+from fivevec.stages.listed import BAND_RULES, STAGES, planned_jobs, predict
+from fivevec.stages.stage import Wildcards
+
+#: The warning for a folder whose rules know nothing of temporary bands.
+OLD_RULES = (
+    "search.keep_extracted: this folder's rules/extract.smk ignores it, so the extracted bands "
+    "stay, and take more disk than the budget says; run `fivevec init --update .`"
+)
+
+# Snakemake's own CPU seconds: to start, to see one job through, and to start a cluster job.
+_START, _PER_JOB, _PER_CLUSTER_JOB = 3.0, 0.06, 6.0
+
+
+@dataclass(frozen=True)
+class Row:
+    """A stage's `jobs`, `cpu` and `wall` seconds, and bytes.
+
+    `memory` is that of its largest job. `peak_disk` is the most that its files take at one time,
+    and `final_disk` what is left of them.
+    """
+
+    stage: str
+    jobs: int
+    cpu: float
+    memory: float
+    peak_disk: float
+    final_disk: float
+    download: float
+    wall: float
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The `rows` of the stages with `slots` jobs at a time, and the `paper`'s cost by stage."""
+
+    rows: tuple[Row, ...]
+    slots: int
+    cluster_jobs: int | None
+    paper: dict[str, Cost]
+
+    @property
+    def total(self) -> Row:
+        """All stages together."""
+
+        def summed(name: str) -> float:
+            return sum(getattr(row, name) for row in self.rows)
+
+        # The downloads are gone when the bands begin, so their temporary files do not add up.
+        passing = {row.stage: row.peak_disk - row.final_disk for row in self.rows}
+        downloads = passing.pop("download", 0)
+        return Row(
+            "total",
+            sum(row.jobs for row in self.rows),
+            summed("cpu"),
+            max((row.memory for row in self.rows), default=0),
+            summed("final_disk") + max(downloads, sum(passing.values())),
+            *map(summed, ("final_disk", "download", "wall")),
+        )
+
+    def __str__(self) -> str:
+        if not self.rows:
+            return "Nothing is left to do."
+        paper = self.paper | {
+            "total": Cost(
+                sum(cost.cpu for cost in self.paper.values()),
+                max(cost.memory for cost in self.paper.values()),
+                sum(cost.disk for cost in self.paper.values()),
+            )
+        }
+        header = ["stage", "jobs", "CPU h", "memory", "peak disk", "final disk", "download", "wall"]
+        lines = [
+            [
+                row.stage,
+                f"{row.jobs:,}" if row.jobs else "",
+                hours(row.cpu),
+                *map(size, (row.memory, row.peak_disk, row.final_disk, row.download)),
+                duration(row.wall),
+                hours(paper[row.stage].cpu) if row.stage in paper else "",
+                size(paper[row.stage].disk) if row.stage in paper else "",
+            ]
+            for row in (*self.rows, self.total)
+        ]
+        where = "" if self.cluster_jobs is None else f" of {self.cluster_jobs:,} cluster jobs"
+        return "\n".join(
+            [
+                f"Memory is per job. Disk and wall time are for {self.slots:,}{where} at a time, "
+                "without waiting in a queue.",
+                "The paper's columns are its cost model for the whole of this search, at "
+                f"{size(paper['total'].memory)} a job.",
+                table([*header, "paper CPU h", "paper disk"], lines),
+            ]
+        )
+
+
+def make_budget(
+    plan: Plan,
+    jobs: Iterable[tuple[str, Wildcards]] | None = None,
+    slots: int = 1,
+    cluster: bool = False,
+) -> Budget:
+    """Return the budget of these rules and wildcards, by default all of the search's."""
+    costs: dict[str, list[Cost]] = defaultdict(list)
+    submitted = set()
+    extracted: dict[str, float] = defaultdict(float)
+    for n, (rule, wildcards) in enumerate(planned_jobs(plan) if jobs is None else jobs):
+        costs[rule].append(predict(plan, rule, wildcards))
+        submitted.add(wildcards["band"] if rule in BAND_RULES else n)
+        if rule == "extract" and costs[rule][-1].temporary:
+            extracted[wildcards["band"]] += costs[rule][-1].disk
+    # On a cluster a band's jobs run one after another, so no more of them at once than bands.
+    bands = sum(isinstance(name, str) for name in submitted)
+    rows = [
+        _row(
+            plan, rule, costs[rule], min(slots, bands) if cluster and rule in BAND_RULES else slots
+        )
+        for rule in STAGES | costs
+        if rule in costs
+    ]
+    if extracted:
+        # A band's files stay until its last job. No band is begun while such a job is ready, so
+        # every band on disk has a job of its own in one of the slots.
+        held = sum(sorted(extracted.values())[-slots:])
+        rows = [replace(row, peak_disk=held) if row.stage == "extract" else row for row in rows]
+    if rows:
+        own = _START + _PER_JOB * sum(row.jobs for row in rows)
+        own += _PER_CLUSTER_JOB * len(submitted) * cluster
+        rows.append(Row("snakemake", 0, own, 0, 0, 0, 0, own / min(slots, len(submitted))))
+    return Budget(tuple(rows), slots, len(submitted) if cluster else None, paper_cost(plan))
+
+
+def compare_costs(plan: Plan, calibrated: bool = True) -> list[Comparison]:
+    """Return the predicted and the real cost of each stage that has finished jobs."""
+    return compare(plan, STAGES.values(), calibrated)
+
+
+def _row(plan: Plan, rule: str, costs: list[Cost], slots: int) -> Row:
+    cpu, fetched = sum(cost.cpu for cost in costs), sum(cost.download for cost in costs)
+    wall = max(cpu / slots, max(cost.cpu for cost in costs))
+    if fetched:
+        transfers = min(slots, plan.config.data.download.parallel, len(costs))
+        wall = (cpu + fetched / (plan.config.cluster.download_speed * MB)) / transfers
+    kept = sum(cost.disk for cost in costs if not cost.temporary)
+    passing = sorted((cost.disk for cost in costs if cost.temporary), reverse=True)
+    memory = max(cost.memory for cost in costs)
+    return Row(rule, len(costs), cpu, memory, kept + sum(passing[:slots]), kept, fetched, wall)

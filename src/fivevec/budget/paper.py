@@ -1,0 +1,25 @@
+"""The cost model of the paper's appendix C, for its stroboscopic implementation."""
+
+from fivevec.physics.constants import DAY
+from fivevec.plan import Plan
+from fivevec.stages.cost import MB, Cost
+
+# CPU seconds and MB per hertz, detector and day, and whether they recur for each template.
+_STEPS = {
+    "extract": (5.48, 0.97, False),
+    "resample": (68.6, 0.93, True),
+    "statistic": (0.52, 4.16, True),
+    "veto": (8.61e-3, 0.0, True),
+}
+_MEMORY = 14_500 * MB
+
+
+def paper_cost(plan: Plan) -> dict[str, Cost]:
+    """Return, by rule, what the paper's four steps would cost for the whole of this search."""
+    hertz = sum(band.high - band.low for band in plan.bands.values())
+    units = hertz * len(plan.detectors) * plan.config.span.duration / DAY
+    costs = {}
+    for rule, (cpu, disk, per_template) in _STEPS.items():
+        count = units * (len(plan.templates) if per_template else 1)
+        costs[rule] = Cost(cpu * count, _MEMORY, disk * MB * count)
+    return costs

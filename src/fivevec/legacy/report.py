@@ -1,0 +1,13 @@
+"""What scripts/report.py of version 0.1.0 imports."""
+
+import pandas as pd
+
+from fivevec.plan import Plan
+from fivevec.stages.results.stages import gather, search_row
+
+__all__ = ["gather", "search_table"]
+
+
+def search_table(plan: Plan) -> pd.DataFrame:
+    """Return the table `search`."""
+    return pd.DataFrame([search_row(plan)])

@@ -1,0 +1,5 @@
+"""What scripts/signals.py of version 0.1.0 imports."""
+
+from fivevec.stages.results.signals import describe_signals, signal_table
+
+__all__ = ["describe_signals", "signal_table"]

@@ -1,0 +1,15 @@
+"""What the Snakefile of version 0.1.0 imports."""
+
+from typing import Any
+
+from fivevec.legacy.plan import PlanWithSettings
+from fivevec.plan import Plan
+from fivevec.workflow import folder
+from fivevec.workflow.folder import compile_kernels
+
+__all__ = ["compile_kernels", "plan_workflow"]
+
+
+def plan_workflow(workflow: Any) -> Plan:
+    """Return the plan for Snakemake's `workflow`, or exit with one message."""
+    return folder.plan_workflow(workflow, PlanWithSettings)

@@ -1,0 +1,102 @@
+"""The checks of the bands and the input, which every search needs."""
+
+from fivevec.data.noise import LEAST_ASD, curve_ranges, noise_curve
+from fivevec.errors import InputError, warn
+from fivevec.physics.band import joined
+from fivevec.physics.constants import SIDEREAL_DAY
+from fivevec.plan.doubts import unlikely_values
+from fivevec.plan.plan import Plan
+from fivevec.plan.unused import unused_settings
+
+#: The most samples in an extracted band: 8 GB, or a year of 15 Hz.
+MAX_SAMPLES = 10**9
+
+#: The most bands × detectors × templates.
+MAX_SEARCHES = 100_000
+
+
+def check_bands(plan: Plan) -> None:
+    """Refuse bands that are too many, too large, too narrow or too low."""
+    _check_size(plan)
+    _check_bins(plan)
+    _check_wings(plan)
+
+
+def check_input(plan: Plan, own_strain: bool = False) -> None:
+    """Refuse input that cannot serve the search, and warn of doubts."""
+    _ = plan.signals  # This resolves the names of their orbits.
+    highest = list(plan.bands.values())[-1]
+    for detector in plan.detectors:
+        plan.segments(detector)
+        plan.lines(detector, highest)
+    for message in (*unused_settings(plan, own_strain), *unlikely_values(plan)):
+        warn(message)
+    if plan.config.data.format == "simulated":
+        _check_noise_curves(plan)
+    elif plan.config.data.format != "heterodyned":
+        from fivevec.plan.coverage import check_files
+
+        check_files(plan)
+
+
+def _check_size(plan: Plan) -> None:
+    searches = len(plan.bands) * len(plan.detectors) * len(plan.templates)
+    if searches > MAX_SEARCHES:
+        raise InputError(
+            f"bands × detectors × templates is {searches:,}, and the limit is {MAX_SEARCHES:,}; "
+            "cover many orbits with a search over a box of them"
+        )
+    band = max(plan.bands.values(), key=lambda band: plan.grid(band).size)
+    if (size := plan.grid(band).size) > MAX_SAMPLES:
+        raise InputError(
+            f"bands.width: band {band.label} with its wings has {size:,} samples, and the limit "
+            f"is {MAX_SAMPLES:,}; use narrower bands or a shorter span"
+        )
+
+
+def _check_bins(plan: Plan) -> None:
+    """Refuse the sliver that a rounded width leaves, if it is too narrow to have a deviation."""
+    *others, last = plan.bands.values()
+    width, usual = last.high - last.low, plan.config.bands.width
+    cure = f"set bands.end to {last.low:.12g}, or give bands.width more digits"
+    if width * plan.days * SIDEREAL_DAY < 2:
+        raise InputError(
+            f"bands: the band from {last.low:.12g} to {last.high:.12g} Hz has fewer than two "
+            f"bins; {cure if others else 'raise bands.end'}"
+        )
+    if others and width < usual / 100:
+        warn(f"bands: the last band is only {width:.2g} Hz wide; {cure}")
+
+
+def _check_wings(plan: Plan) -> None:
+    allowed = plan.config.bands.orbital_speed
+    if allowed is not None and allowed < plan.speed:
+        raise InputError(
+            f"bands.orbital_speed: the orbits reach v/c = {plan.speed:.3g}, above {allowed:g}"
+        )
+    lowest = next(iter(plan.bands.values()))
+    if plan.needed(lowest)[0] < 0.5:
+        raise InputError(f"source.spindown: it takes band {lowest.label} below 0.5 Hz")
+
+
+def _check_noise_curves(plan: Plan) -> None:
+    for detector in plan.detectors:
+        key, asd = f"data.asd.{detector}", plan.config.data.asd.get(detector)
+        if isinstance(asd, str):
+            _check_curve(plan, key, detector, asd)
+        elif asd is not None and asd < LEAST_ASD:
+            raise InputError(f"{key}: {asd:g} looks like a PSD; give its square root, in 1/√Hz")
+        elif asd is not None and asd > 1e-15:
+            warn(f"{key}: {asd:g}/√Hz is far above any detector's noise, which is near 1e-23/√Hz")
+
+
+def _check_curve(plan: Plan, key: str, detector: str, path: str) -> None:
+    noise_curve(detector, path)
+    ranges = curve_ranges(path)
+    for band in joined(plan.bands.values()):
+        if not any(low <= band.low and band.high <= high for low, high in ranges):
+            covered = " and ".join(f"{low:g} to {high:g} Hz" for low, high in ranges[:5])
+            raise InputError(
+                f"{key}: {path} covers {covered}{' and more' * (len(ranges) > 5)} with an ASD "
+                f"above zero, but the bands run from {band.low:g} to {band.high:g} Hz"
+            )

@@ -1,0 +1,163 @@
+"""Whether the configured files can serve the search, judged from names and a few headers."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fivevec.config.data import DEFAULT_RANGE
+from fivevec.config.runs import RUNS
+from fivevec.data.condition import highest_frequency
+from fivevec.data.readers.base import InputFile, parse_name
+from fivevec.data.segments import intersect, merge
+from fivevec.data.stretches import Archive
+from fivevec.errors import InputError, warn
+from fivevec.plan.plan import Plan
+
+# Hz by which rounding may put a band outside the data.
+_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Series:
+    """Files of one kind, which hold `low` to `high` Hz, as their member `example` showed."""
+
+    files: list[InputFile]
+    example: InputFile
+    low: float
+    high: float
+
+
+def check_files(plan: Plan) -> None:
+    """Raise an `InputError` if the files, or the download, cannot hold what the bands need."""
+    archives = [plan.archive(detector) for detector in plan.detectors]
+    for source in archives:
+        series = sample(source)
+        check_frequencies(plan, source, series)
+        if source.downloaded:
+            _check_runs(source)
+        else:
+            _check_readable(source, series)
+    files = [file for source in archives for file in source.files]
+    for file in files:
+        if "{" in str(file.path):
+            raise InputError(
+                f"data.files: Snakemake takes the braces in {file.path} for a wildcard; "
+                "rename it, or link to it under another name"
+            )
+    span = plan.config.span
+    if files and not any(file.start < span.end and file.end > span.start for file in files):
+        raise InputError(
+            f"span: GPS {span.start:.0f} to {span.end:.0f} is outside the files in data.files, "
+            f"which run from {min(files).start:.0f} to {max(file.end for file in files):.0f}"
+        )
+
+
+def _check_runs(source: Archive) -> None:
+    """Warn of a span in no known run. Only the server can tell that it has no later one."""
+    runs = {name: run[:2] for name, run in RUNS.items() if source.detector in run.detectors}
+    if not len(intersect(source.span, list(runs.values()))):
+        warn(
+            f"span: GPS {source.span[0, 0]:.0f} to {source.span[0, 1]:.0f} is outside the known "
+            f"public runs of {source.detector} ({', '.join(runs)}), so it may have no data to fetch"
+        )
+
+
+def _check_readable(source: Archive, series: list[Series]) -> None:
+    """Warn of what the reader doubts, and if `skip_unreadable` leaves a detector nothing."""
+    skipped = source.skipped | source.reader.skipped
+    if skipped and not series:
+        name, cause = min(skipped.items())
+        warn(f"data.files.{source.detector}: no file to search can be read ({name}: {cause})")
+    for doubt in source.reader.doubts:
+        warn(doubt)
+
+
+def used_files(source: Archive) -> list[InputFile]:
+    """Return the files that touch the times to be searched."""
+    return sorted({file for stretch in source.stretches.values() for file in stretch.files})
+
+
+def sample(source: Archive) -> list[Series]:
+    """Open one file of each series, which is the files of one folder with one label."""
+    groups = defaultdict(list)
+    for file in used_files(source):
+        named = parse_name(file.path)
+        # An SFT's label starts with the number of SFTs in the file.
+        label = named[0].split("_", 1)[-1] if named else file.path.name.split("_20")[0]
+        groups[file.path.parent, label].append(file)
+    found = []
+    for files in groups.values():
+        for file in files:
+            with source.reader.guard(file.path):
+                source.reader.times(file.path)
+                found.append(Series(files, file, *source.reader.frequencies(file.path)))
+                break
+    return found
+
+
+def held_throughout(source: Archive, series: list[Series]) -> np.ndarray:
+    """Return the ranges in Hz that the data hold at all their times."""
+    if source.downloaded:
+        return np.array([[0, highest_frequency(source.data.download.sample_rate)]])
+    ranges = np.array([(one.low, one.high) for one in series]).reshape(-1, 2)
+    if source.data.format != "sft":
+        return functools.reduce(intersect, ranges[:, np.newaxis]) if series else ranges
+    # Narrow-band SFTs of one time add up.
+    spans: dict[tuple[float, float], list[tuple[float, float]]] = defaultdict(list)
+    for one in series:
+        spans[one.low, one.high] += [(file.start, file.end) for file in one.files]
+    edges = [merge(times).ravel() for times in spans.values()]
+    moments = np.unique(np.concatenate([[], *edges]))
+    present = np.array([np.searchsorted(times, moments, "right") % 2 for times in edges], bool)
+    unions = [
+        merge(np.array(list(spans))[row]) for row in np.unique(present.T, axis=0) if row.any()
+    ]
+    return functools.reduce(intersect, unions) if unions else ranges
+
+
+def check_frequencies(plan: Plan, source: Archive, series: list[Series]) -> None:
+    """Refuse a band whose wings reach outside the data, or outside what is stored of them."""
+    if not series and not source.downloaded:
+        return
+    held = held_throughout(source, series)
+    stored = source.data.store_range or DEFAULT_RANGE
+    if series and len(held):
+        stored = source.reader.store_range(held[0, 0], held[-1, 1])
+    for band in plan.bands.values():
+        low, high = plan.needed(band)
+        needs = f"band {band.label} with its wings needs {low:.4f} to {high:.4f} Hz"
+        if not np.any((held[:, 0] <= low + _SLACK) & (held[:, 1] >= high - _SLACK)):
+            raise InputError(f"bands: {needs}, but {_shortfall(source, series, held, low, high)}")
+        if low < stored[0] - _SLACK or high > stored[1] + _SLACK:
+            raise InputError(
+                f"bands: {needs}, but only {stored[0]:g} to {stored[1]:g} Hz are stored; widen "
+                "data.store_range, which reads the data again"
+            )
+
+
+def describe_ranges(ranges: Iterable[Iterable[float]]) -> str:
+    """Return ranges of frequency as text."""
+    return " and ".join(f"{low:.8g} to {high:.8g} Hz" for low, high in ranges) or "no common range"
+
+
+def _shortfall(
+    source: Archive, series: list[Series], held: np.ndarray, low: float, high: float
+) -> str:
+    if source.downloaded:
+        return (
+            f"GWOSC's {source.data.download.sample_rate} Hz strain serves only up to "
+            f"{held[0, 1]:g} Hz, below its Nyquist frequency; see data.download.sample_rate"
+        )
+    worst = max(series, key=lambda one: max(one.low - low, high - one.high))
+    if worst.low == 0 and source.data.format != "sft":
+        return (
+            f"{worst.example.path} serves only up to {worst.high:g} Hz, below the Nyquist "
+            "frequency of its sample rate"
+        )
+    return (
+        f"that is outside the {source.detector} data, which hold {describe_ranges(held)} "
+        f"throughout (see {worst.example.path})"
+    )

@@ -1,0 +1,141 @@
+"""Whether a `.par` file can serve the search that names it."""
+
+import numpy as np
+
+from fivevec.data.par.entries import to_mjd
+from fivevec.errors import InputError, warn
+from fivevec.physics.band import Band
+from fivevec.physics.constants import DAY, SIDEREAL_DAY, YEAR
+from fivevec.physics.pulsar import TimingModel
+from fivevec.plan.plan import Plan
+
+#: The shares of a wave's power whose loss earns a warning, and a refusal.
+NOTED_LOSS, REFUSED_LOSS = 0.01, 0.1
+
+
+def check_par(plan: Plan) -> None:
+    """Raise an `InputError` if the file, or data heterodyned with it, cannot serve the bands."""
+    if plan.pulsar is None or plan.pulsar.model is None:
+        return
+    path, model, wave = plan.config.source.par, plan.pulsar.model, plan.pulsar.frequency
+    for doubt in plan.pulsar.doubts:
+        warn(f"{path}: {doubt}")
+    if plan.config.data.format == "heterodyned":
+        # The whole model was taken out of these data, so no term of it costs anything.
+        _check_track(plan)
+        return
+    if not _searches(plan, wave):
+        warn(f"{path}: {_other_frequency(plan, wave)}")
+        wave = max(band.high for band in plan.bands.values())
+    _check_dates(plan, model)
+    _check_losses(plan, model, wave)
+
+
+def _searches(plan: Plan, frequency: float) -> bool:
+    return any(band.low <= frequency < band.high for band in plan.bands.values())
+
+
+def _other_frequency(plan: Plan, wave: float) -> str:
+    cause = (
+        f"no band holds the wave, which has twice the spin frequency: {wave:.9g} Hz at span.start"
+    )
+    if wave < 1:
+        return f"{cause}. The star turns too slowly for these detectors"
+    if _searches(plan, wave / 2):
+        cause += ". A band holds the spin frequency itself"
+    if plan.source.spindown:
+        cause += (
+            ". The spin-down that is searched is twice the star's too, which suits no other "
+            "frequency; for another, give source.ra, dec and spindown, and the orbit as a template"
+        )
+    return cause
+
+
+def _check_dates(plan: Plan, model: TimingModel) -> None:
+    path, span = plan.config.source.par, plan.config.span
+    first, last = model.measured
+    beyond = max(span.end - last, first - span.start)
+    if beyond > (last - first) / 10:
+        length = f"{beyond / YEAR:.1f} years" if beyond > YEAR else f"{beyond / DAY:.0f} days"
+        warn(
+            f"{path}: the span reaches {length} beyond the timing ({_dates(model)}). The errors "
+            "of its parameters, and any glitch or wander in between, are not allowed for"
+        )
+    for time in _glitches(model, span.start, span.end):
+        warn(
+            f"{path}: the spin jumps at GPS {time:.0f}, within the span, and the wave's phase "
+            "need not follow the pulses' there"
+        )
+
+
+def _dates(model: TimingModel) -> str:
+    return "MJD {:.0f} to {:.0f}".format(*map(to_mjd, model.measured))
+
+
+def _glitches(model: TimingModel, start: float, end: float) -> list[float]:
+    times = {time for glitch in model.spin.glitches for time in (glitch.start, glitch.end)}
+    return sorted(time for time in times if start < time < end)
+
+
+def _check_losses(plan: Plan, model: TimingModel, frequency: float) -> None:
+    """Say what the terms that the search cannot follow cost, and refuse if that is much."""
+    span = plan.config.span
+    loss, terms = model.losses(span.start, span.duration, frequency)
+    if loss < NOTED_LOSS:
+        return
+    least = min(NOTED_LOSS / 10, max(terms.values()))
+    ranked = sorted(terms.items(), key=lambda term: -term[1])
+    causes = "; ".join(f"{share:.1%} to {name}" for name, share in ranked if share >= least)
+    message = (
+        f"{plan.config.source.par}: over this span the search would lose {loss:.1%} of the power "
+        f"of a wave at {frequency:.6g} Hz. Taken one at a time, it loses {causes}"
+    )
+    if loss <= REFUSED_LOSS:
+        warn(f"{message}. Upper limits do not allow for this")
+        return
+    raise InputError(
+        f"{message}. The limit is {REFUSED_LOSS:.0%}; {_remedy(plan, model, frequency)}"
+    )
+
+
+def _remedy(plan: Plan, model: TimingModel, frequency: float) -> str:
+    start, duration = plan.config.span.start, plan.config.span.duration
+    if times := _glitches(model, start, start + duration):
+        return f"search before and after GPS {', '.join(f'{time:.0f}' for time in times)} apart"
+    if model.known(start, duration) != model:
+        return f"its wander is known only for {_dates(model)}, so use a file that covers the span"
+    days = duration // DAY
+    while (days := days * 3 // 4) * DAY >= 2 * SIDEREAL_DAY:
+        if model.losses(start, days * DAY, frequency)[0] <= REFUSED_LOSS:
+            return f"the first {days:.0f} days would pass, as would data heterodyned with the file"
+    return "search data that were heterodyned with the file"
+
+
+def _check_track(plan: Plan) -> None:
+    """Check that every band lies, in the source frame, within what heterodyned data hold."""
+    assert plan.pulsar is not None
+    span, track = plan.config.span, plan.pulsar.frequency
+    reach = 0.5 / max(plan.heterodyned(detector).cadence for detector in plan.detectors)
+    tau = np.linspace(0, span.duration, 10_007)
+    corners = [
+        box.orbit(np.array(corner))
+        for box in plan.boxes.values()
+        for corner in np.ndindex(2, 2, 2, 2, 2)
+    ]
+    for orbit in (*plan.templates.values(), *corners):
+        before, after = (
+            orbit.delay(t, span.start) - plan.pulsar.orbit.delay(t, span.start)
+            for t in (tau, tau + 1)
+        )
+        shift = track * float(np.abs(after - before).max())
+        held = Band(track - reach + shift, track + reach - shift)
+        for band in plan.bands.values():
+            if band.low < held.low or band.high > held.high:
+                cause = f", and an orbit strays {shift:.2g} Hz from its track" if shift else ""
+                if band.low <= track / 2 < band.high:
+                    cause += "; the wave has twice the spin frequency"
+                raise InputError(
+                    f"bands: {band.low:.12g} to {band.high:.12g} Hz is outside the heterodyned "
+                    f"data, which hold {track - reach:.6f} to {track + reach:.6f} Hz at "
+                    f"span.start{cause}"
+                )

@@ -1,0 +1,227 @@
+"""A configuration with its names resolved: the source, the orbits, the bands and their files."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property, wraps
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fivevec.config.base import suggest
+from fivevec.config.data import STORED_FORMATS
+from fivevec.config.schema import Config
+from fivevec.config.source import Elements
+from fivevec.data.globs import expand
+from fivevec.data.grid import Grid
+from fivevec.data.lines import read_lines
+from fivevec.data.par import Pulsar, read_par
+from fivevec.data.segments import intersect, read_segments
+from fivevec.data.stretches import Archive
+from fivevec.errors import InputError
+from fivevec.paths import Paths
+from fivevec.physics.band import Band
+from fivevec.physics.box import OrbitBox
+from fivevec.physics.orbit import Orbit
+from fivevec.physics.source import Source
+from fivevec.physics.waveform import Signal
+from fivevec.plan.digest import digest
+from fivevec.search.records import sidereal_days
+
+# Wings that depended on the templates would make each new template extract every band again. So
+# they allow for this v/c, which holds Sco X-1's whole prior, and grow only in large steps.
+_USUAL_SPEED, _SPEED_STEP = 3.2e-4, 1.5
+
+Value = TypeVar("Value")
+
+
+@contextmanager
+def blame(key: str) -> Iterator[None]:
+    """Turn a ValueError into an error of the user's that names a key of the configuration."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+class Plan:
+    """Everything that the rules and scripts need to know about a search."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.paths = Paths(config.results.rstrip("/") or "/.")
+        self.detectors: tuple[str, ...] = config.detectors
+        self.bands: dict[str, Band] = {band.label: band for band in config.bands.listed()}
+        self.pulsar: Pulsar | None = None
+        given = config.source
+        if given.par is None:
+            name = given.name or "the source"
+            self.source = Source(name, given.ra or 0.0, given.dec or 0.0, given.spindown)
+        else:
+            self.pulsar = read_par(given.par, config.span.start, config.span.duration)
+            name, frequency = given.name or self.pulsar.source.name, self.pulsar.frequency
+            self.source = replace(self.pulsar.source, name=name, frequency=frequency)
+        self.templates = self._templates()
+        self.memo: dict[Any, Any] = {}
+        #: Digests of the segment lists and the like, as a run found them when it started.
+        self.side_files: dict[str, str] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"memo": {}}
+
+    def _templates(self) -> dict[str, Orbit]:
+        named = {name: elements.orbit for name, elements in self.config.templates.items()}
+        if self.pulsar is None or not self.pulsar.orbit.asini:
+            return named or {"nominal": Orbit()}
+        if "nominal" in named:
+            raise InputError(
+                "templates.nominal: the orbit in source.par has this name already; choose another"
+            )
+        return {"nominal": self.pulsar.orbit, **named}
+
+    def template(self, name: str, key: str) -> Orbit:
+        """Return the template that the configuration's `key` names."""
+        if name not in self.templates:
+            raise InputError(
+                f"{key}: no template is called '{name}'{suggest(name, self.templates)}"
+            )
+        return self.templates[name]
+
+    @property
+    def main_template(self) -> str:
+        """The template that is shown where none is named: `nominal`, or else the first."""
+        return "nominal" if "nominal" in self.templates else next(iter(self.templates))
+
+    @cached_property
+    def days(self) -> int:
+        """K, the sidereal days that the span is padded to."""
+        return sidereal_days(self.config.span.duration * self.config.search.oversampling)
+
+    def band_at(self, frequency: float) -> Band:
+        """Return the band that holds a frequency."""
+        for band in self.bands.values():
+            if band.low <= frequency < band.high:
+                return band
+        nearest = min(self.bands.values(), key=lambda band: abs(band.low - frequency))
+        raise InputError(
+            f"no band of this search holds {frequency:.12g} Hz; the nearest runs from "
+            f"{nearest.low:.12g} up to {nearest.high:.12g} Hz"
+        )
+
+    @cached_property
+    def boxes(self) -> dict[str, OrbitBox]:
+        """The box of orbits of each section of the configuration that has one."""
+        boxes = {}
+        for section, (key, name, offsets) in self.config.boxes().items():
+            centre = self.template(name, f"{section}.{key}")
+            by_tasc = self.config.templates.get(name, Elements()).tasc is not None
+            with blame(f"{section}.offsets"):
+                boxes[section] = offsets.around(centre, by_tasc)
+        return boxes
+
+    @cached_property
+    def signals(self) -> tuple[Signal, ...]:
+        """The software injections."""
+        signals = []
+        for n, given in enumerate(self.config.injections):
+            if isinstance(given.orbit, str):
+                orbit = self.template(given.orbit, f"injections[{n}].orbit")
+            else:
+                orbit = given.orbit.orbit if given.orbit else Orbit()
+            if self.config.adds(given):
+                signals.append(
+                    Signal(given.frequency, given.h0, given.cosi, given.psi, given.phi0, orbit)
+                )
+        return tuple(signals)
+
+    @cached_property
+    def speed(self) -> float:
+        """The largest orbital v/c that is searched."""
+        boxes = [box.fastest for box in self.boxes.values()]
+        return max(orbit.speed for orbit in (*self.templates.values(), *boxes))
+
+    def archive(self, detector: str) -> Archive:
+        """Return what the configuration names of a detector's data."""
+        if ("archive", detector) not in self.memo:
+            data, span = self.config.data, self.config.span
+            self.memo["archive", detector] = Archive(detector, data, span.start, span.end)
+        return self.memo["archive", detector]
+
+    @property
+    def stored_detectors(self) -> tuple[str, ...]:
+        """The detectors that have a store: all, or none."""
+        return self.detectors if self.config.data.format in STORED_FORMATS else ()
+
+    @cached_property
+    def stores(self) -> dict[str, str]:
+        """A digest of all that each detector's store is made from, if there are stores."""
+        sources = map(self.archive, self.stored_detectors)
+        return {one.detector: digest(list(map(one.settings, one.stretches))) for one in sources}
+
+    def needed(self, band: Band) -> tuple[float, float]:
+        """Return the detector frequencies that the data must hold for a band."""
+        return band.with_wings(self.speed, self.source, self.config.span.duration)
+
+    def grid(self, band: Band) -> Grid:
+        """Return the sampling of an extracted band."""
+        span, allowed = self.config.span, self.config.bands.orbital_speed
+        if allowed is None:
+            steps = math.log(max(self.speed / _USUAL_SPEED, 1), _SPEED_STEP)
+            allowed = _USUAL_SPEED * _SPEED_STEP ** math.ceil(steps)
+        if self.pulsar and self.config.data.format == "heterodyned":
+            # The pulses that restore the samples reach this far from the track.
+            reach = 1 / self.cadence
+            band = Band(self.pulsar.frequency - reach, self.pulsar.frequency + reach)
+        low, high = band.with_wings(allowed, self.source, span.duration)
+        return Grid.covering(span.start, span.end, max(low, 0.5), high)
+
+    @cached_property
+    def cadence(self) -> float:
+        """The shortest spacing of heterodyned samples, in seconds."""
+        return min(self.heterodyned(detector).cadence for detector in self.detectors)
+
+    def heterodyned(self, detector: str) -> Any:
+        """Return a detector's `Heterodyned` samples."""
+        from fivevec.data.heterodyned import read_heterodyned
+
+        if ("heterodyned", detector) not in self.memo:
+            if not (files := self.files("files", detector)):
+                raise InputError(f"data.files: give the heterodyned file of {detector}")
+            self.memo["heterodyned", detector] = read_heterodyned(files)
+        return self.memo["heterodyned", detector]
+
+    def files(self, key: str, detector: str) -> list[str]:
+        """Return the files that `data.files`, `data.segments` or `data.lines` names."""
+        patterns = getattr(self.config.data, key).get(detector, ())
+        return [str(path) for path in expand(patterns, f"data.{key}.{detector}")]
+
+    def segments(self, detector: str) -> np.ndarray:
+        """Return the GPS intervals that may be searched: the span, within any listed segments."""
+        if ("segments", detector) not in self.memo:
+            span = np.array([[self.config.span.start, self.config.span.end]])
+            files = self.files("segments", detector)
+            self.memo["segments", detector] = (
+                intersect(span, read_segments(files)) if files else span
+            )
+        return self.memo["segments", detector]
+
+    def lines(self, detector: str, band: Band) -> np.ndarray:
+        """Return the listed lines that lie in a band or its wings, in Hz at the detector."""
+        if ("lines", detector) not in self.memo:
+            self.memo["lines", detector] = read_lines(self.files("lines", detector))
+        lines, grid = self.memo["lines", detector], self.grid(band)
+        return lines[(lines[:, 1] >= grid.low) & (lines[:, 0] <= grid.high)]
+
+
+def remembered(function: Callable[..., Value]) -> Callable[..., Value]:
+    """Keep in the plan what a function of it returns. Its other arguments are hashable."""
+
+    @wraps(function)
+    def recall(plan: Plan, *values: Any, **named: Any) -> Value:
+        key = (function, *values, *sorted(named.items()))
+        if key not in plan.memo:
+            plan.memo[key] = function(plan, *values, **named)
+        return plan.memo[key]
+
+    return recall

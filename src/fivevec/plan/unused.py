@@ -1,0 +1,100 @@
+"""Settings that a configuration gives, but that would have no effect on its search."""
+
+from collections.abc import Iterator
+
+from fivevec.config.base import Section
+from fivevec.config.data import STORED_FORMATS
+from fivevec.physics.band import joined
+from fivevec.physics.detectors import DETECTORS
+from fivevec.plan.plan import Plan
+
+# The formats that use each key of `data`. The other keys apply to all.
+_FORMATS = {
+    "files": (*STORED_FORMATS, "heterodyned"),
+    "channels": ("frames", "gwosc"),
+    "quality": ("gwosc", "frames"),
+    "gate": ("gwosc", "frames", "sfdb"),
+    "sft_window": ("sft",),
+    "store_range": STORED_FORMATS,
+    "skip_unreadable": STORED_FORMATS,
+    "download": ("gwosc",),
+    **dict.fromkeys(("asd", "duty_cycle", "drift", "simulated_lines", "seed"), ("simulated",)),
+}
+_PER_DETECTOR = ("files", "channels", "segments", "lines", "asd", "simulated_lines")
+
+
+def unused_settings(plan: Plan, own_strain: bool = False) -> Iterator[str]:
+    """Yield a message for each. A value that equals its default is never remarked on."""
+    config = plan.config
+    for key in config.switches:
+        if key in config.model_fields_set and getattr(config, key) is None:
+            yield (
+                f"{key} is empty, so that stage does not run; indent its keys below it, write "
+                f"'{key}: {{}}' for the defaults, or remove it"
+            )
+    if not own_strain:
+        yield from _data_keys(plan)
+    yield from _other_detectors(plan)
+    yield from _outside_bands(plan)
+    if len(plan.detectors) == 1 and "coincident_peaks" in _changed(config.search):
+        yield "search.coincident_peaks is not used, as only one detector is searched"
+    for name, elements in config.templates.items():
+        if elements.asini == 0 and elements.period is not None:
+            yield f"templates.{name}: asini is 0, so its other elements are not used"
+
+
+def _changed(section: Section) -> list[str]:
+    default = type(section).model_construct().model_dump()
+    return [key for key, value in section.model_dump().items() if value != default[key]]
+
+
+def _data_keys(plan: Plan) -> Iterator[str]:
+    data = plan.config.data
+    changed = _changed(data)
+    for key in changed:
+        if data.format not in _FORMATS.get(key, (data.format,)):
+            loss = ", so simulated noise is searched in their place" if key == "files" else ""
+            yield f"data.{key} is not used, as data.format is {data.format}{loss}"
+    if data.format == "gwosc" and data.files and "download" in changed:
+        yield "data.download is not used, as data.files names the files"
+    if data.downloaded and data.channels:
+        yield "data.channels is not used, as GWOSC's HDF5 files hold one channel"
+    listed = all(detector in data.segments for detector in plan.detectors)
+    if data.format == "simulated" and listed and "duty_cycle" in changed:
+        yield "data.duty_cycle is not used, as data.segments gives the gaps"
+    if "GOOD_DATA_QUALITY_CAT1" in (data.quality or ()) and "V1" not in plan.detectors:
+        yield "data.quality: GOOD_DATA_QUALITY_CAT1 is not used, as only Virgo has that flag"
+
+
+def _other_detectors(plan: Plan) -> Iterator[str]:
+    for key in _PER_DETECTOR:
+        given = getattr(plan.config.data, key)
+        for_all = len(given) == len(DETECTORS) and len(set(given.values())) == 1
+        others = [f"data.{key}.{name}" for name in given if name not in plan.detectors]
+        if others and not for_all:
+            yield (
+                f"{' and '.join(others)} {'are' if others[1:] else 'is'} not used, as detectors "
+                f"lists only {', '.join(plan.detectors)}"
+            )
+
+
+def _outside_bands(plan: Plan) -> Iterator[str]:
+    bands, data = plan.bands.values(), plan.config.data
+    ranges = joined(bands)
+    outside = [
+        (n, injection.frequency)
+        for n, injection in enumerate(plan.config.injections)
+        if not any(band.low <= injection.frequency < band.high for band in ranges)
+    ]
+    if outside:
+        (n, frequency), more = outside[0], len(outside) - 1
+        others = f"; nor can {more} more" if more else ""
+        yield f"injections[{n}]: no band holds {frequency:.12g} Hz, so it cannot be found{others}"
+    for detector in plan.detectors if data.format == "simulated" else ():
+        for n, line in enumerate(data.simulated_lines.get(detector, ())):
+            low, high = line.frequency - line.wander, line.frequency + line.wander
+            if not any(plan.grid(band).overlaps(low, high) for band in bands):
+                yield (
+                    f"data.simulated_lines.{detector}[{n}] is not used, as no band reaches "
+                    f"{line.frequency:.12g} Hz"
+                )

@@ -1,0 +1,93 @@
+"""The two whitened, detector-summed filter outputs of a band, whose squares add up to 2F.
+
+Filtering five Fourier components with the response's coefficients is the same as multiplying by
+the response in time. Done in time, it leaves the bin width free, and lets the detectors share
+their FFTs.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fivevec.data.band import BandSeries
+from fivevec.physics.constants import SIDEREAL_DAY
+from fivevec.physics.orbit import Orbit
+from fivevec.physics.response import HARMONICS
+from fivevec.physics.timing import Timing
+from fivevec.search.coherent import Network
+from fivevec.search.floor import flatten
+from fivevec.search.kernels import add_filtered
+from fivevec.search.resample import Sampling, emission_range, least_rate, resample_onto
+from fivevec.search.templates import make_templates
+
+#: Seconds over which the response counts as constant. That loses 3e-4 of the power.
+STEADY_TIME = 400.0
+
+_BATCH = 2**22
+
+
+class NetworkBand:
+    """One band in the detectors that have data, flattened in place for orbits up to `fastest`."""
+
+    def __init__(
+        self, series: Sequence[BandSeries], timings: Sequence[Timing], fastest: Orbit
+    ) -> None:
+        pairs = [pair for pair in zip(series, timings, strict=True) if pair[0].samples.size]
+        self.series, self.timings = [s for s, _ in pairs], [t for _, t in pairs]
+        self.fastest = fastest
+        self.gains = [flatten(s, t, fastest) for s, t in pairs]
+        self.templates = [make_templates(s, t) for s, t in pairs]
+        self._table: np.ndarray = np.empty(0, np.complex64)
+
+    def emission_range(self, step: float) -> tuple[int, int]:
+        """Return the first and the end index of the emission times that arrive within the span."""
+        firsts, ends = zip(
+            *(emission_range(t, self.fastest, step) for t in self.timings), strict=True
+        )
+        return min(firsts), max(ends)
+
+    def least_rate(self) -> float:
+        """Return the samples per second that resampling needs."""
+        pairs = zip(self.series, self.timings, strict=True)
+        return max(least_rate(series, timing, self.fastest) for series, timing in pairs)
+
+    def noise(self) -> tuple[float, float]:
+        """Return the ASD over all detectors' live time, and the 2F of an average wave of H0 = 1."""
+        live = np.array([series.live_time for series in self.series])
+        exposure = live / np.array([series.asd for series in self.series], float) ** 2
+        middle = (self.series[0].band.low + self.series[0].band.high) / 2
+        power = [
+            np.sum(np.abs(timing.response * series.gain(middle)) ** 2) / 2
+            for series, timing in zip(self.series, self.timings, strict=True)
+        ]
+        return math.sqrt(live.sum() / exposure.sum()), float(exposure @ power)
+
+    def filters(self, tau: np.ndarray) -> np.ndarray:
+        """Return w[detector, 2, τ]. The outputs of strain y are Σ ∫ w·y·exp(−2πi·f·τ) dτ."""
+        live = np.array([series.live_time for series in self.series])
+        taps = Network.of(self.templates).whitened / live[:, np.newaxis, np.newaxis]
+        return taps @ np.exp(-2j * np.pi / SIDEREAL_DAY * np.outer(HARMONICS, tau))
+
+    def outputs(self, orbit: Orbit, whole: Sampling, length: int) -> np.ndarray:
+        """Return both outputs' terms at these emission times of an orbit, padded to `length`.
+
+        The next call overwrites the array.
+        """
+        if self._table.shape == (2, length):
+            self._table[...] = 0
+        else:
+            self._table = np.zeros((2, length), np.complex64)
+        chunk = max(1, int(STEADY_TIME / whole.step))
+        batch = max(1, _BATCH // chunk) * chunk
+        for start in range(0, whole.count, batch):
+            count = min(batch, whole.count - start)
+            part = Sampling(whole.heterodyne, whole.step, whole.first + start, count)
+            middles = part.first + np.arange(0, count, chunk) + (chunk - 1) / 2
+            filters = self.filters(middles * part.step)
+            for series, timing, both in zip(self.series, self.timings, filters, strict=True):
+                samples = resample_onto(series, timing, orbit, part).view(np.float32)
+                factors = (both * (series.scale * part.step)).astype(np.complex64)
+                for factor, output in zip(factors, self._table[:, start:], strict=True):
+                    add_filtered(samples, factor, chunk, output.view(np.float32))
+        return self._table

@@ -1,0 +1,51 @@
+"""The cost that finished jobs recorded, beside the prediction for the same jobs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from fivevec.logs import read_logs
+from fivevec.plan import Plan
+from fivevec.stages.cost import Cost
+from fivevec.stages.stage import Stage
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A stage's finished `jobs`. CPU time and disk are sums over them, and memory the largest.
+
+    Disk counts temporary files too. `over_request` jobs used more memory than they asked for.
+    """
+
+    stage: str
+    jobs: int
+    predicted: Cost
+    real: Cost
+    over_request: int
+
+
+def compare(plan: Plan, stages: Iterable[Stage], calibrated: bool = True) -> list[Comparison]:
+    """Return the predicted and the real cost of each of these stages that has finished jobs."""
+    found = {
+        (receipt.rule, *sorted(receipt.wildcards.items())): receipt
+        for band in (None, *plan.bands)
+        for log in read_logs(plan.paths, band)
+        if (receipt := log.receipt)
+    }
+    comparisons = []
+    for stage in stages:
+        keys = ((stage.name, *sorted(wildcards.items())) for wildcards in stage.jobs(plan))
+        if done := [found[key] for key in keys if key in found]:
+            predicted = together([stage.predict(plan, job.wildcards, calibrated) for job in done])
+            real = together([Cost(job.cpu, job.memory, job.written) for job in done])
+            over = sum(job.memory > job.requested > 0 for job in done)
+            comparisons.append(Comparison(stage.name, len(done), predicted, real, over))
+    return comparisons
+
+
+def together(costs: list[Cost]) -> Cost:
+    """Return the cost of several jobs: the sums of time and disk, and the largest memory."""
+    return Cost(
+        sum(cost.cpu for cost in costs),
+        max(cost.memory for cost in costs),
+        sum(cost.disk for cost in costs),
+    )

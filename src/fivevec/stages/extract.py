@@ -1,0 +1,176 @@
+"""Each detector's timing, and its bands from whichever input the configuration names."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+from fivevec import hdf5
+from fivevec.data.band import BandSeries
+from fivevec.data.grid import CELL
+from fivevec.errors import InputError
+from fivevec.physics.band import Band
+from fivevec.physics.timing import Timing
+from fivevec.plan import Plan, digest, remembered
+from fivevec.plan.digest import content_digest
+from fivevec.stages.cost import BASE, MB, START, Cost, band_size, injected_signals
+from fivevec.stages.stage import Job, Settings, Stage, each
+
+if TYPE_CHECKING:
+    from fivevec.search.network import NetworkBand
+
+
+@remembered
+def _timing_settings(plan: Plan, detector: str) -> Settings:
+    source, span = plan.source, plan.config.span
+    return {
+        "span": [span.start, span.end],
+        "position": [source.ra, source.dec],
+        "spindown": list(source.spindown),
+        "frequency": source.frequency,
+    }
+
+
+def _timing_cost(plan: Plan, detector: str) -> Cost:
+    seconds = plan.config.span.duration
+    return Cost(START + 0.1 + 1.5e-8 * seconds, BASE + 6 * MB + 0.6 * seconds, 9000 + seconds / 55)
+
+
+def _timing(job: Job) -> None:
+    from fivevec.physics.ephemeris import compute_timing
+
+    span = job.plan.config.span
+    job.save(compute_timing(job.wildcards.detector, job.plan.source, span.start, span.end))
+
+
+TIMING = Stage("timing", each("detector"), _timing_settings, _timing_cost, _timing)
+
+
+@remembered
+def _input_settings(plan: Plan, detector: str) -> Settings:
+    data = plan.config.data
+    values: Settings = {"format": data.format, "weights": data.weights}
+    values["segments"] = digest(plan.segments(detector).tolist())
+    if data.format == "simulated":
+        asd = data.asd.get(detector)
+        values |= {"asd": content_digest(asd) if isinstance(asd, str) else asd, "seed": data.seed}
+        values |= {"drift": data.drift, "duty_cycle": data.duty_cycle}
+    elif data.format == "heterodyned" and plan.pulsar:
+        values["files"] = sorted(map(content_digest, plan.files("files", detector)))
+        values["track"] = [plan.pulsar.frequency, *dataclasses.astuple(plan.pulsar.orbit)]
+    else:
+        values["store"] = plan.stores.get(detector)
+    return values
+
+
+@remembered
+def _extract_settings(plan: Plan, band: str, detector: str) -> Settings:
+    edges, span = plan.bands[band], plan.config.span
+    grid = plan.grid(edges)
+    lines = plan.config.data.simulated_lines.get(detector, ())
+    return {
+        **TIMING.settings(plan, detector=detector),
+        **_input_settings(plan, detector=detector),
+        "band": [edges.low, edges.high],
+        "wings": [grid.low, grid.high],
+        "injections": [
+            dataclasses.asdict(signal)
+            for signal in plan.signals
+            if grid.overlaps(*signal.arrival_range(plan.source, span.duration))
+        ],
+        "simulated_lines": [
+            line.model_dump()
+            for line in lines
+            if grid.overlaps(line.frequency - line.wander, line.frequency + line.wander)
+        ],
+    }
+
+
+def _extract_cost(plan: Plan, band: str, detector: str) -> Cost:
+    samples = band_size(plan, band).extracted
+    cells = plan.config.span.duration / CELL
+    # The store is read in columns of a quarter of a hertz, however narrow the band.
+    reading = 2.5e-6 * cells if plan.stored_detectors else 0
+    signals = injected_signals(plan, band, margin=0.5)
+    return Cost(
+        START + reading + (5.5e-8 + 2e-8 * signals) * samples,
+        BASE + 40 * MB + 8 * samples + 12 * cells,
+        8 * samples + 12 * cells + 11_000,
+        not plan.config.search.keep_extracted,
+    )
+
+
+def extract_band(plan: Plan, band: Band, timing: Timing) -> BandSeries:
+    """Return the band of the timing's detector, weighted and with the injections added."""
+    from fivevec.data.heterodyned import restore
+    from fivevec.data.inject import inject
+    from fivevec.data.simulate import simulate, simulated_segments
+    from fivevec.data.store import read_band
+    from fivevec.data.weights import weigh
+
+    data, span, detector = plan.config.data, plan.config.span, timing.detector
+    grid, segments = plan.grid(band), plan.segments(detector)
+    if data.format == "heterodyned" and plan.pulsar:
+        samples = plan.heterodyned(detector)
+        series = restore(samples, plan.pulsar, timing, band, grid, segments, data.weights)
+    else:
+        if data.format != "simulated":
+            raw = read_band(plan.paths.manifest(detector), grid).within(segments)
+            check_stored(plan, band, detector, raw.covered)
+        elif detector in data.segments:
+            raw = simulate(data, detector, grid, segments)
+        else:
+            raw = simulate(
+                data, detector, grid, simulated_segments(data, detector, span.start, span.end)
+            )
+        series = weigh(raw, detector, band, data.weights, data.format == "simulated")
+    for signal in plan.signals:
+        inject(series, timing, signal)
+    return series
+
+
+def check_stored(plan: Plan, band: Band, detector: str, covered: tuple[float, float]) -> None:
+    """Refuse a band that some stretch holds only part of; planning opens too few files to know."""
+    low, high = plan.needed(band)
+    if covered[0] > low + 1e-9 or covered[1] < high - 1e-9:
+        raise InputError(
+            f"bands: band {band.label} with its wings needs {low:.4f} to {high:.4f} Hz, but some "
+            f"of the {detector} data hold only {covered[0]:.4f} to {covered[1]:.4f} Hz of that"
+        )
+
+
+def _extract(job: Job) -> None:
+    job.save(extract_band(job.plan, job.band, hdf5.load(job.input.timing, Timing)))
+
+
+EXTRACT = Stage(
+    "extract",
+    each("band", "detector"),
+    _extract_settings,
+    _extract_cost,
+    _extract,
+    grouped=True,
+    dispensable=True,
+)
+
+
+def band_data(plan: Plan, band: Band) -> list[tuple[BandSeries, Timing]]:
+    """Load every detector's band and timing."""
+    return [
+        (
+            hdf5.load(plan.paths.extract(band.label, detector), BandSeries),
+            hdf5.load(plan.paths.timing(detector), Timing),
+        )
+        for detector in plan.detectors
+    ]
+
+
+def band_settings(plan: Plan, band: str) -> Settings:
+    """Return the digests of what `band_data` loads, by detector."""
+    return {d: digest(EXTRACT.settings(plan, band=band, detector=d)) for d in plan.detectors}
+
+
+def network_band(plan: Plan, band: Band, section: str) -> "NetworkBand":
+    """Load all detectors of a band, flattened for the orbits in the box of a section."""
+    from fivevec.search.network import NetworkBand
+
+    series, timings = zip(*band_data(plan, band), strict=True)
+    return NetworkBand(series, timings, plan.boxes[section].fastest)

@@ -1,0 +1,77 @@
+"""What a file was made from, and whether that still stands."""
+
+import json
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from fivevec import __version__
+from fivevec.errors import InputError
+from fivevec.files import write_text
+from fivevec.plan import Plan
+from fivevec.plan.digest import content_digest, digest
+
+#: What `fivevec redo --older` takes, and the variable that hands its choice to Snakemake.
+REDO_LEVELS, REDO_VARIABLE = ("bands", "store"), "FIVEVEC_REDO_OLDER"
+
+
+def origin(settings: Any, inputs: Iterable[str]) -> str:
+    """Return a digest of what a job works from. Moving the files does not change it."""
+    return digest([settings, sorted(path.rpartition("/")[2] for path in inputs)])
+
+
+def damage_mark(path: str | Path) -> Path:
+    """Return the file whose presence makes the next run rebuild `path`."""
+    return Path(f"{path}.damaged")
+
+
+def is_superseded(plan: Plan, record: Mapping[str, Any]) -> bool:
+    """Tell from a file's provenance whether the user has asked to redo what its version made."""
+    asked = redo_requests(plan)
+    levels = ("store",) if record.get("rule") in ("sfdb", "manifest") else REDO_LEVELS
+    return any(
+        _numbers(record["fivevec"]) < _numbers(asked[level]) for level in levels if level in asked
+    )
+
+
+def redo_requests(plan: Plan) -> dict[str, str]:
+    """Return the oldest version whose results are kept, for each level that has one."""
+    if "redo" not in plan.memo:
+        path = Path(plan.paths.redo())
+        try:
+            asked = dict(json.loads(path.read_text(encoding="utf-8"))) if path.exists() else {}
+        except (TypeError, ValueError):
+            raise InputError(f"{path} is damaged; delete it, and repeat `fivevec redo`") from None
+        if (level := os.environ.get(REDO_VARIABLE)) in REDO_LEVELS:
+            asked[level] = __version__
+        plan.memo["redo"] = asked
+    return plan.memo["redo"]
+
+
+def keep_redo_request(plan: Plan) -> None:
+    """Save the request of `fivevec redo --older`, so that any later run finishes its work."""
+    if os.environ.get(REDO_VARIABLE) in REDO_LEVELS:
+        write_text(plan.paths.redo(), json.dumps(redo_requests(plan)))
+
+
+def _numbers(version: Any) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", str(version))[:3]]
+
+
+def side_files(plan: Plan) -> dict[str, str]:
+    """Return a digest of each of the user's small files that jobs read for themselves."""
+    data = plan.config.data
+    keys = ["segments", "lines", *(["files"] if data.format == "heterodyned" else [])]
+    paths = [path for key in keys for name in plan.detectors for path in plan.files(key, name)]
+    if data.format == "simulated":
+        paths += [asd for name in plan.detectors if isinstance(asd := data.asd.get(name), str)]
+    return {path: content_digest(path) for path in paths}
+
+
+def check_side_files(plan: Plan) -> None:
+    """Raise an `InputError` if one of them is not as it was when the run started."""
+    if plan.side_files:
+        for path, _ in sorted(side_files(plan).items() ^ plan.side_files.items()):
+            raise InputError(f"{path} was changed during the run; run again to use it as it is now")

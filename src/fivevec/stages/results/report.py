@@ -1,0 +1,107 @@
+"""Reading what the report shows from a finished search's files."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from fivevec import hdf5
+from fivevec.data.grid import CELL
+from fivevec.limits.estimate import Limit
+from fivevec.physics.band import Band
+from fivevec.physics.constants import DAY
+from fivevec.physics.timing import Timing
+from fivevec.plan import Plan
+from fivevec.quantities import size
+from fivevec.report.findings import Coverage, Findings, Survivor
+from fivevec.stages.bill import compare, together
+from fivevec.stages.cost import Cost
+from fivevec.stages.extract import EXTRACT, extract_band
+from fivevec.stages.searches import configured, search_called
+from fivevec.stages.stage import Stage
+from fivevec.stages.stored import store_is_current
+from fivevec.tables import read_table
+
+#: The most survivors, and the most bands' recovery curves, that are drawn.
+MAX_SURVIVORS, MAX_RECOVERIES = 10, 8
+
+
+def read_findings(plan: Plan, stages: Sequence[Stage]) -> Findings:
+    """Read the tables of these stages, and the few bands' files that are drawn."""
+    names = [name for stage in stages if stage.tables and stage.runs(plan) for name in stage.tables]
+    # The lists of candidates have no bound.
+    tables = {n: read_table(plan.paths.table(n)) for n in names if not n.endswith("candidates")}
+    bands = tables["bands"]
+    main = bands[(bands["template"] == plan.main_template) & (bands["status"] == "ok")]
+    return Findings(
+        plan.config,
+        plan.source,
+        plan.templates,
+        plan.main_template,
+        {band.low: band for band in plan.bands.values()},
+        tables,
+        [search.account(plan, tables) for search in configured(plan)],
+        list(_coverage(plan, main)),
+        list(_survivors(plan, tables["signals"])),
+        _recoveries(plan, tables["upper_limits"]),
+        _costs(plan, stages),
+    )
+
+
+def _coverage(plan: Plan, searched: pd.DataFrame) -> Iterator[Coverage]:
+    """Yield the times of each detector in its most sensitive band, where they can be had."""
+    for name, rows in searched.groupby("detector", sort=False):
+        detector = str(name)
+        band = plan.band_at(rows.sort_values("asd")["band"].iloc[0])
+        if cells := _live_and_psd(plan, band, detector):
+            live, psd = cells
+            seconds = plan.grid(band).epoch - plan.config.span.start + CELL * np.arange(len(live))
+            yield Coverage(detector, band, (seconds + CELL / 2) / DAY, live, psd)
+
+
+def _live_and_psd(plan: Plan, band: Band, detector: str) -> list[np.ndarray] | None:
+    """Read them from the band. A temporary one is extracted again, if the store is there."""
+    path = plan.paths.extract(band.label, detector)
+    if EXTRACT.is_current(plan, band=band.label, detector=detector):
+        return hdf5.load_arrays(path, "live", "psd")
+    stored = bool(plan.stored_detectors)
+    if plan.config.search.keep_extracted or (stored and not store_is_current(plan, detector)):
+        return None
+    series = extract_band(plan, band, hdf5.load(plan.paths.timing(detector), Timing))
+    return [series.live, series.psd]
+
+
+def _survivors(plan: Plan, signals: pd.DataFrame) -> Iterator[Survivor]:
+    for number, row in enumerate(signals.head(MAX_SURVIVORS).to_dict("records"), start=1):
+        if row["entry"] >= 0:
+            yield search_called(plan, row["search"]).survivor(plan, number, row)
+
+
+def _recoveries(plan: Plan, limits: pd.DataFrame) -> list[Limit]:
+    """Return the limits of a few bands with injections, spread over the whole range."""
+    measured = limits[(limits["method"] == "injections") & (limits["status"] != "no data")]
+    edges = np.unique(measured["band"])
+    if len(edges) > MAX_RECOVERIES:
+        edges = edges[np.linspace(0, len(edges) - 1, MAX_RECOVERIES).round().astype(int)]
+    drawn = measured[measured["band"].isin(edges)][["search", "band", "detector"]].values
+    return [
+        search_called(plan, search).limit(plan, plan.band_at(edge).label, detector)
+        for search, edge, detector in drawn
+    ]
+
+
+def _costs(plan: Plan, reported: Sequence[Stage]) -> list[list[str]]:
+    stages = compare(plan, reported)
+    rows = [(stage.stage, stage.jobs, stage.predicted, stage.real) for stage in stages]
+    if rows:
+        predicted = together([stage.predicted for stage in stages])
+        real = together([stage.real for stage in stages])
+        rows.append(("total", sum(stage.jobs for stage in stages), predicted, real))
+    return [_cost_row(*row) for row in rows]
+
+
+def _cost_row(stage: str, jobs: int, *costs: Cost) -> list[str]:
+    hours = max(cost.cpu for cost in costs) >= 7200
+    cpu = [f"{cost.cpu / 3600:,.1f} h" if hours else f"{cost.cpu:,.1f} s" for cost in costs]
+    memory, disk = [size(cost.memory) for cost in costs], [size(cost.disk) for cost in costs]
+    return [stage, f"{jobs:,}", *cpu, *memory, *disk]

@@ -1,0 +1,146 @@
+"""The store of each detector: its downloads, its stretches of short FFTs and its manifest."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fivevec.config.data import DEFAULT_RANGE
+from fivevec.data.shortfft import BLOCK, LENGTH
+from fivevec.data.store import write_manifest
+from fivevec.data.stretches import Stretch
+from fivevec.plan import Plan
+from fivevec.stages.cost import BASE, MB, START, Cost
+from fivevec.stages.stage import Job, Settings, Stage, Wildcards
+
+#: The share of the span that GWOSC is assumed to have files for, where no segments say.
+DUTY_CYCLE = 0.8
+
+# CPU seconds per hour of data, and peak MB.
+_READERS = {"gwosc": (1.6, 700), "frames": (2.5, 2400), "sft": (0.6, 700), "sfdb": (1.6, 700)}
+
+
+def stretch(plan: Plan, wildcards: Any) -> Stretch:
+    """Return the stretch that a job's wildcards name."""
+    return plan.archive(wildcards.detector).stretches[int(wildcards.stretch)]
+
+
+def raw_input(plan: Plan, wildcards: Any) -> list[str]:
+    """Return what a stretch is made from: the user's files, or a folder of downloads."""
+    if plan.config.data.downloaded:
+        return [plan.paths.download(wildcards.detector, wildcards.stretch)]
+    return [str(file.path) for file in stretch(plan, wildcards).files]
+
+
+def stretch_files(plan: Plan, detector: str) -> list[str]:
+    """Return the files of a detector's store."""
+    return [plan.paths.stretch(detector, start) for start in plan.archive(detector).stretches]
+
+
+def unplaced_files(plan: Plan, detector: str) -> list[tuple[str, str]]:
+    """Return the skipped files whose times are unknown, and which are in no stretch."""
+    found = plan.archive(detector)
+    _ = found.files
+    return sorted(found.skipped.items())
+
+
+def _stretches(plan: Plan) -> Iterator[Wildcards]:
+    for detector in plan.stored_detectors:
+        for start in plan.archive(detector).stretches:
+            yield {"detector": detector, "stretch": str(start)}
+
+
+def _hours(plan: Plan, detector: str, stretch: str) -> float:
+    data = plan.config.data
+    known = not data.downloaded or detector in data.segments
+    seconds = plan.archive(detector).stretches[int(stretch)].seconds
+    return seconds / 3600 * (1 if known else DUTY_CYCLE)
+
+
+def _download_settings(plan: Plan, detector: str, stretch: str) -> Settings:
+    keep = plan.archive(detector).stretches[int(stretch)].keep
+    return {"keep": keep.tolist(), "sample_rate": plan.config.data.download.sample_rate}
+
+
+def _download_cost(plan: Plan, detector: str, stretch: str) -> Cost:
+    settings = plan.config.data.download
+    hours = _hours(plan, detector, stretch) * settings.sample_rate / 4096
+    size = 113 * MB * hours
+    return Cost(0.9 + 1.0 * hours, 200 * MB, size, not settings.keep, size)
+
+
+def _download(job: Job) -> None:
+    from fivevec.data.download import download
+
+    config, keep = job.plan.config, stretch(job.plan, job.wildcards).keep
+    span = config.span.start, config.span.end
+    download(job.output[0], job.wildcards.detector, config.data, keep, span)
+
+
+DOWNLOAD = Stage(
+    "download",
+    lambda plan: _stretches(plan) if plan.config.data.downloaded else (),
+    _download_settings,
+    _download_cost,
+    _download,
+)
+
+
+def _sfdb_settings(plan: Plan, detector: str, stretch: str) -> Settings:
+    return plan.archive(detector).settings(int(stretch))
+
+
+def _sfdb_cost(plan: Plan, detector: str, stretch: str) -> Cost:
+    data, hours = plan.config.data, _hours(plan, detector, stretch)
+    speed, memory = _READERS[data.format]
+    if data.downloaded:
+        speed *= data.download.sample_rate / 4096
+    low, high = data.store_range or DEFAULT_RANGE
+    per_hour = 8 * (high - low) * 3600 * LENGTH / BLOCK
+    return Cost(1.2 + speed * hours, memory * MB * max(1, (high - low) / 1500), per_hour * hours)
+
+
+def transform_stretch(
+    plan: Plan, wildcards: Any, inputs: list[str], provenance: dict[str, Any]
+) -> None:
+    """Write the stretch that a job's wildcards name."""
+    from fivevec.data.ingest import write_stretch
+
+    source = plan.archive(wildcards.detector)
+    if source.downloaded:
+        from fivevec.data.download import downloaded_files, missing_times
+
+        files = downloaded_files(inputs[0])
+        source.reader.skipped |= missing_times(inputs[0])
+    else:
+        files = source.locate(map(Path, inputs))
+    path = plan.paths.stretch(wildcards.detector, wildcards.stretch)
+    write_stretch(path, source.reader, files, source.keep_in(int(wildcards.stretch)), provenance)
+
+
+def _sfdb(job: Job) -> None:
+    transform_stretch(job.plan, job.wildcards, list(job.input), job.provenance)
+
+
+SFDB = Stage("sfdb", _stretches, _sfdb_settings, _sfdb_cost, _sfdb)
+
+
+def _manifest_settings(plan: Plan, detector: str) -> Settings:
+    return {"skipped": unplaced_files(plan, detector)}
+
+
+def _manifest_cost(plan: Plan, detector: str) -> Cost:
+    count = len(plan.archive(detector).stretches)
+    return Cost(START + 0.003 * count, BASE, 8000 + 30 * count)
+
+
+def _manifest(job: Job) -> None:
+    write_manifest(job.output[0], job.input, job.provenance["settings"]["skipped"], job.provenance)
+
+
+MANIFEST = Stage(
+    "manifest",
+    lambda plan: ({"detector": name} for name in plan.stored_detectors),
+    _manifest_settings,
+    _manifest_cost,
+    _manifest,
+)

@@ -1,0 +1,123 @@
+"""Whether a detector's store was made from the data that the configuration names.
+
+Configurations that share a folder write their stores under the same names.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fivevec import hdf5
+from fivevec.data.segments import merge, subtract, total
+from fivevec.data.store import Header, Manifest
+from fivevec.data.stretches import Archive
+from fivevec.errors import InputError
+from fivevec.plan import Plan, digest
+from fivevec.stages.provenance import is_superseded
+from fivevec.stages.store import unplaced_files
+
+_OTHER_TIMES = "it was made for other times than those of span, data.segments and data.files"
+_CAUSES = {
+    "keep": _OTHER_TIMES,
+    "files": "it was made from files with other names, sizes or dates than those of data.files",
+    "channel": "it was made with another data.channels",
+    "sample_rate": "it was made from another download, or from files in place of one",
+}
+
+
+def check_raw_files(plan: Plan) -> None:
+    """Explain why files that are in the store already must still be found."""
+    for detector in plan.stored_detectors:
+        if Path(plan.paths.manifest(detector)).exists():
+            try:
+                _ = plan.archive(detector).files
+            except InputError as error:
+                raise InputError(
+                    f"{error}. Only these files can show that {plan.paths.store(detector)} is this "
+                    "search's store; if they were moved, name their new place. The tables of a "
+                    "finished search, and load_results, need none of them"
+                ) from None
+
+
+def check_store(plan: Plan, detector: str) -> None:
+    """Raise an `InputError` unless the store holds the plan's data, and perhaps further times."""
+    manifest = plan.paths.manifest(detector)
+    if not Path(manifest).exists():
+        raise InputError(f"{manifest} does not exist; run the workflow first, to read the data")
+    if cause := _fault(plan, detector, exact=False):
+        raise InputError(
+            f"{plan.paths.store(detector)} is not the store of this configuration: {cause}. Run "
+            "the workflow first, with another `results` if the search in that folder is to be kept"
+        )
+
+
+def store_is_current(plan: Plan, detector: str) -> bool:
+    """Tell whether the whole store is the one that the plan would make."""
+    try:
+        recorded = hdf5.provenance(plan.paths.manifest(detector)).get("settings")
+        same = digest(recorded) == digest({"skipped": unplaced_files(plan, detector)})
+        return same and not _fault(plan, detector, exact=True)
+    except InputError:
+        return False
+
+
+def stretch_is_current(plan: Plan, detector: str, stretch: str) -> bool:
+    """Tell the same of one stretch."""
+    try:
+        record = hdf5.provenance(plan.paths.stretch(detector, stretch))
+    except InputError:
+        return False
+    expected = plan.archive(detector).settings(int(stretch))
+    return digest(record.get("settings")) == digest(expected) and not is_superseded(plan, record)
+
+
+def _fault(plan: Plan, detector: str, exact: bool) -> str | None:
+    manifest = plan.paths.manifest(detector)
+    if (inputs := hdf5.provenance(manifest).get("inputs")) is None:
+        return None  # No workflow made this store, so no other configuration did.
+    starts = [int(Path(path).stem) for path in inputs]
+    paths = {start: plan.paths.stretch(detector, start) for start in starts}
+    if missing := [path for path in paths.values() if not Path(path).exists()]:
+        return f"{missing[0]} is missing"
+    records = {start: hdf5.provenance(path) for start, path in paths.items()}
+    if any(is_superseded(plan, record) for record in records.values()):
+        return "`fivevec redo --older store` has not finished"
+    settings = {start: record.get("settings") or {} for start, record in records.items()}
+    source = plan.archive(detector)
+    if cause := _difference(source if exact else _widened(source, settings), settings):
+        return cause
+    if not _lists(hdf5.load(manifest, Manifest), list(paths.values())):
+        return "part of it was written after its manifest"
+    return None
+
+
+def _widened(source: Archive, settings: dict[int, dict[str, Any]]) -> Archive:
+    """Return the same files at the stored times, if those hold all that `source` wants."""
+    kept = merge(
+        np.reshape([row for one in settings.values() for row in one.get("keep", ())], (-1, 2))
+    )
+    if not len(kept) or any(total(subtract(one.keep, kept)) for one in source.stretches.values()):
+        return source
+    wider = Archive(source.detector, source.data, kept[0, 0], kept[-1, 1])
+    wider.keep, wider.files = kept, source.files
+    return wider
+
+
+def _difference(source: Archive, settings: dict[int, dict[str, Any]]) -> str | None:
+    for start in sorted(source.stretches.keys() & settings.keys()):
+        expected, found = source.settings(start), settings[start]
+        for key in {**expected, **found}:
+            if digest(expected.get(key)) != digest(found.get(key)):
+                return _CAUSES.get(key, f"it was made with another data.{key}")
+    return None if source.stretches.keys() == settings.keys() else _OTHER_TIMES
+
+
+def _lists(manifest: Manifest, stretches: list[str]) -> bool:
+    """Tell whether a manifest was written from the stretches as they are now."""
+    digests = []
+    for path in stretches:
+        with hdf5.opened(path, "Stretch") as file:
+            header = hdf5.read_group(file["header"], Header)
+        digests += [header.digest] if len(header.starts) else []
+    return digests == manifest.digests.tolist()

@@ -1,0 +1,1 @@
+"""The paper's search: each named template, in each detector by itself."""

@@ -1,0 +1,156 @@
+"""All that a working folder's Snakefile and rules take from the package.
+
+Users keep their copies of those through upgrades, so what `Folder` offers only ever grows.
+"""
+
+import importlib
+import os
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from fivevec.config.loader import DEFAULT_CONFIG, load_config
+from fivevec.config.schema import TEMPLATE_NAME
+from fivevec.errors import InputError, plain_warnings
+from fivevec.plan import Plan
+from fivevec.progress import progress
+from fivevec.stages import store
+from fivevec.stages.checks import check_plan
+from fivevec.stages.listed import STAGES
+from fivevec.stages.searches import SEARCHES, configured
+from fivevec.stages.templates.limits import injection_detectors
+from fivevec.workflow.engine.frozen import thaw
+from fivevec.workflow.engine.run import begin, report_failures, supervise, wants_everything
+from fivevec.workflow.engine.scratch import scratch_pattern
+
+Input = Callable[[Any], list[str]]
+
+
+class Folder:
+    """The search that Snakemake's `workflow` was started with."""
+
+    template_name = TEMPLATE_NAME
+
+    def __init__(self, workflow: Any) -> None:
+        self._workflow, self.plan = workflow, plan_workflow(workflow)
+        self.config, self.paths = self.plan.config, self.plan.paths
+
+    def params(self, rule: str) -> dict[str, Any]:
+        """Return the parameters of a rule. A change of a job's `settings` reruns it."""
+        settings = STAGES[rule].settings
+        return {
+            "plan": self.plan,
+            "settings": lambda wildcards: settings(self.plan, **dict(wildcards.items())),
+        }
+
+    def files(self, *rules: str) -> Input:
+        """Return the input that is the files of all jobs of these rules."""
+        return lambda _: [path for rule in rules for path in STAGES[rule].files(self.plan)]
+
+    def parts(self, rule: str) -> Input:
+        """Return the input that is this rule's files from every part of a job's band."""
+        stage, plan = STAGES[rule], self.plan
+        parts = stage.parts
+        assert parts is not None
+        return lambda job: [stage.path(plan, band=job.band, part=p) for p in parts(plan, job.band)]
+
+    def raw_input(self, wildcards: Any) -> list[str]:
+        """Return what a stretch is made from."""
+        return store.raw_input(self.plan, wildcards)
+
+    def stretches(self, wildcards: Any) -> list[str]:
+        """Return the files of a detector's store."""
+        return store.stretch_files(self.plan, wildcards.detector)
+
+    def deciding_detectors(self, wildcards: Any) -> tuple[str, ...]:
+        """Return the detectors whose data decide if an injection is recovered in a job's."""
+        return injection_detectors(self.plan, wildcards.detector)
+
+    def scratch(self, rule: str) -> str:
+        """Return the output of a rule that a cluster job may keep on its node's own disk."""
+        return scratch_pattern(self._workflow, self.plan, rule)
+
+    def follow_ups(self, _: Any) -> list[str]:
+        """Return the files with every search's candidates."""
+        stages = (search.followed_by for search in configured(self.plan))
+        return [path for stage in stages for path in stage.files(self.plan)]
+
+    def limit_files(self, _: Any) -> list[str]:
+        """Return the files that every search's upper limits are read from."""
+        searches = configured(self.plan) if self.config.upper_limits else ()
+        return [path for search in searches for path in search.limit_files(self.plan)]
+
+    def summaries(self, _: Any) -> list[str]:
+        """Return the tables and texts that the report follows."""
+        stages = [stage for stage in STAGES.values() if stage.text and stage.runs(self.plan)]
+        tables = [self.paths.table(name) for stage in stages for name in stage.tables]
+        return tables + [self.paths.result(stage.text) for stage in stages if stage.text]
+
+    def started(self) -> None:
+        """Prepare the run. Call it from `onstart`."""
+        begin(self._workflow, self.plan)
+        compile_kernels(self.plan)
+
+    def succeeded(self) -> None:
+        """End a whole search with its result. After any other target, the files may be stale."""
+        if not wants_everything(self._workflow):
+            return
+        for part in map(Path, self.summaries(None)):
+            if part.suffix == ".txt" and part.exists() and (text := part.read_text("utf-8")):
+                print(f"\n{text}", flush=True)
+        print(f"\nThe report is {self.paths.report()}\n", flush=True)
+
+    def failed(self) -> None:
+        """End a failed run with its status. Call it from `onerror`."""
+        report_failures(self.plan)
+
+
+def plan_workflow(workflow: Any, kind: type[Plan] = Plan) -> Plan:
+    """Return the plan for Snakemake's `workflow`, or exit with one message.
+
+    The files are read again here, because Snakemake would merge them over the default
+    configuration and guess their types.
+    """
+    plan = thaw(workflow) or _read_plan(workflow, kind)
+    supervise(workflow, plan)
+    return plan
+
+
+def _read_plan(workflow: Any, kind: type[Plan]) -> Plan:
+    default = Path(DEFAULT_CONFIG)
+    files = workflow.overwrite_configfiles or [
+        default if default.exists() else Path(workflow.basedir) / default
+    ]
+    try:
+        _check_for_targets(workflow.overwrite_configfiles)
+        plan = kind(load_config(*files, workflow.config_settings.config))
+        if workflow.is_main_process:
+            with plain_warnings():
+                check_plan(plan)
+    except InputError as error:
+        sys.exit(f"fivevec: {error}")
+    return plan
+
+
+def _check_for_targets(files: Sequence[Path]) -> None:
+    """Refuse a target that Snakemake took for a further configuration file."""
+    for path in files[1:]:
+        named_as_one = path.suffix.lower() in (".yaml", ".yml", ".json")
+        if not named_as_one and (not path.exists() or path.is_dir() or _is_result(path)):
+            raise InputError(
+                f"{os.path.relpath(path)} is no configuration file, but every word after "
+                "--configfile is taken for one; put targets before --configfile"
+            )
+
+
+def _is_result(path: Path) -> bool:
+    text = path.suffix == ".txt" and path.parent.name == "summary"
+    return text or path.suffix in (".h5", ".csv", ".html", ".log")
+
+
+def compile_kernels(plan: Plan | None = None) -> None:
+    """Compile for this machine's CPU now, so that no job on its like has to wait for that."""
+    names = [name for search in (configured(plan) if plan else SEARCHES) for name in search.kernels]
+    for name in progress(names, "Compiling, once for each kind of CPU"):
+        importlib.import_module(name)
