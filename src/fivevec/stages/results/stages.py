@@ -1,0 +1,141 @@
+"""The jobs that join the searches: the tables of signals and of limits, and the report."""
+
+from typing import TYPE_CHECKING, Any
+
+from fivevec.files import write_text
+from fivevec.plan import Plan, digest, remembered
+from fivevec.stages.cost import BASE, MB, START, TABLE_BASE, TABLE_START, Cost, band_size
+from fivevec.stages.extract import EXTRACT, TIMING
+from fivevec.stages.searches import SEARCHES, configured
+from fivevec.stages.stage import Job, Settings, Stage, each
+from fivevec.stages.store import DOWNLOAD, MANIFEST, SFDB
+
+if TYPE_CHECKING:
+    from fivevec.report.findings import Findings
+
+# Raised when the tables gain columns, so that they are made again from the bands' files.
+_TABLES = 2
+
+
+@remembered
+def _signals_settings(plan: Plan) -> Settings:
+    stages = [search.followed_by for search in configured(plan)]
+    bands = {s.name: digest([s.settings(plan, band=band) for band in plan.bands]) for s in stages}
+    return {**bands, "tables": _TABLES}
+
+
+def _signals_cost(plan: Plan) -> Cost:
+    bands = len(plan.bands)
+    return Cost(TABLE_START + 0.003 * bands, TABLE_BASE + 20_000 * bands, 1000)
+
+
+def _signals(job: Job) -> None:
+    from fivevec.stages.results.signals import describe_signals, signal_table
+    from fivevec.tables import write_table
+
+    signals = signal_table(job.plan)
+    write_table(job.output.table, signals)
+    write_text(job.output.result, describe_signals(signals))
+
+
+SIGNALS = Stage("signals", each(), _signals_settings, _signals_cost, _signals, tables=("signals",), text="signals")
+
+
+@remembered
+def _limits_settings(plan: Plan) -> Settings:
+    options = plan.config.upper_limits
+    return {
+        "signals": digest(SIGNALS.settings(plan)),
+        "options": digest(options and options.model_dump()),
+    }
+
+
+def _limits_cost(plan: Plan) -> Cost:
+    rows = len(plan.bands) * len(plan.detectors) if plan.config.upper_limits else 0
+    return Cost(TABLE_START + 0.006 * rows, TABLE_BASE + 20_000 * rows, 500 + 200 * rows)
+
+
+def _limits(job: Job) -> None:
+    from fivevec.stages.results.limits import describe_limits, limit_table, sensitivity_table
+    from fivevec.tables import read_table, write_table
+
+    limits = limit_table(job.plan, read_table(job.input.signals))
+    sensitivity = sensitivity_table(job.plan, limits)
+    write_table(job.output.table, limits)
+    write_table(job.output.sensitivity, sensitivity)
+    write_text(job.output.result, describe_limits(limits, sensitivity))
+
+
+UPPER_LIMITS = Stage(
+    "upper_limits",
+    each(),
+    _limits_settings,
+    _limits_cost,
+    _limits,
+    tables=("upper_limits", "sensitivity"),
+    text="upper_limits",
+)
+
+#: The stages before the report, in the order in which they run.
+REPORTED = (
+    *(DOWNLOAD, SFDB, MANIFEST, TIMING, EXTRACT),
+    *(stage for search in SEARCHES for stage in search.stages),
+    *(SIGNALS, UPPER_LIMITS),
+)
+
+
+@remembered
+def _report_settings(plan: Plan) -> Settings:
+    return {
+        "tables": digest([stage.settings(plan) for stage in REPORTED if stage.tables]),
+        "configuration": digest([plan.source.name, plan.config.described()]),
+    }
+
+
+def _report_cost(plan: Plan) -> Cost:
+    searches = len(plan.bands) * len(plan.detectors) * len(plan.templates)
+    # Each survivor that is drawn adds a second.
+    cpu, memory = 5 + 0.002 * searches, 260.0 * MB + 20_000 * searches
+    if not plan.config.search.keep_extracted:
+        # One band of each detector is extracted again, to draw its times.
+        widest = max(plan.bands, key=lambda band: band_size(plan, band).extracted)
+        again = [EXTRACT.cost(plan, widest, name) for name in plan.detectors]
+        cpu += sum(cost.cpu - START for cost in again)
+        memory += again[0].memory - BASE
+    return Cost(cpu, memory, MB + 300 * searches)
+
+
+def search_row(plan: Plan) -> dict[str, Any]:
+    """Return what was searched, as the table `search` says it."""
+    config, bands = plan.config, list(plan.bands.values())
+    return {
+        "source": plan.source.name,
+        "ra": plan.source.ra,
+        "dec": plan.source.dec,
+        "start": config.span.start,
+        "end": config.span.end,
+        "low": bands[0].low,
+        "high": bands[-1].high,
+        "format": config.data.format,
+        "injections": len(plan.signals),
+    }
+
+
+def gather(plan: Plan) -> "Findings":
+    """Read all that the report shows."""
+    from fivevec.stages.results.report import read_findings
+
+    return read_findings(plan, REPORTED)
+
+
+def _report(job: Job) -> None:
+    import pandas as pd
+
+    from fivevec.report.page import write_report
+    from fivevec.tables import write_table
+
+    write_table(job.output.search, pd.DataFrame([search_row(job.plan)]))
+    write_report(gather(job.plan), job.plan.paths)
+
+
+REPORT = Stage("report", each(), _report_settings, _report_cost, _report, tables=("search",))
