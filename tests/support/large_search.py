@@ -23,11 +23,12 @@ from fivevec.search.distribution import ExponentialFit, exceedance
 from fivevec.search.records import Exposure, sidereal_days
 from fivevec.search.threshold import Selection
 from fivevec.search.veto import CANDIDATE, Candidates
-from fivevec.stages.listed import STAGES, planned_jobs
-from fivevec.stages.results import signals
+from fivevec.stages.listed import planned_jobs
+from fivevec.stages.results import report, signals
 from fivevec.stages.results.limits import LIMIT_COLUMNS, limit_rows, sensitivity_table
 from fivevec.stages.results.stages import gather
 from fivevec.stages.search import injected_bands
+from fivevec.stages.stage import Stage
 from fivevec.stages.templates import tables as summary
 from fivevec.tables import write_table
 from tests.support.workflow import ROOT
@@ -51,22 +52,19 @@ def write_results(plan):
     for name, table in made.tables().items():
         write_table(plan.paths.table(name), table)
 
-    def write(plan, stage, kind, **wildcards):
-        record = getattr(made, stage)(
-            *(wildcards[k] for k in ("band", "detector") if k in wildcards)
-        )
-        path, settings = (
-            getattr(plan.paths, stage)(**wildcards),
-            STAGES[stage].settings(plan, **wildcards),
-        )
-        hdf5.save(path, record, {"settings": settings})
+    def write(stage, plan, kind=None, **wildcards):
+        names = (wildcards[k] for k in ("band", "detector") if k in wildcards)
+        record, settings = getattr(made, stage.name)(*names), stage.settings(plan, **wildcards)
+        hdf5.save(stage.path(plan, **wildcards), record, {"settings": settings})
         return record
 
-    def write_band(plan, path, stage, **wildcards):
-        return write(plan, stage, _Cells, **wildcards)
-
-    with mock.patch.multiple(report, load_current=write, is_current=write_band, _costs=mock.Mock()):
-        gather(plan)
+    with mock.patch.multiple(Stage, load=write, is_current=write):
+        with mock.patch.object(report, "_costs"):
+            findings = gather(plan)
+        # A search's own sections read what they draw.
+        for account in findings.accounts:
+            for blocks in account.appendix.values():
+                list(blocks(findings))
 
 
 def write_logs(plan):

@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fivevec import hdf5
 from fivevec.followup.significance import detections
 from fivevec.limits.derived import breadth, ellipticity, torque_balance
 from fivevec.limits.estimate import H0_TO_STRAIN, Limit
 from fivevec.limits.extrapolate import extrapolate
-from fivevec.physics.timing import Timing
-from fivevec.stages.searches import configured, search_called
 from fivevec.plan import Plan
+from fivevec.stages.searches import configured, search_called
 
 LIMIT_COLUMNS = [
     *("search", "detector", "band", "amplitude", "h0_scaled", "h0", "error", "method"),

@@ -1,12 +1,10 @@
 """The table `signals`: what the follow-up found in all bands."""
 
-import itertools
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from fivevec import hdf5
 from fivevec.followup.records import (
     ELEMENTS,
     NOT_TESTED,
@@ -17,10 +15,10 @@ from fivevec.followup.records import (
     FollowUp,
     completed,
 )
-from fivevec.followup.significance import SIGNIFICANT, detections, p_value, template_trials
+from fivevec.followup.significance import SIGNIFICANT, detections
 from fivevec.physics.band import Band
-from fivevec.stages.searches import configured
 from fivevec.plan import Plan
+from fivevec.stages.searches import configured
 
 SIGNAL_COLUMNS = [
     *("search", "frequency", "two_f", "h0", "cosi", "psi", *ELEMENTS, "verdict", "phi0"),

@@ -38,7 +38,15 @@ def _signals(job: Job) -> None:
     write_text(job.output.result, describe_signals(signals))
 
 
-SIGNALS = Stage("signals", each(), _signals_settings, _signals_cost, _signals, tables=("signals",), text="signals")
+SIGNALS = Stage(
+    "signals",
+    each(),
+    _signals_settings,
+    _signals_cost,
+    _signals,
+    tables=("signals",),
+    text="signals",
+)
 
 
 @remembered
