@@ -185,7 +185,7 @@ class Injection(Section):
     """A software signal from the source, in LALSuite's conventions."""
 
     frequency: PositiveFloat
-    """The wave frequency in Hz, in the source frame at `span.start`."""
+    """The wave frequency in Hz, in the source frame at `span.start`; with `wander`, its mean."""
     h0: float = Field(ge=0, lt=1e-10)
     """The strain amplitude."""
     cosi: float = Field(0.0, ge=-1, le=1)
@@ -196,5 +196,10 @@ class Injection(Section):
     """The wave's phase at `span.start`, in the source frame."""
     orbit: Annotated[str | Elements, BeforeValidator(_name_or_elements)] | None = None
     """A template's name, or orbital elements. Omitted means no orbit."""
+    wander: float = Field(0.0, ge=0, le=1e-4)
+    """The r.m.s. step in ten days of the frequency's random walk, in Hz.
+
+    `frequency` and `data.seed` pick the walk.
+    """
     hardware: bool = False
     """Real data hold this signal already, so add it to `simulated` data only."""

@@ -10,6 +10,7 @@ from fivevec.physics.orbit import Orbit
 from fivevec.physics.response import sidereal_response
 from fivevec.physics.source import Source
 from fivevec.physics.timing import Timing
+from fivevec.physics.wander import walk, walk_cycles
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Signal:
     """A continuous wave from the source, in LALSuite's conventions.
 
     `frequency` (Hz) and `phi0` are the wave's, in the source frame at the start of the span.
+    If its spin has a `wander`, `frequency` is the mean over the span, and `seed` picks the walk.
     """
 
     frequency: float
@@ -25,6 +27,8 @@ class Signal:
     psi: float = 0.0
     phi0: float = 0.0
     orbit: Orbit = field(default_factory=Orbit)
+    wander: float = 0.0
+    seed: int = 0
 
     @property
     def amplitude(self) -> float:
@@ -49,7 +53,9 @@ class Signal:
 
     def arrival_range(self, source: Source, duration: float) -> tuple[float, float]:
         """Return the lowest and highest frequency that it can have at a detector."""
-        return Band(self.frequency, self.frequency).with_wings(self.orbit.speed, source, duration)
+        reach = np.abs(walk(self.wander, self.seed, duration)).max() if self.wander else 0
+        emitted = Band(self.frequency - reach, self.frequency + reach)
+        return emitted.with_wings(self.orbit.speed, source, duration)
 
     def envelope(self, timing: Timing, t: np.ndarray) -> np.ndarray:
         """Return the slow complex factor of the strain, `phi0` included, at detector times `t`."""
@@ -60,4 +66,9 @@ class Signal:
     def cycles(self, timing: Timing, t: np.ndarray) -> np.ndarray:
         """Return (Φ − phi0)/2π at detector times `t`, in seconds after the timing's epoch."""
         tau = timing.emission_time(t, self.orbit)
-        return self.frequency * tau + timing.source.spindown_cycles(tau)
+        steady = self.frequency * tau + timing.source.spindown_cycles(tau)
+        return steady + self.wandered(timing.duration, tau) if self.wander else steady
+
+    def wandered(self, duration: float, tau: np.ndarray) -> np.ndarray:
+        """Return the cycles that the wander has added by the emission times `tau`."""
+        return walk_cycles(walk(self.wander, self.seed, duration), duration, tau)

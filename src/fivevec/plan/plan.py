@@ -130,9 +130,12 @@ class Plan:
             else:
                 orbit = given.orbit.orbit if given.orbit else Orbit()
             if self.config.adds(given):
-                signals.append(
-                    Signal(given.frequency, given.h0, given.cosi, given.psi, given.phi0, orbit)
-                )
+                signal = Signal(given.frequency, given.h0, given.cosi, given.psi, given.phi0, orbit)
+                if given.wander:
+                    # Neither its amplitude nor its place in the list changes the walk.
+                    seed = int(digest([given.frequency, self.config.data.seed])[:8], 16)
+                    signal = replace(signal, wander=given.wander, seed=seed)
+                signals.append(signal)
         return tuple(signals)
 
     @cached_property

@@ -51,6 +51,8 @@ def _changed(section: Section) -> list[str]:
 def _data_keys(plan: Plan) -> Iterator[str]:
     data = plan.config.data
     changed = _changed(data)
+    if "seed" in changed and any(injection.wander for injection in plan.config.injections):
+        changed.remove("seed")
     for key in changed:
         if data.format not in _FORMATS.get(key, (data.format,)):
             loss = ", so simulated noise is searched in their place" if key == "files" else ""

@@ -9,6 +9,7 @@ from fivevec.data.grid import CELL
 from fivevec.errors import InputError
 from fivevec.physics.band import Band
 from fivevec.physics.timing import Timing
+from fivevec.physics.waveform import Signal
 from fivevec.plan import Plan, digest, remembered
 from fivevec.plan.digest import content_digest
 from fivevec.stages.cost import BASE, MB, START, Cost, band_size, injected_signals
@@ -61,6 +62,13 @@ def _input_settings(plan: Plan, detector: str) -> Settings:
     return values
 
 
+def _described(signal: Signal) -> Settings:
+    values = dataclasses.asdict(signal)
+    if not signal.wander:
+        del values["wander"], values["seed"]  # Stored bands of steady signals have neither.
+    return values
+
+
 @remembered
 def _extract_settings(plan: Plan, band: str, detector: str) -> Settings:
     edges, span = plan.bands[band], plan.config.span
@@ -72,7 +80,7 @@ def _extract_settings(plan: Plan, band: str, detector: str) -> Settings:
         "band": [edges.low, edges.high],
         "wings": [grid.low, grid.high],
         "injections": [
-            dataclasses.asdict(signal)
+            _described(signal)
             for signal in plan.signals
             if grid.overlaps(*signal.arrival_range(plan.source, span.duration))
         ],

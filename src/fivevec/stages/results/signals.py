@@ -1,5 +1,6 @@
 """The table `signals`: what the follow-up found in all bands."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -43,9 +44,16 @@ def with_p_values(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
     for search in configured(plan):
         if (own := table["search"].isin(list(search.names(plan))).to_numpy(bool)).any():
             chances[own] = search.p_values(plan, table[own])
-    table = table.assign(p_value=chances)
+    table = table.assign(p_value=chances, tasc=_middle_node(plan, table))
     rank = table["p_value"].where(table["verdict"] == SIGNAL, 2)
     return table.iloc[np.argsort(rank.to_numpy(), kind="stable")].reset_index(drop=True)
+
+
+def _middle_node(plan: Plan, table: pd.DataFrame) -> pd.Series:
+    """Return the time of ascending node that is nearest to the middle of the span."""
+    span, period = plan.config.span, table["period"]
+    node = table["tp"] - period * table["argp"] / math.tau
+    return node + period * (((span.start + span.end) / 2 - node) / period).round()
 
 
 def tabulate(records: Iterable[tuple[Band, FollowUp]]) -> pd.DataFrame:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from fivevec.report.findings import Findings
 
 # Raised when the tables gain columns, so that they are made again from the bands' files.
-_TABLES = 2
+_TABLES = 3
 
 
 @remembered
