@@ -1,9 +1,10 @@
 """Lay out the workflow in a folder: the Snakefile, rules, scripts, examples and profiles.
 
-A file that exists already is never overwritten.
+A file that exists already is never overwritten, unless --update is given.
 """
 
 import argparse
+import itertools
 import shlex
 import shutil
 from collections.abc import Iterator
@@ -16,6 +17,9 @@ from fivevec.files import atomic
 #: What a working copy holds. `pyproject.toml` puts the same into the wheel.
 PARTS = ("Snakefile", "rules", "scripts", "config", "envs", "profiles")
 
+#: The parts that are the user's, which an update only adds to.
+USERS_PARTS = ("config", "profiles")
+
 #: `snakemake --profile NAME` looks for ./NAME, so these profiles get a link at the top.
 LINKED_PROFILES = ("slurm", "htcondor")
 
@@ -23,6 +27,11 @@ LINKED_PROFILES = ("slurm", "htcondor")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     parser.add_argument("folder", metavar="DIR", type=Path, help="made if it does not exist")
+    parser.add_argument(
+        "--update",
+        action="store_true",
+        help="bring the Snakefile, rules, scripts and envs up to date, and keep a copy of the old",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -32,15 +41,16 @@ def run(arguments: argparse.Namespace) -> int:
     for parent in sorted({parent for name in files for parent in (folder / name).parents}):
         if _taken(parent) and not parent.is_dir():
             raise InputError(f"{parent} is in the way of a folder; move it, or choose another DIR")
+    if arguments.update:
+        _update(folder, {n: path for n, path in files.items() if n.parts[0] not in USERS_PARTS})
 
     written, different = 0, []
     for name, original in files.items():
         target = folder / name
         if not _taken(target):
-            with atomic(target) as partial:
-                shutil.copyfile(original, partial)
+            _copy(original, target)
             written += 1
-        elif not target.is_file() or target.read_bytes() != original.read_bytes():
+        elif _differs(target, original):
             different.append(target)
     for profile in LINKED_PROFILES:
         link, target = folder / profile, Path("profiles", profile)
@@ -49,14 +59,54 @@ def run(arguments: argparse.Namespace) -> int:
         elif link.resolve() != (folder / target).resolve():
             different.append(link)
 
-    print(f"Wrote {written} of the workflow's {len(files)} files to {folder}.")
+    if arguments.update:
+        print(f"Added {written} missing file{'s' * (written != 1)}.")
+    else:
+        print(f"Wrote {written} of the workflow's {len(files)} files to {folder}.")
     if different:
         print(f"These were kept, and differ from those of fivevec {fivevec.__version__}:")
         print(*(f"  {path}" for path in different), sep="\n")
         print("To get this version of one, move it away and run this command again.")
+    if arguments.update:
+        return 0
+    if any(path.relative_to(folder).parts[0] in {*PARTS} - {*USERS_PARTS} for path in different):
+        print("With --update it replaces the workflow's own files, and keeps a copy of them.")
     print(f"Try it:\n  cd {shlex.quote(str(folder))}")
     print("  snakemake --cores all --configfile config/demo.yaml --quiet rules host")
     return 0
+
+
+def _update(folder: Path, files: dict[Path, Path]) -> None:
+    """Replace those of these files that differ. None is touched until all have a copy."""
+    snakefile = folder / "Snakefile"
+    if not snakefile.is_file() or b"fivevec" not in snakefile.read_bytes():
+        raise InputError(f"{folder} has no Snakefile of fivevec; without --update one is laid out")
+    old = [n for n, new in files.items() if _taken(folder / n) and _differs(folder / n, new)]
+    if not old:
+        print(f"Nothing in {folder} needs replacing.")
+        return
+    for target in (folder / name for name in old):
+        if not target.is_file():
+            raise InputError(f"{target} is in the way of a file; move it")
+    kept = next(path for n in itertools.count(1) if not _taken(path := folder / f"replaced-{n}"))
+    for name in old:
+        _copy(folder / name, kept / name)
+    for name in old:
+        _copy(files[name], folder / name)
+    print(f"Replaced {len(old)} of the workflow's files with those of {fivevec.__version__}.")
+    print(f"The old ones are in {kept}. If you had edited any, make your changes again.")
+    for path in sorted(folder.glob("rules/**/*.smk")):
+        if path.relative_to(folder) not in files:
+            print(f"Your own {path} was kept, and needs an `include` in the Snakefile.")
+
+
+def _copy(original: Path, target: Path) -> None:
+    with atomic(target) as partial:
+        shutil.copyfile(original, partial)
+
+
+def _differs(target: Path, original: Path) -> bool:
+    return not target.is_file() or target.read_bytes() != original.read_bytes()
 
 
 def _taken(path: Path) -> bool:
