@@ -6,12 +6,12 @@ The names in `__all__` are the public library; see docs/library.md. The rest may
 from typing import TYPE_CHECKING, Any
 
 from fivevec.errors import InputError
+from fivevec.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from fivevec.api import BandSearch, load_results, search_band, search_strain
 
 __all__ = ["BandSearch", "InputError", "load_results", "search_band", "search_strain"]
-__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> Any:

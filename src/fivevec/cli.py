@@ -7,8 +7,9 @@ import pkgutil
 import sys
 from collections.abc import Sequence
 
-from fivevec import __version__, commands
+from fivevec import commands
 from fivevec.errors import InputError, plain_warnings
+from fivevec.version import __version__
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

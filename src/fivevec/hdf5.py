@@ -21,9 +21,9 @@ import h5py
 import numpy as np
 import xxhash
 
-from fivevec import __version__
 from fivevec.errors import DamagedFileError, InputError
 from fivevec.files import atomic
+from fivevec.version import __version__
 
 FORMAT_VERSION = 1
 

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from fivevec import __version__
 from fivevec.files import write_text
+from fivevec.version import __version__
 
 _NEEDED = ("ducc0", "h5py", "numba", "pandas", "scipy")
 

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from fivevec import __version__
 from fivevec.errors import InputError
 from fivevec.files import write_text
 from fivevec.plan import Plan
 from fivevec.plan.digest import content_digest, digest
+from fivevec.version import __version__
 
 #: What `fivevec redo --older` takes, and the variable that hands its choice to Snakemake.
 REDO_LEVELS, REDO_VARIABLE = ("bands", "store"), "FIVEVEC_REDO_OLDER"

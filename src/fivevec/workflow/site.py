@@ -9,13 +9,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from fivevec import __version__
 from fivevec.config.data import STORED_FORMATS
 from fivevec.errors import InputError
 from fivevec.plan import Plan
 from fivevec.plan.coverage import used_files
 from fivevec.stages.listed import planned_jobs
 from fivevec.stages.provenance import side_files
+from fivevec.version import __version__
 from fivevec.workflow.engine.requests import memory_mb
 
 #: The seconds that the job may take, with its wait in the queue.

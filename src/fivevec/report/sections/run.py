@@ -7,11 +7,11 @@ from importlib import metadata
 
 import yaml
 
-from fivevec import __version__
 from fivevec.physics.orbit import Orbit
 from fivevec.report.blocks import Block, Listing, Paragraph, Table
 from fivevec.report.findings import Findings
 from fivevec.report.wording import MISSING, exact
+from fivevec.version import __version__
 
 ORBIT_HEADINGS = ["a sin i (ls)", "Period (s)", "e", "ω (deg)", "Periapsis (GPS s)"]
 
