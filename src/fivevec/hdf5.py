@@ -9,11 +9,12 @@ default, and any other change needs a new `FORMAT_VERSION` and a migration here.
 import dataclasses
 import functools
 import json
+import mmap
 import os
 import re
 import typing
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -27,9 +28,20 @@ from fivevec.version import __version__
 
 FORMAT_VERSION = 1
 
+_LEAST_MAPPED = 2**22
+
 Record = TypeVar("Record")
 
 _type_hints: Callable[[type], dict[str, Any]] = functools.cache(typing.get_type_hints)
+
+
+@dataclasses.dataclass(frozen=True)
+class Blocks:
+    """Stands for a vector of this `size` and `dtype`, whose `parts` are written as they come."""
+
+    size: int
+    dtype: type
+    parts: Iterable[np.ndarray]
 
 
 @contextmanager
@@ -77,10 +89,13 @@ def save(path: str | Path, record: Any, provenance: Mapping[str, Any] | None = N
         write_group(file, record)
 
 
-def load(path: str | Path, kind: type[Record]) -> Record:
-    """Read a dataclass that `save` wrote, and verify its checksums."""
+def load(path: str | Path, kind: type[Record], mapped: bool = False) -> Record:
+    """Read a dataclass that `save` wrote, and verify its checksums.
+
+    If `mapped`, its large arrays share the system's cache of the file until they are changed.
+    """
     with opened(path, kind.__name__) as file:
-        return read_group(file, kind)
+        return read_group(file, kind, mapped)
 
 
 def load_arrays(path: str | Path, *names: str) -> list[np.ndarray]:
@@ -107,6 +122,8 @@ def write_group(group: h5py.Group, record: Any) -> None:
         value = getattr(record, field.name)
         if isinstance(value, np.ndarray):
             group.create_dataset(field.name, data=value).attrs["xxh3"] = checksum(value)
+        elif isinstance(value, Blocks):
+            _write_blocks(group.create_dataset(field.name, (value.size,), value.dtype), value.parts)
         elif dataclasses.is_dataclass(value):
             write_group(group.create_group(field.name), value)
         else:
@@ -115,7 +132,16 @@ def write_group(group: h5py.Group, record: Any) -> None:
     group.attrs["xxh3"] = _scalar_checksum(scalars)
 
 
-def read_group(group: h5py.Group, kind: type[Record]) -> Record:
+def _write_blocks(dataset: h5py.Dataset, parts: Iterable[np.ndarray]) -> None:
+    digest, first = xxhash.xxh3_64(), 0
+    for part in parts:
+        dataset[first : first + len(part)] = part
+        digest.update(part.view(np.uint8).data)
+        first += len(part)
+    dataset.attrs["xxh3"] = digest.hexdigest()
+
+
+def read_group(group: h5py.Group, kind: type[Record], mapped: bool = False) -> Record:
     """Read the dataclass that `write_group` wrote."""
     values: dict[str, Any] = {}
     scalars = {}
@@ -126,7 +152,7 @@ def read_group(group: h5py.Group, kind: type[Record]) -> Record:
             value = json.loads(scalars[name])
             values[name] = tuple(value) if typing.get_origin(hint) is tuple else value
         elif name in group:
-            values[name] = _read_member(group[name], hint)
+            values[name] = _read_member(group[name], hint, mapped)
     if attrs["xxh3"] != _scalar_checksum(scalars):
         raise ValueError(f"the attributes of {group.name} fail their checksum")
     try:
@@ -135,14 +161,24 @@ def read_group(group: h5py.Group, kind: type[Record]) -> Record:
         raise ValueError(f"{group.name} is incomplete") from error
 
 
-def _read_member(member: h5py.Group | h5py.Dataset, hint: Any) -> Any:
+def _read_member(member: h5py.Group | h5py.Dataset, hint: Any, mapped: bool = False) -> Any:
     if isinstance(member, h5py.Group):
         options: list[Any] = [hint, *typing.get_args(hint)]
         return read_group(member, next(o for o in options if hasattr(o, "__dataclass_fields__")))
-    array = member[()]
+    array = _map(member) if mapped else member[()]
     if checksum(array) != member.attrs["xxh3"]:
         raise ValueError(f"{member.name} fails its checksum")
     return array
+
+
+def _map(dataset: h5py.Dataset) -> np.ndarray:
+    """Map a dataset, or else read it: if it is small, compressed, or the file system refuses."""
+    offset = dataset.id.get_offset()
+    if offset and dataset.nbytes >= _LEAST_MAPPED and offset % dataset.dtype.alignment == 0:
+        with suppress(OSError):
+            whole = mmap.mmap(dataset.file.id.get_vfd_handle(), 0, access=mmap.ACCESS_COPY)
+            return np.frombuffer(whole, dataset.dtype, dataset.size, offset).reshape(dataset.shape)
+    return dataset[()]
 
 
 def _scalar_checksum(scalars: Mapping[str, str]) -> str:

@@ -6,7 +6,8 @@ z is the band, heterodyned at f_z, and y the result, heterodyned at f_y.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from fivevec.search.records import Exposure, Resampled, sidereal_days
 from fivevec.search.templates import make_templates
 
 _LONGEST_CHUNK = 512
-_CHUNKS_PER_BATCH = 2**14
+_CHUNKS_PER_BATCH = 2**11
 
 
 @dataclass(frozen=True)
@@ -38,22 +39,32 @@ class Sampling:
 
 def resample(series: BandSeries, timing: Timing, orbit: Orbit, days: int = 0) -> Resampled:
     """Remove the Doppler shifts and the spin-down from a band, padded to at least these `days`."""
+    record, sampling = lay_out(series, timing, orbit, days)
+    if sampling is None:
+        return record
+    return replace(record, samples=resample_onto(series, timing, orbit, sampling))
+
+
+def lay_out(
+    series: BandSeries, timing: Timing, orbit: Orbit, days: int
+) -> tuple[Resampled, Sampling | None]:
+    """Return what `resample` does but for the samples, and their times if there are data."""
     days = max(days, sidereal_days(timing.duration))
     origin = timing.source.frequency % (1 / (days * SIDEREAL_DAY))
     exposure = Exposure(
         series.detector, series.band, series.live_time, series.asd, days, origin, series.dropped
     )
+    samples = np.empty(0, np.complex64)
     if not series.samples.size:
-        return Resampled(exposure, orbit, np.empty(0, np.complex64))
+        return Resampled(exposure, orbit, samples), None
     per_day = fast_size(least_rate(series, timing, orbit) * SIDEREAL_DAY)
     step = SIDEREAL_DAY / per_day
     column = math.floor(series.band.low * SIDEREAL_DAY) - EDGE_MARGIN - 2
     first, end = emission_range(timing, orbit, step)
     count = max(end, days * per_day) - first
     sampling = Sampling(exposure.frequency(column * days), step, first, count)
-    samples = resample_onto(series, timing, orbit, sampling)
     fields = exposure, orbit, samples, first, per_day, column, make_templates(series, timing)
-    return Resampled(*fields, track=series.track, cadence=series.cadence)
+    return Resampled(*fields, track=series.track, cadence=series.cadence), sampling
 
 
 def least_rate(series: BandSeries, timing: Timing, orbit: Orbit) -> float:
@@ -74,13 +85,27 @@ def resample_onto(
     series: BandSeries, timing: Timing, orbit: Orbit, sampling: Sampling
 ) -> np.ndarray:
     """Return y at the given emission times, as complex64 in the band's units."""
+    out = np.zeros(sampling.count, np.complex64)
+    for _ in resample_blocks(series, timing, orbit, sampling, out):
+        pass
+    return out
+
+
+def resample_blocks(
+    series: BandSeries,
+    timing: Timing,
+    orbit: Orbit,
+    sampling: Sampling,
+    zeros: np.ndarray | None = None,
+) -> Iterator[np.ndarray]:
+    """Yield y in consecutive blocks, which are parts of `zeros` if that is given."""
     grid = series.grid
     chunk = max(1, min(_LONGEST_CHUNK, int(orbit.smooth_time(grid.high) / sampling.step)))
     table = kernels.interpolation_table()
     live_before = np.r_[0, np.cumsum(series.live > 0)]
-    out = np.zeros(sampling.count, np.complex64)
     for start in range(0, sampling.count, chunk * _CHUNKS_PER_BATCH):
-        block = out[start : start + chunk * _CHUNKS_PER_BATCH]
+        size = min(chunk * _CHUNKS_PER_BATCH, sampling.count - start)
+        block = np.zeros(size, np.complex64) if zeros is None else zeros[start : start + size]
         nodes = np.arange(-1, math.ceil(len(block) / chunk) + 2)
         tau = (sampling.first + start + chunk * nodes) * sampling.step
         lag = timing.travel_time(tau, orbit) + (timing.epoch - grid.epoch)
@@ -102,7 +127,7 @@ def resample_onto(
             chunk,
             block.view(np.float32),
         )
-    return out
+        yield block
 
 
 def five_vector(resampled: Resampled, frequency: float) -> np.ndarray:

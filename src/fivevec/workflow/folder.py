@@ -20,6 +20,7 @@ from fivevec.stages.checks import check_plan
 from fivevec.stages.listed import STAGES
 from fivevec.stages.searches import SEARCHES, configured
 from fivevec.stages.templates.limits import injection_detectors
+from fivevec.workflow.engine.forked import fork_scripts
 from fivevec.workflow.engine.frozen import thaw
 from fivevec.workflow.engine.run import begin, report_failures, supervise, wants_everything
 from fivevec.workflow.engine.scratch import scratch_pattern
@@ -114,6 +115,7 @@ def plan_workflow(workflow: Any, kind: type[Plan] = Plan) -> Plan:
     """
     plan = thaw(workflow) or _read_plan(workflow, kind)
     supervise(workflow, plan)
+    fork_scripts(workflow)
     return plan
 
 

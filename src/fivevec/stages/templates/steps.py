@@ -2,9 +2,12 @@
 
 import dataclasses
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from fivevec.data.band import BandSeries
-from fivevec.hdf5 import load
+from fivevec.hdf5 import Blocks, load
 from fivevec.physics.timing import Timing
 from fivevec.plan import Plan, digest, remembered
 from fivevec.search.normalisation import has_few_bins, normalise
@@ -36,10 +39,15 @@ def _resample_cost(plan: Plan, band: str, detector: str, template: str) -> Cost:
 
 
 def _resample(job: Job) -> None:
-    from fivevec.search.resample import resample
+    from fivevec.search.resample import lay_out, resample_blocks
 
-    series, timing = load(job.input.band, BandSeries), load(job.input.timing, Timing)
-    job.save(resample(series, timing, job.orbit, job.plan.days))
+    series, timing = load(job.input.band, BandSeries, mapped=True), load(job.input.timing, Timing)
+    record, sampling = lay_out(series, timing, job.orbit, job.plan.days)
+    if sampling:
+        parts = resample_blocks(series, timing, job.orbit, sampling)
+        samples: Any = Blocks(sampling.count, np.complex64, parts)
+        record = replace(record, samples=samples)
+    job.save(record)
 
 
 RESAMPLE = Stage(
@@ -116,7 +124,7 @@ def _threshold(job: Job) -> None:
     if len(lines := plan.lines(job.wildcards.detector, job.band)):
         timing = load(job.input.timing, Timing)
         listed = account_for_lines(load(job.input.band, BandSeries), timing, job.orbit, lines)
-    statistic = load(job.input.statistic, Statistic)
+    statistic = load(job.input.statistic, Statistic, mapped=True)
     job.save(select(statistic, plan.config.search, len(plan.templates), listed))
 
 

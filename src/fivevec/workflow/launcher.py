@@ -1,0 +1,129 @@
+"""A process that loads fivevec and its kernels once, and forks a process for each job's script.
+
+A request is a script's path with a socket, on which the job says that it has started, and the
+launcher then gives its exit status. The launcher and its jobs end with the process that asks.
+"""
+
+import gc
+import importlib
+import os
+import runpy
+import select
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+_PRELOADED = (
+    "snakemake.iocontainers",
+    "snakemake.logging",
+    "fivevec.workflow.job",
+    "fivevec.search.resample",
+    "fivevec.search.statistic",
+    "fivevec.search.veto",
+    "numpy.random",
+)
+
+_STARTED = b"+"
+
+
+class Launcher:
+    """Runs Python scripts in the present `folder` and this `environment`, from any thread."""
+
+    def __init__(self, environment: Mapping[str, str]) -> None:
+        self.environment, self.folder = environment, Path.cwd()
+        self._requests, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        with theirs:
+            command = [sys.executable, "-P", "-m", __name__, str(theirs.fileno())]
+            self._process = subprocess.Popen(command, env=environment, pass_fds=[theirs.fileno()])
+
+    def run(self, script: str) -> int | None:
+        """Return a script's exit status as `subprocess` does, or None if it was never started."""
+        try:
+            ours, theirs = socket.socketpair()
+            with ours, ours.makefile("rb") as replies:
+                with theirs:
+                    socket.send_fds(self._requests, [os.fsencode(script)], [theirs.fileno()])
+                reply = replies.read()
+        except OSError:
+            return None
+        if not reply:
+            return None
+        # If the launcher was killed, nobody knows how the job ended.
+        return int(reply.removeprefix(_STARTED) or -signal.SIGKILL)
+
+    def close(self) -> None:
+        """End the launcher and wait for it, which adds its and the jobs' CPU time to ours."""
+        self._requests.close()
+        self._process.wait()
+
+
+def _serve(requests: socket.socket) -> str | None:
+    """Return a script's path in each job's process, and None in the launcher when all is over."""
+    jobs: dict[int, int] = {}
+    ended, wake = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+    signal.signal(signal.SIGCHLD, lambda *_: None)
+    signal.set_wakeup_fd(wake, warn_on_full_buffer=False)
+    while True:
+        if ended in select.select([requests, ended], [], [])[0]:
+            os.read(ended, 4096)
+            _report(jobs)
+            continue
+        script, replies, *_ = socket.recv_fds(requests, 2**16, 1)
+        if not script:
+            for job in jobs:
+                os.kill(job, signal.SIGKILL)
+                os.waitpid(job, 0)
+            return None
+        try:
+            job = os.fork()
+        except OSError:
+            os.close(replies[0])
+            continue
+        if not job:
+            break
+        jobs[job] = replies[0]
+    signal.set_wakeup_fd(-1)
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    requests.close()
+    for descriptor in (ended, wake, *jobs.values()):
+        os.close(descriptor)
+    # It stays open, so that a job which outlives the launcher is not begun again beside itself.
+    os.set_inheritable(replies[0], False)
+    os.write(replies[0], _STARTED)
+    return os.fsdecode(script)
+
+
+def _report(jobs: dict[int, int]) -> None:
+    while jobs:
+        job, status = os.waitpid(-1, os.WNOHANG)
+        if not job:
+            return
+        with suppress(OSError):
+            os.write(jobs[job], b"%d" % os.waitstatus_to_exitcode(status))
+        os.close(jobs.pop(job))
+
+
+def _main() -> None:
+    # Ctrl-C is for the jobs, whose end the launcher has to report.
+    interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    requests = socket.socket(fileno=int(sys.argv[1]))
+    gc.disable()
+    for name in _PRELOADED:
+        importlib.import_module(name)
+    gc.freeze()
+    gc.enable()
+    sys.stdout.flush()
+    if script := _serve(requests):
+        signal.signal(signal.SIGINT, interrupt)
+        sys.modules["numpy.random"].seed()
+        sys.argv[:] = [script]
+        sys.path.insert(0, str(Path(script).resolve().parent))
+        runpy.run_path(script, run_name="__main__")
+
+
+if __name__ == "__main__":
+    _main()
