@@ -4,10 +4,10 @@ A request is a script's path with a socket, on which the job says that it has st
 launcher then gives its exit status. The launcher and its jobs end with the process that asks.
 """
 
+import atexit
 import gc
 import importlib
 import os
-import runpy
 import select
 import signal
 import socket
@@ -16,6 +16,7 @@ import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 
 _PRELOADED = (
     "snakemake.iocontainers",
@@ -68,7 +69,7 @@ def _serve(requests: socket.socket) -> str | None:
     signal.signal(signal.SIGCHLD, lambda *_: None)
     signal.set_wakeup_fd(wake, warn_on_full_buffer=False)
     while True:
-        if ended in select.select([requests, ended], [], [])[0]:
+        if ended in select.select([requests.fileno(), ended], [], [])[0]:
             os.read(ended, 4096)
             _report(jobs)
             continue
@@ -107,7 +108,19 @@ def _report(jobs: dict[int, int]) -> None:
         os.close(jobs.pop(job))
 
 
+def _leave(succeeded: list[ModuleType]) -> None:
+    """End a job without taking all that was preloaded apart, which takes a tenth of a second."""
+    for script in succeeded:
+        vars(script).clear()  # This closes the files that it left open.
+        gc.collect()
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)
+
+
 def _main() -> None:
+    succeeded: list[ModuleType] = []
+    atexit.register(_leave, succeeded)  # The first is called last.
     # Ctrl-C is for the jobs, whose end the launcher has to report.
     interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
     requests = socket.socket(fileno=int(sys.argv[1]))
@@ -122,7 +135,10 @@ def _main() -> None:
         sys.modules["numpy.random"].seed()
         sys.argv[:] = [script]
         sys.path.insert(0, str(Path(script).resolve().parent))
-        runpy.run_path(script, run_name="__main__")
+        main = sys.modules["__main__"] = ModuleType("__main__")
+        main.__file__ = script
+        exec(compile(Path(script).read_bytes(), script, "exec"), vars(main))
+        succeeded.append(main)
 
 
 if __name__ == "__main__":
