@@ -19,7 +19,8 @@ OLD_RULES = (
 )
 
 # Snakemake's own CPU seconds: to start, to see one job through, and to start a cluster job.
-_START, _PER_JOB, _PER_CLUSTER_JOB = 3.0, 0.06, 6.0
+# Each start includes that of the Python which runs the scripts.
+_START, _PER_JOB, _PER_CLUSTER_JOB = 4.0, 0.06, 4.0
 
 
 @dataclass(frozen=True)

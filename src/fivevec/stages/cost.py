@@ -11,14 +11,14 @@ from fivevec.plan import Plan, remembered
 
 MB = 10**6
 
-#: CPU seconds and bytes of a job that does nothing: Python, Snakemake's preamble and our imports.
-START, BASE = 0.5, 76 * MB
+#: CPU seconds and bytes of a job that does nothing, as a fork of a Python that has loaded fivevec.
+START, BASE = 0.03, 105 * MB
 
-#: The same for a job that loads the compiled kernels.
-KERNEL_START, KERNEL_BASE = 1.15, 215 * MB
+#: The same for a job that runs the compiled kernels.
+KERNEL_START, KERNEL_BASE = 0.06, 135 * MB
 
 #: The same for a job that writes tables.
-TABLE_START, TABLE_BASE = START + 0.3, 112 * MB
+TABLE_START, TABLE_BASE = START + 0.3, 140 * MB
 
 
 @dataclass(frozen=True)

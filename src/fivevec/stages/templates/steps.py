@@ -31,8 +31,8 @@ def _resample_settings(plan: Plan, band: str, detector: str, template: str) -> S
 def _resample_cost(plan: Plan, band: str, detector: str, template: str) -> Cost:
     size = band_size(plan, band)
     return Cost(
-        KERNEL_START + 7e-9 * size.extracted + 1.5e-8 * size.resampled,
-        KERNEL_BASE + 8.2 * (size.extracted + size.resampled),
+        KERNEL_START + 2e-9 * size.extracted + 9e-9 * size.resampled,
+        KERNEL_BASE + 8.1 * size.extracted,
         8 * size.resampled + 12_000,
         not plan.config.search.keep_resampled,
     )
@@ -70,7 +70,7 @@ def _statistic_settings(plan: Plan, band: str, detector: str, template: str) -> 
 def _statistic_cost(plan: Plan, band: str, detector: str, template: str) -> Cost:
     size = band_size(plan, band)
     return Cost(
-        KERNEL_START + 2.7e-8 * size.resampled,
+        KERNEL_START + 2.4e-8 * size.resampled,
         KERNEL_BASE + 8 * size.resampled + 4 * size.bins,
         4 * size.bins + 12_000,
         not plan.config.search.keep_statistic,
@@ -107,7 +107,7 @@ def _threshold_settings(plan: Plan, band: str, detector: str, template: str) -> 
 
 def _threshold_cost(plan: Plan, band: str, detector: str, template: str) -> Cost:
     size = band_size(plan, band)
-    cost = Cost(START + 4.5e-9 * size.bins, BASE + 10 * MB + 5.1 * size.bins, 14_000)
+    cost = Cost(START + 3.6e-9 * size.bins, BASE + 10 * MB + 5.1 * size.bins, 14_000)
     if detector not in plan.config.data.lines or not len(plan.lines(detector, plan.bands[band])):
         return cost
     # A band with listed lines is searched again without them.

@@ -13,7 +13,7 @@ from fivevec.stages.stage import Wildcards
 
 _GROUP = "band{band}"
 
-# On Slurm, two Snakemake processes and srun stay in memory beside the script.
+# Snakemake (172 MB for 990 bands) and the launcher (196 MB) stay in memory beside the script.
 _ENGINE_MB = 400
 _MEMORY_MARGIN, _DISK_MARGIN = 1.25, 1.2
 
