@@ -18,6 +18,7 @@ class Site:
     def __init__(self, folder):
         self.now, self.refusals, self.down, self.blocked = 0.0, iter(()), False, None
         self.calls, self.commands, self.jobs, self.cancelled, self.told = [], {}, {}, [], []
+        self.stubborn, self.tries = False, 0
         self.dispatcher = Dispatcher(self, folder, self.told.append, clock=lambda: self.now)
 
     def submit(self, request, command, log):
@@ -40,6 +41,9 @@ class Site:
         return self.blocked
 
     def cancel(self, jobs):
+        self.tries += 1
+        if self.stubborn:
+            raise SchedulerError("Access/permission denied")
         self.cancelled += jobs
 
     def add(self, command="true"):
@@ -133,6 +137,46 @@ def test_a_job_that_cannot_start_is_reported_and_in_the_end_fails(site):
     assert site.told == ["a job cannot start: no machine matches it"]
     assert "no machine matches it" in site.wait(Patience.blocked, 60)[0]
     assert site.cancelled == ["1"]
+
+
+def test_a_passing_obstacle_does_not_fail_a_job_that_has_long_waited_its_turn(site):
+    for _ in range(2):
+        assert site.wait(2 * Patience.blocked, 600) == []
+        site.blocked = "the pool has no machine"
+        assert site.wait(3600, 600) == []
+        site.blocked = None
+    assert site.cancelled == []
+
+
+def test_a_job_that_was_taken_without_an_answer_is_cancelled_once(site):
+    site.jobs["ghost"] = Seen("queued")
+    assert site.wait(100) == []
+    assert site.cancelled == ["ghost"]
+
+
+def test_a_refused_removal_is_tried_again_only_at_each_look(site):
+    site.wait(1)
+    site.stubborn, site.jobs["1"] = True, Seen("lost")
+    site.wait(100)
+    assert site.tries == 100 / Patience.poll
+    site.stubborn = False
+    site.wait(Patience.poll)
+    assert site.cancelled == ["1"]
+
+
+def test_stopping_removes_the_jobs_although_the_last_look_failed(site):
+    site.wait(1)
+    site.down = True
+    site.wait(20)
+    site.dispatcher.cancel()
+    assert site.cancelled == ["1"]
+
+
+@pytest.mark.parametrize("extra", ["--job-name=mine", "'--nice=5' '-J mine'"])
+def test_a_name_that_would_hide_the_jobs_from_squeue_is_refused(tmp_path, monkeypatch, extra):
+    monkeypatch.setattr(slurm, "_call", pytest.fail)
+    with pytest.raises(SchedulerError, match="slurm-jobname-prefix"):
+        slurm.Slurm("run").submit(Request("job", "", 1, {"slurm_extra": extra}), [], tmp_path)
 
 
 @pytest.mark.parametrize(

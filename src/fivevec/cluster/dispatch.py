@@ -49,8 +49,8 @@ class Patience:
 class Task:
     """A request on its way, for an `owner`. Without an `id` it is still to be submitted.
 
-    It was last `seen` in a state that began at `since`. Once it has ended, `error` says why, or
-    is empty, and `log` names what it printed.
+    It was last `seen` in a state that began at `since`, and has had an obstacle since `blocked`.
+    Once it has ended, `error` says why, or is empty, and `log` names what it printed.
     """
 
     request: Request
@@ -59,6 +59,7 @@ class Task:
     ticket: Ticket | None = None
     seen: Seen | None = None
     since: float = 0.0
+    blocked: float = math.inf
     losses: int = 0
     error: str | None = None
     log: Path | None = None
@@ -87,6 +88,8 @@ class Dispatcher:
         self._told: dict[str, float] = {}
         self._obstacles: dict[str, tuple[float, str | None]] = {}
         self._unwanted: set[str] = set()
+        self._known: set[str] = set()
+        self._may_cancel = True
         self.folder.mkdir(parents=True, exist_ok=True)
 
     def step(self) -> list[Task]:
@@ -107,7 +110,7 @@ class Dispatcher:
         """Take all jobs out of the queue."""
         for task, _ in self._submitted():
             self._withdraw(task)
-        self.tasks = []
+        self.tasks, self._may_cancel = [], True
         self._remove_unwanted()
         if self._unwanted:
             self.tell(f"these jobs may still be in the queue: {' '.join(sorted(self._unwanted))}")
@@ -130,6 +133,8 @@ class Dispatcher:
                 self._refused(task, error)
                 continue
             task.ticket, task.seen, task.since = ticket, Seen("queued"), self.clock()
+            task.blocked = math.inf
+            self._known.add(task.id)
             self._refusals, self._refused_since = 0, math.inf
 
     def _refused(self, task: Task, error: SchedulerError) -> None:
@@ -148,7 +153,7 @@ class Dispatcher:
         self._tell_seldom(f"{words}. Trying again, with growing pauses")
 
     def _look(self) -> None:
-        self._looked = self.clock()
+        self._looked, self._may_cancel = self.clock(), False
         try:
             listed = self.queue.look() if any(self._submitted()) else {}
         except SchedulerError as error:
@@ -157,11 +162,14 @@ class Dispatcher:
                 raise InputError(words) from None
             self._tell_seldom(f"{words}. Still waiting")
             return
-        self._answered = self._looked
+        self._answered, self._may_cancel = self._looked, True
+        # A scheduler may take a job, and fail to say so. That one has been submitted again.
+        self._unwanted |= listed.keys() - self._known
+        self._known |= listed.keys()
         for task, ticket in self._submitted():
             seen = listed.get(str(task.id))
             if (seen and seen.state) != (task.seen and task.seen.state):
-                task.since = self._looked
+                task.since, task.blocked = self._looked, math.inf
             task.seen = seen
             self._judge(task, ticket, seen or self._fate(task, ticket), self._looked - task.since)
 
@@ -186,7 +194,8 @@ class Dispatcher:
             self._lose(task, ticket, seen.words)
         elif seen.state == "queued" and waited >= self.patience.idle:
             cause = self._obstacle(task, seen)
-            if cause and waited >= self.patience.blocked:
+            task.blocked = min(task.blocked, self._looked) if cause else math.inf
+            if self._looked - task.blocked >= self.patience.blocked:
                 self._fail(task, ticket, f"it cannot start: {cause}", started=False)
             elif cause:
                 self._tell_seldom(f"a job cannot start: {cause}")
@@ -235,10 +244,12 @@ class Dispatcher:
         task.id = task.ticket = task.seen = None
 
     def _remove_unwanted(self) -> None:
-        with suppress(SchedulerError):
-            if self._unwanted and self._answered == self._looked:
+        if self._unwanted and self._may_cancel:
+            try:
                 self.queue.cancel(self._unwanted)
                 self._unwanted = set()
+            except SchedulerError:
+                self._may_cancel = False  # Not before the scheduler has answered again.
 
     def _name(self, task: Task) -> str:
         return f"{self.queue.title} job {task.id} ({task.request.name})"

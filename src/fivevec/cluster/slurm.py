@@ -68,6 +68,9 @@ class Slurm:
         from snakemake_executor_plugin_slurm.submit_string import get_submit_command
 
         resources = _Resources(request.resources)
+        if re.search(r"(^|\s)['\"]?(-J|--job-name)", str(resources.get("slurm_extra", ""))):
+            advice = "Set slurm-jobname-prefix in the profile instead"
+            raise SchedulerError("slurm_extra hides the jobs by renaming them", "settings", advice)
         account, partition = resources.get("slurm_account"), resources.get("slurm_partition")
         names = {
             "run_uuid": self.address["run"],
@@ -90,7 +93,8 @@ class Slurm:
 
     def look(self) -> dict[str, Seen]:
         """Return the jobs that squeue lists, which includes those that have just ended."""
-        options = ["--noheader", "--states=all", "--format=%i|%T|%r"]
+        # Without --all, it leaves out those in a hidden partition.
+        options = ["--noheader", "--all", "--states=all", "--format=%i|%T|%r"]
         text = _call(["squeue", f"--name={self.address['run']}", *options, *self._clusters()])
         jobs = {}
         for number, state, reason in re.findall(r"^\s*(\d+)\|(\w+)[^|\n]*\|?(.*)", text, re.M):

@@ -1,12 +1,15 @@
 """An executor for Slurm and HTCondor, on Snakemake's public interface for executors.
 
 It takes the place of the two plugins' own, and reads their settings. Those count a refused
-submission as a failed job, and wait for ever for one that was preempted or forgotten.
+submission as a failed job, and wait for ever for one that was preempted or forgotten. A plugin of
+its own would need another name in every profile, so `run.py` hands this one to `execute`.
 """
 
+import os
 import threading
 import uuid
 from collections.abc import AsyncIterator, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +27,18 @@ from fivevec.files import write_text
 
 # Only the plugins' own executors have these settings and resources.
 _THEIR_SETTINGS = ("array_jobs", "efficiency_report", "partition_config", "shared_fs_prefixes")
-_THEIR_RESOURCES = ("job_wrapper", "gres", "gpu", "mpi")
+_THEIR_RESOURCES = (
+    *("job_wrapper", "gres", "gpu", "mpi", "require_gpus", "cuda_version"),
+    *("gpus_minimum_capability", "gpus_minimum_memory", "gpus_minimum_runtime"),
+    *("htcondor_gpus_min_mem_mb", "stream_output", "stream_error"),
+    *("htcondor_transfer_input_files", "htcondor_transfer_output_files"),
+)
+
+# The requests from the cost model take the place of these.
+_OVERRULED = {
+    "request_memory": "cluster.memory",
+    "request_disk": "htcondor_request_disk_mb under set-resources",
+}
 
 
 def with_our_executor(
@@ -33,22 +47,29 @@ def with_our_executor(
     """Return the plugin to run with. Its executor lists the jobs in the file `record`."""
     if plugin.name not in ("slurm", "htcondor"):
         return plugin
-    if reason := next(_unsupported(workflow, settings), None):
+    if reason := next(_unsupported(workflow, plugin.name, settings), None):
         logger.warning(
             f"fivevec: {reason} needs the plugin's own executor, which takes a refused submission "
             "for a failure, and may wait for ever for a job that was lost"
         )
         return plugin
+    for name, instead in _OVERRULED.items():
+        if any(name in rule.resources for rule in workflow.rules):
+            logger.warning(f"fivevec: the resource {name} has no effect; set {instead}")
     options = {"_record": record, "_patience": patience}
     return replace(plugin, executor=type("Executor", (Executor,), options))
 
 
-def _unsupported(workflow: Any, settings: Any) -> Iterator[str]:
+def _unsupported(workflow: Any, scheduler: str, settings: Any) -> Iterator[str]:
     yield from (name for name in _THEIR_SETTINGS if getattr(settings, name, None))
     for rule in workflow.rules:
         yield from (name for name in _THEIR_RESOURCES if name in rule.resources)
     if not workflow.storage_settings.shared_fs_usage:
         yield "shared-fs-usage"
+    if workflow.remote_execution_settings.immediate_submit:
+        yield "immediate-submit"
+    if scheduler == "slurm" and os.environ.get("SNAKEMAKE_SLURM_PARTITIONS"):
+        yield "SNAKEMAKE_SLURM_PARTITIONS"
 
 
 class Executor(RemoteExecutor):
@@ -99,13 +120,14 @@ class Executor(RemoteExecutor):
             self.workflow.scheduler.executor_error_callback(WorkflowError(f"fivevec: {error}"))
             return []
         if self._record and (text := describe_queue(dispatcher)) != self._recorded:
-            write_text(self._record, text)
-            self._recorded = text
+            with suppress(OSError):  # Only `fivevec status` reads it.
+                write_text(self._record, text)
+                self._recorded = text
         for task in ended:
             if task.error:
-                if not self._record:
-                    self.logger.error(f"fivevec: {task.error}")
                 logs = [str(task.log)] if task.log else []
+                if not self._record:
+                    self.logger.error("; see ".join([f"fivevec: {task.error}", *logs]))
                 self.report_job_error(task.owner, msg=f"{task.error}. ", aux_logs=logs)
             else:
                 self.report_job_success(task.owner)
@@ -139,8 +161,9 @@ class Executor(RemoteExecutor):
         super().shutdown()
         if self._record:
             Path(self._record).unlink(missing_ok=True)
-        if self._dispatcher and not any(self._dispatcher.folder.iterdir()):
-            self._dispatcher.folder.rmdir()
+        if self._dispatcher:
+            with suppress(OSError):  # It stays if it holds a log.
+                self._dispatcher.folder.rmdir()
 
 
 def _site(run: str, first: Request, settings: Any, usual: Patience) -> tuple[Queue, str, Patience]:
