@@ -17,6 +17,7 @@ from fivevec.stages.listed import planned_jobs
 from fivevec.stages.provenance import side_files
 from fivevec.version import __version__
 from fivevec.workflow.engine.requests import memory_mb
+from fivevec.workflow.engine.run import NO_CLUSTER
 
 #: The seconds that the job may take, with its wait in the queue.
 WAIT = 600
@@ -110,4 +111,7 @@ def _run(snakefile: Path, profiles: Sequence[str]) -> str:
 def _cause(output: str) -> str:
     lines = [line.strip() for line in output.splitlines() if line.strip()]
     ours = [line.partition("fivevec: ")[2] for line in lines if "fivevec: " in line]
-    return ours[-1] if ours else " ".join(lines[-3:])
+    errors = [line.removeprefix("Error: ") for line in lines if line.startswith("Error: ")]
+    if errors and errors[-1].startswith("cores have to be specified for local execution"):
+        return NO_CLUSTER
+    return (ours or errors or [" ".join(lines[-3:])])[-1]

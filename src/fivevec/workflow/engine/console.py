@@ -1,4 +1,8 @@
-"""A calm terminal for `--quiet rules`: the table of jobs, then progress, warnings and errors."""
+"""A calm terminal for `--quiet rules`: the table of jobs, then progress, warnings and errors.
+
+A logger plugin, the public way, must be a distribution of its own. So this filters Snakemake's
+logger, and knows the messages that have no event by their opening words.
+"""
 
 import logging
 import time

@@ -1,4 +1,8 @@
-"""Scheduling around extracted bands that are temporary."""
+"""Scheduling around extracted bands that are temporary.
+
+Snakemake has no flag for an input that may be made again unnoticed: `ancient` also ignores a real
+change. So this edits the DAG's private counts of what must run, which can only be read in public.
+"""
 
 from typing import Any
 
@@ -30,22 +34,22 @@ def manage_extracted(dag: Any) -> None:
     async def update(*arguments: Any, **options: Any) -> None:
         gone = [job for job in extractions if await _only_its_output_is_missing(job)]
         hidden = {
-            (reader, job): dag._dependencies[reader][job]
+            (reader, job): dag.dependencies[reader][job]
             for job in gone
             for reader in dag.depending[job]
         }
         for reader, job in hidden:
-            dag._dependencies[reader][job] = set()
+            dag.dependencies[reader][job] = set()
         await update_needrun(*arguments, **options)
         for (reader, job), files in hidden.items():
-            dag._dependencies[reader][job] = files
+            dag.dependencies[reader][job] = files
             if dag.needrun(reader) and not dag.finished(job):
                 dag.reason(job).missing_output.update(files)
                 dag._needrun.add(job)
         _wait_for_every_detector(dag, list(filter(dag.needrun, extractions)))
-        for job in dag._needrun:
-            dag._n_until_ready[job] = sum(map(dag._needrun.__contains__, dag._dependencies[job]))
-        dag._len = len(dag._finished | dag._needrun)
+        for job in (needed := set(dag.needrun_jobs(exclude_finished=False))):
+            dag._n_until_ready[job] = sum(map(needed.__contains__, dag.dependencies[job]))
+        dag._len = len(needed.union(dag.finished_jobs))
 
     dag.update_needrun = update
 
@@ -59,8 +63,9 @@ def _wait_for_every_detector(dag: Any, extractions: list[Any]) -> None:
 
     As further inputs, the other stores would change what each band records of its origin.
     """
-    first = [job for job in dag._needrun if job.rule.name in ("manifest", "timing")]
+    needed = dag.needrun_jobs(exclude_finished=False)
+    first = [job for job in needed if job.rule.name in ("manifest", "timing")]
     for job in extractions:
         for earlier in first:
-            dag._dependencies[job].setdefault(earlier, set())
+            dag.dependencies[job].setdefault(earlier, set())
             dag.depending[earlier].setdefault(job, set())

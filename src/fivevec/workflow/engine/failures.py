@@ -1,4 +1,8 @@
-"""Getting the cause of a failure into a log, when the job was killed before it could write one."""
+"""Getting the cause of a failure into a log, when the job was killed before it could write one.
+
+`onerror` comes only at the end of the run, and without the causes. So this wraps two methods of the
+interface for executors, in whichever executor runs.
+"""
 
 from collections.abc import Iterable
 from pathlib import Path

@@ -1,4 +1,8 @@
-"""Handing the plan to cluster jobs, so that editing the configuration cannot reach a live run."""
+"""Handing the plan to cluster jobs, so that editing the configuration cannot reach a live run.
+
+A cluster job reads the configuration files again. Nothing public changes its command line, so this
+edits the settings that the line is made from.
+"""
 
 import pickle
 from pathlib import Path

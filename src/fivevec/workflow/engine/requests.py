@@ -1,8 +1,14 @@
-"""What each rule's jobs ask a cluster for, and which of them travel together."""
+"""What each rule's jobs ask a cluster for, and which of them travel together.
+
+They are set on the parsed rules, and not written in `rules/`, so that old folders and a user's own
+rules get them too.
+"""
 
 import math
 from collections.abc import Callable
 from typing import Any
+
+from snakemake.resources import Resources
 
 from fivevec.config.base import suggest
 from fivevec.errors import InputError
@@ -73,9 +79,11 @@ def attach_requests(workflow: Any, plan: Plan) -> None:
         if rule.name in BAND_RULES and (workflow.nodes or not workflow.dryrun):
             rule.group = _GROUP
         own = rule.ruleinfo.resources[1] if rule.ruleinfo.resources else {}
-        given = workflow.resource_settings._parsed_overwrite_resources.get(rule.name, {})
+        given = workflow.resource_settings.overwrite_resources.get(rule.name, {})
+        # This also takes `mem` and `mem_mib` for `mem_mb`.
+        taken = {*Resources.from_mapping(own), *Resources.from_mapping(given)}
         for name, request in _REQUESTS.items():
-            if name not in {*own.keys(), *given.keys()} and (condor or "htcondor" not in name):
+            if name not in taken and (condor or "htcondor" not in name):
                 rule.resources[name] = _doubling(request, plan, rule.name)
     # Templates that are added to a finished band share no job, and would be submitted apart.
     components = dict(workflow.group_settings.group_components)

@@ -1,4 +1,8 @@
-"""The steps that fivevec adds before and after Snakemake executes a workflow."""
+"""The steps that fivevec adds before and after Snakemake executes a workflow.
+
+The public hooks come too late to change the executor or the DAG, and a dry run calls none. So this
+wraps `execute` and `_build_dag`.
+"""
 
 import atexit
 import gc
@@ -34,6 +38,8 @@ _MOST_LISTED = 2000
 
 _MOST_FAILURES = 10
 
+NO_CLUSTER = "this profile sends no job to a cluster; name one that sets `executor`"
+
 
 def supervise(workflow: Any, plan: Plan) -> None:
     """Add requests, the check of provenance and the budget to the execution of `workflow`."""
@@ -47,7 +53,7 @@ def supervise(workflow: Any, plan: Plan) -> None:
             sys.exit(f"fivevec: {error}")
         build_dag()
 
-    def supervised_build() -> None:
+    def supervised_build(succeed: Callable[[Any], None]) -> None:
         # The DAG is millions of objects that live to the end: collecting would find nothing.
         gc.disable()
         try:
@@ -60,15 +66,16 @@ def supervise(workflow: Any, plan: Plan) -> None:
         _check_each_script_once(workflow.dag)
         if workflow.is_main_process and not workflow.dryrun and not len(workflow.dag):
             # With nothing to do, Snakemake skips the hook that prints the result.
-            atexit.register(workflow._onsuccess, None)
+            atexit.register(succeed, None)
         long = workflow.dryrun and len(workflow.dag) > _MOST_LISTED
         if long and not workflow.output_settings.verbose:
             workflow.output_settings.quiet = {Quietness.RULES, Quietness.PROGRESS}
 
     def supervised_execute(*arguments: Any, **options: Any) -> Any:
         _choose_executor(workflow, options, plan.paths.queue())
-        workflow._build_dag = supervised_build
-        workflow._onsuccess = partial(_succeed, workflow, plan, workflow._onsuccess)
+        succeed = partial(_succeed, workflow, plan, workflow.globals.get("onsuccess"))
+        workflow.onsuccess(succeed)
+        workflow._build_dag = partial(supervised_build, succeed)
         result = execute(*arguments, **options)
         if workflow.is_main_process and workflow.dryrun:
             # Snakemake's last messages are still on their way to the terminal.
@@ -85,6 +92,8 @@ def supervise_probe(workflow: Any) -> None:
     execute = workflow.execute
 
     def hasty_execute(**options: Any) -> Any:
+        if workflow.is_main_process and options["executor_plugin"].common_settings.local_exec:
+            sys.exit(f"fivevec: {NO_CLUSTER}")
         hasty = {"poll": 2, "held": 10, "idle": 0, "blocked": 10, "busy": 120, "unknown": 20}
         _choose_executor(workflow, options, None, losses=1, **hasty)
         return execute(**options)
@@ -105,7 +114,7 @@ def wants_everything(workflow: Any) -> bool:
     return "all" in {job.rule.name for job in workflow.dag.targetjobs}
 
 
-def _succeed(workflow: Any, plan: Plan, hook: Callable[[Any], None], log: Any) -> None:
+def _succeed(workflow: Any, plan: Plan, hook: Callable[[], None] | None, log: Any) -> None:
     """Call the hook that prints the result, unless that would be another configuration's."""
     dag = workflow.dag
     if wants_everything(workflow):
@@ -121,7 +130,8 @@ def _succeed(workflow: Any, plan: Plan, hook: Callable[[Any], None], log: Any) -
                 flush=True,
             )
             return
-    hook(log)
+    if hook:
+        hook()
 
 
 def _has_written(plan: Plan, rule: str) -> bool:
@@ -140,9 +150,7 @@ def begin(workflow: Any, plan: Plan) -> None:
     atexit.register(end_run, plan.paths)
     forget_failures(workflow.dag.needrun_jobs())
     wake_only_when_needed(workflow.scheduler)
-    for executor in filter(
-        None, (workflow.scheduler._executor, workflow.scheduler._local_executor)
-    ):
+    for executor in set(map(workflow.scheduler.get_executor, workflow.dag.needrun_jobs())):
         record_failures(executor)
 
 
@@ -186,6 +194,7 @@ def _check_rules(workflow: Any, plan: Plan) -> None:
 
 
 def _check_each_script_once(dag: Any) -> None:
+    """Keep Snakemake from looking for a rule's script again for every job."""
     examples = {job.rule: job for job in dag.needrun_jobs()}
     for processor in dag.dag_processors:
         processor.processed_jobs.update(set(dag.jobs) - set(examples.values()))

@@ -2,7 +2,8 @@
 
 As shipped, it sets a timer at the end of every pass, in case the limit on the rate of submission
 held a job back. The timer starts another pass, so each job that ends leaves one more pass a second
-behind it, and after a few hundred jobs the scheduler takes a whole core.
+behind it, and after a few hundred jobs the scheduler takes a whole core. A scheduler plugin
+only selects jobs, and cannot reach that timer.
 """
 
 import threading

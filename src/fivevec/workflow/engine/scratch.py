@@ -1,4 +1,8 @@
-"""A cluster job's temporary files, on its node's own disk."""
+"""A cluster job's temporary files, on its node's own disk.
+
+Snakemake's `shadow` and `nodelocal` hold for every job of a rule. Here each cluster job decides,
+from the targets and the unneeded files on its command line.
+"""
 
 import argparse
 import atexit

@@ -1,6 +1,8 @@
 """Finding the results that must be made again, from what the results themselves record.
 
 Snakemake's own record, in `.snakemake/`, may be lost, or belong to another working directory.
+Nothing public forces a job, or makes an input ancient, once the jobs are known. So this edits the
+DAG.
 """
 
 from pathlib import Path

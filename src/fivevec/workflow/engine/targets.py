@@ -1,4 +1,7 @@
-"""Naming the cause when Snakemake is asked for a file that the search does not have."""
+"""Naming the cause when Snakemake is asked for a file that the search does not have.
+
+No hook comes before its own error, so this matches the targets against the parsed rules.
+"""
 
 import os
 from pathlib import Path
