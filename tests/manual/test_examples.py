@@ -79,7 +79,9 @@ def test_the_readme_plans_the_default_search_on_a_cluster(folder):
     plan, start, redo = re.findall(r"^\$ (.*?) +#", text, re.M)
     assert start == plan.replace(" -n", "")
     # One band stands for all, and nothing is started: this search downloads.
-    (folder / "one.yaml").write_text("bands: {start: 229, end: 230}")
+    (folder / "one.yaml").write_text(
+        "{bands: {start: 229, end: 230}, upper_limits: {bands: [229]}}"
+    )
     for command in (plan, f"{redo} -n"):
         script = f"{command} --configfile config/config.yaml one.yaml"
         assert re.search(r"^extract +2 ", run_script(script, folder, ENVIRONMENT), re.M)
