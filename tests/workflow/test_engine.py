@@ -1,6 +1,6 @@
 """Each use of Snakemake beyond its public interfaces, so that a version that changes one fails.
 
-The timer of its scheduler has tests/cluster/test_scheduler.py.
+Forked scripts have test_forked.py, and the timer of its scheduler tests/cluster/test_scheduler.py.
 """
 
 import ast
@@ -94,10 +94,9 @@ def test_the_private_names_in_use_are_those_that_are_tested():
     for path in (ROOT / "src/fivevec/workflow").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             private = isinstance(node, ast.Attribute) and re.fullmatch("_[a-z].*", node.attr)
-            if private and ast.unparse(node.value) != "self":
+            if private and ast.unparse(node.value) not in ("self", "os"):
                 found.setdefault(path.stem, set()).add(node.attr)
-    assert found["run"]
-    assert found == {module: PRIVATE.get(module) for module in found}
+    assert found == PRIVATE
 
 
 def test_the_executor_is_handed_to_execute_and_groups_and_scripts_are_checked_later(tmp_path):
