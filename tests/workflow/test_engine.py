@@ -253,3 +253,26 @@ def test_the_sites_check_refuses_a_missing_or_local_profile(site, profile, cause
     (site.folder / "laptop/config.yaml").write_text("cores: 1")
     output = site.run("fivevec", "check", "--profile", profile, ok=False)
     assert f"Problems: 1\n  {cause}" in output
+
+
+def test_a_dry_run_works_out_the_settings_of_one_job_for_each_detector(tmp_path):
+    snakefile = """
+from fivevec.workflow.engine.dry import spare_settings
+
+rule all:
+    input: expand("{detector}-{n}.txt", detector=["H1", "L1"], n=range(3))
+
+rule job:
+    output: "{detector}-{n}.txt"
+    params: settings=lambda wildcards: print("SAW", wildcards.detector)
+    shell: "touch {output}"
+
+def build(original=workflow._build_dag):
+    spare_settings(workflow)
+    original()
+
+workflow._build_dag = build
+"""
+    quiet = ("--quiet", "rules", "progress")
+    seen = re.findall("SAW (.*)", snakemake(tmp_path, snakefile, "-n", *quiet))
+    assert sorted(seen) == ["H1", "L1"]

@@ -58,8 +58,8 @@ while not os.path.exists("go"):
 """
 
 
-def start(folder, script, *arguments, others=(), **variables):
-    (folder / "Snakefile").write_text(SNAKEFILE.format(others=list(others)))
+def start(folder, script, *arguments, others=(), more="", **variables):
+    (folder / "Snakefile").write_text(SNAKEFILE.format(others=list(others)) + more)
     (folder / "look.py").write_text(script)
     command = [BIN / "snakemake", "--cores", "2", "--scheduler", "greedy", *arguments]
     environment = ENVIRONMENT | variables
@@ -119,6 +119,11 @@ def test_only_the_stages_plain_jobs_are_forked_and_they_see_what_snakemakes_own_
 
 def test_forking_can_be_turned_off(tmp_path):
     assert [job["forked"] for job in look(tmp_path, FIVEVEC_FORK="0").values()] == [False] * 3
+
+
+@pytest.mark.parametrize("wrap", ["shell.prefix('true; ')", "shell.suffix('; true')"])
+def test_a_job_whose_shell_does_more_is_not_forked(tmp_path, wrap):
+    assert [job["forked"] for job in look(tmp_path, more=wrap).values()] == [False] * 3
 
 
 def test_a_killed_job_fails_although_it_wrote_its_file(tmp_path):

@@ -4,7 +4,7 @@ from fivevec.files import write_text
 from fivevec.plan import Plan, digest, remembered
 from fivevec.stages.bank.scan import BANK_FOLLOWUP
 from fivevec.stages.bank.size import scanned_bands
-from fivevec.stages.cost import MB, Cost
+from fivevec.stages.cost import TABLE_BASE, TABLE_START, Cost
 from fivevec.stages.stage import Job, Settings, Stage, each
 
 
@@ -16,7 +16,7 @@ def _settings(plan: Plan) -> Settings:
 
 def _cost(plan: Plan) -> Cost:
     bands = len(scanned_bands(plan))
-    return Cost(0.9 + 0.008 * bands, 112 * MB + 20_000 * bands, 300 + 150 * bands)
+    return Cost(TABLE_START + 0.008 * bands, TABLE_BASE + 20_000 * bands, 300 + 150 * bands)
 
 
 def _work(job: Job) -> None:

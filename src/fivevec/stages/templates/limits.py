@@ -83,7 +83,7 @@ def _cost(plan: Plan, band: str, detector: str) -> Cost:
     # corners of the box, and each length that occurs keeps tables of its own.
     longest = 2.2 * plan.bands[band].high * template_error(plan)[1] * seconds
     points = max(0.75 * longest, seconds / 1100, 2**14)
-    one = (2.5e-4 + 1.9e-8 * points) * (1.8 if options.vetoes else 1)
+    one = (3.2e-4 + 2.5e-8 * points) * (1.8 if options.vetoes else 1)
     cpu = 7e-9 * size.extracted + 4.2e-8 * size.resampled + options.injections * one
     outputs = max(8.2 * size.resampled, 16 * size.bins)
     memory = 8.2 * size.resampled + max(8.2 * size.extracted, 16 * size.bins)

@@ -24,6 +24,7 @@ from fivevec.stages.listed import STAGES
 from fivevec.stages.provenance import keep_redo_request, side_files
 from fivevec.workflow.belonging import TABLES
 from fivevec.workflow.engine.console import Calm
+from fivevec.workflow.engine.dry import spare_settings
 from fivevec.workflow.engine.executor import with_our_executor
 from fivevec.workflow.engine.failures import forget_failures, record_failures
 from fivevec.workflow.engine.frozen import freeze
@@ -171,6 +172,7 @@ def _prepare(workflow: Any, plan: Plan) -> None:
     dag._check_groups = lambda: None
     if not workflow.is_main_process:
         return
+    spare_settings(workflow)
     check_rule_names(workflow, plan, set(STAGES))
     _check_rules(workflow, plan)
     if Quietness.RULES in (workflow.output_settings.quiet or ()):

@@ -1,0 +1,22 @@
+"""Sparing a dry run the settings of every job, which only a job that runs or has files needs.
+
+Snakemake works out each job's parameters in case its conda environment depends on them, even
+without conda. No public setting stops that, so this replaces the DAG's `update_conda_envs`.
+"""
+
+from typing import Any
+
+from snakemake.settings.types import DeploymentMethod
+
+
+def spare_settings(workflow: Any) -> None:
+    """Work out the settings of one job for each rule and detector, which still finds bad input."""
+
+    def examples() -> None:
+        jobs = {(job.rule, job.wildcards_dict.get("detector")): job for job in workflow.dag.jobs}
+        for job in jobs.values():
+            _ = job.params
+
+    methods = workflow.deployment_settings.deployment_method
+    if workflow.dryrun and DeploymentMethod.CONDA not in methods:
+        workflow.dag.update_conda_envs = examples
