@@ -84,6 +84,18 @@ class Paths:
         """Return the bank's `Limit`."""
         return f"{self.band(band)}/bank/limit.h5"
 
+    def semicoherent(self, band: str = BAND, part: str = PART) -> str:
+        """Return the `Scan` of one part of the semi-coherent search."""
+        return f"{self.band(band)}/semicoherent/scan-{part}.h5"
+
+    def semicoherent_followup(self, band: str = BAND) -> str:
+        """Return its `Findings`."""
+        return f"{self.band(band)}/semicoherent/followup.h5"
+
+    def semicoherent_limit(self, band: str = BAND) -> str:
+        """Return its `Limit`."""
+        return f"{self.band(band)}/semicoherent/limit.h5"
+
     def table(self, name: str) -> str:
         """Return a summary table."""
         return f"{self.results}/summary/{name}.csv"

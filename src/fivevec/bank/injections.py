@@ -19,7 +19,6 @@ from fivevec.bank.records import Injected
 from fivevec.bank.scan import sidebands_of
 from fivevec.physics.response import sidereal_response
 from fivevec.physics.waveform import Signal
-from fivevec.search.floor import HARMLESS
 from fivevec.search.network import NetworkBand
 
 _NEAR = np.arange(-1, 2)  # templates along the base, and bins
@@ -72,22 +71,10 @@ class _Blocks:
         """
         emitted, data = (signal.frequency + self._drift) / (1 + speed), self._data
         amplitudes = np.exp(1j * signal.phi0) * signal.polarisation
-        places = [
-            g.index(emitted * (1 + d)) for g, d in zip(data.gains, self._doppler, strict=True)
-        ]
-        parts = [
-            amplitudes @ sums * (gain.values[place] * series.gain(signal.frequency))
-            for sums, place, gain, series in zip(
-                self._sums, places, data.gains, data.series, strict=True
-            )
-        ]
-        total, excess = np.sum(parts, axis=0), 1e-300
-        for part, place, gain, series in zip(parts, places, data.gains, data.series, strict=True):
-            # Each block's share of SNR²/2, against the noise's one for each Fourier power.
-            power = (total.sum(axis=1).conj() @ part).real / 2
-            if not series.cadence:
-                excess = max(excess, np.bincount(place, power).max() / gain.step / series.live_time)
-        return total, math.sqrt(HARMLESS / excess)
+        arrivals = [emitted * (1 + doppler) for doppler in self._doppler]
+        return data.flattened(
+            [amplitudes @ sums for sums in self._sums], arrivals, signal.frequency
+        )
 
 
 def _quadratics(

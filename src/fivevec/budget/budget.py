@@ -10,6 +10,7 @@ from fivevec.quantities import duration, hours, size, table
 from fivevec.stages.bill import Comparison, compare
 from fivevec.stages.cost import MB, Cost
 from fivevec.stages.listed import BAND_RULES, STAGES, planned_jobs, predict
+from fivevec.stages.searches import configured
 from fivevec.stages.stage import Wildcards
 
 #: The warning for a folder whose rules know nothing of temporary bands.
@@ -43,12 +44,16 @@ class Row:
 
 @dataclass(frozen=True)
 class Budget:
-    """The `rows` of the stages with `slots` jobs at a time, and the `paper`'s cost by stage."""
+    """The `rows` of the stages with `slots` jobs at a time, and the `paper`'s cost by stage.
+
+    `forecasts` are what the searches expect of their sensitivity.
+    """
 
     rows: tuple[Row, ...]
     slots: int
     cluster_jobs: int | None
     paper: dict[str, Cost]
+    forecasts: tuple[str, ...] = ()
 
     @property
     def total(self) -> Row:
@@ -100,6 +105,7 @@ class Budget:
                 "The paper's columns are its cost model for the whole of this search, at "
                 f"{size(paper['total'].memory)} a job.",
                 table([*header, "paper CPU h", "paper disk"], lines),
+                *(f"\n{text}" for text in self.forecasts if text),
             ]
         )
 
@@ -137,7 +143,10 @@ def make_budget(
         own = _START + _PER_JOB * sum(row.jobs for row in rows)
         own += _PER_CLUSTER_JOB * len(submitted) * cluster
         rows.append(Row("snakemake", 0, own, 0, 0, 0, 0, own / min(slots, len(submitted))))
-    return Budget(tuple(rows), slots, len(submitted) if cluster else None, paper_cost(plan))
+    due = [s for s in configured(plan) if any(stage.name in costs for stage in s.stages)]
+    forecasts = tuple(search.forecast(plan) for search in due)
+    sent = len(submitted) if cluster else None
+    return Budget(tuple(rows), slots, sent, paper_cost(plan), forecasts)
 
 
 def compare_costs(plan: Plan, calibrated: bool = True) -> list[Comparison]:

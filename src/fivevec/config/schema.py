@@ -13,6 +13,7 @@ from fivevec.config.followup import Followup
 from fivevec.config.limits import UpperLimits
 from fivevec.config.runs import named_span
 from fivevec.config.search import Bands, Search, Span
+from fivevec.config.semicoherent import Semicoherent
 from fivevec.config.source import Elements, Injection, Offsets, SourceSection
 
 #: What a template may be called. The name is part of file names and stands in the tables.
@@ -26,7 +27,7 @@ def _names(value: Any) -> Any:
 class Config(Section):
     """A search. Relative paths start at the working directory."""
 
-    switches = ("upper_limits", "bank")
+    switches = ("upper_limits", "bank", "semicoherent")
 
     results: LocalPath = "results"
     """The folder that every output goes below."""
@@ -56,6 +57,8 @@ class Config(Section):
     """Upper limits by injection; `{}` asks for them with the defaults."""
     bank: Bank | None = None
     """A template bank over a box of orbits."""
+    semicoherent: Semicoherent | None = None
+    """A semi-coherent search of a box of orbits, for a spin that may wander."""
     cluster: Cluster = Field(default_factory=Cluster)
     """The requests of cluster jobs, and the calibration of the budget."""
 
@@ -110,6 +113,8 @@ class Config(Section):
     def _check(self) -> Self:
         if len(set(self.detectors)) < len(self.detectors):
             raise ValueError("detectors: one is listed twice")
+        if self.semicoherent and "semicoherent" in self.templates:
+            raise ValueError("templates.semicoherent: that names the search in the tables too")
         if self.data.format == "heterodyned" and self.source.par is None:
             raise ValueError("source.par: heterodyned data need the file that they were made with")
         return self

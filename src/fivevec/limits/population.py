@@ -14,7 +14,9 @@ from fivevec.physics.waveform import Signal
 MAX_SPREAD = 2_000_000
 
 
-def draw_signals(band: Band, box: OrbitBox, options: UpperLimits) -> list[Signal]:
+def draw_signals(
+    band: Band, box: OrbitBox, options: UpperLimits, wander: float = 0
+) -> list[Signal]:
     """Return a band's injections, with h0 = 1. They are the same for every detector."""
     generator = np.random.default_rng([options.seed, round(band.low * 1e6)])
     middle, width = (band.low + band.high) / 2, (band.high - band.low) * options.central_share
@@ -26,6 +28,8 @@ def draw_signals(band: Band, box: OrbitBox, options: UpperLimits) -> list[Signal
             psi=generator.uniform(0, math.tau),
             phi0=generator.uniform(0, math.tau),
             orbit=box.draw(generator),
+            wander=wander,
+            seed=int(generator.integers(2**62)) if wander else 0,
         )
         for _ in range(options.injections)
     ]

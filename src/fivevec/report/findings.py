@@ -55,7 +55,8 @@ class Account:
     `titles` has what each of its values in the column `search` is called. `scope` says what it
     searched with, `limits_hold_for` which sources, and `survived` gives its sentences of the
     result. Its `sections` follow the result, and its `appendix` the limits. Limits from all
-    detectors together are drawn with the label and the colour in `network`.
+    detectors together are drawn with the label and the colour in `network`. One that is not
+    coherent over the whole span says what it `allows`.
     """
 
     titles: Mapping[str, str]
@@ -65,6 +66,7 @@ class Account:
     sections: Mapping[str, Section]
     appendix: Mapping[str, Section] = field(default_factory=dict)
     network: tuple[str, str] | None = None
+    allows: str | None = None
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Eight float32 values as one vector register, for numba.
+"""Eight or sixteen float32 values as one vector, for numba.
 
 LLVM's own vectoriser does not keep a block of sums in registers. It lowers these for any CPU.
 """
@@ -9,36 +9,81 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 
-WIDTH = 8
 
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+def _has_avx512() -> bool:
+    return "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+
+
+#: The lanes of an ordinary vector, and of the widest that this CPU has.
+WIDTH, WIDE = 8, 16 if _has_avx512() else 8
+
 _INDEX = ir.IntType(32)
 
 
 class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"Lanes{width}")
+
+
+def _vector(width: int, element: Any = None) -> Any:
+    return ir.VectorType(element or ir.FloatType(), width)
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
-
-
-_LANES = _Lanes()
+        super().__init__(manager, kind, _vector(kind.width))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    data = arguments[0]
+    if isinstance(signature.args[0], types.Array):
+        data = context.make_array(signature.args[0])(context, builder, data).data
     return builder.gep(data, [arguments[1]])
 
 
-def _repeat(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_VECTOR, None), value, _INDEX(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
+def _pointer(_context: Any, array: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return context.make_array(array)(context, builder, arguments[0]).data
+
+    return types.CPointer(array.dtype)(array), build
+
+
+def _sources(width: int) -> tuple[Any, Any, Any]:
+    """Return `load`, `spread` and `zero` for one width."""
+    lanes, vector = _Lanes(width), _vector(width)
+
+    def load(_context: Any, array: Any, index: Any) -> Any:
+        def build(context: Any, builder: Any, *call: Any) -> Any:
+            address = builder.bitcast(_address(context, builder, *call), vector.as_pointer())
+            return builder.load(address, align=4)
+
+        return lanes(array, types.intp), build
+
+    def spread(_context: Any, array: Any, index: Any) -> Any:
+        def build(context: Any, builder: Any, *call: Any) -> Any:
+            value = builder.load(_address(context, builder, *call))
+            first = builder.insert_element(ir.Constant(vector, None), value, _INDEX(0))
+            return builder.shuffle_vector(first, first, ir.Constant(_vector(width, _INDEX), None))
+
+        return lanes(array, types.intp), build
+
+    def zero(_context: Any) -> Any:
+        return lanes(), lambda *_: ir.Constant(vector, None)
+
+    return intrinsic(load), intrinsic(spread), intrinsic(zero)
+
+
+def _store(_context: Any, array: Any, index: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address, lanes = _address(context, builder, signature, arguments), arguments[2]
+        builder.store(lanes, builder.bitcast(address, lanes.type.as_pointer()), align=4)
+
+    return types.void(array, types.intp, value), build
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
@@ -47,62 +92,40 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 def _binary(operation: Callable[[Any, Any, Any], Any]) -> Any:
     def typed(_context: Any, a: Any, b: Any) -> Any:
-        return _LANES(a, b), lambda _, builder, __, values: operation(builder, *values)
+        return a(a, b), lambda _, builder, __, values: operation(builder, *values)
 
     return intrinsic(typed)
 
 
-def _load(_context: Any, array: Any, index: Any) -> Any:
-    def build(context: Any, builder: Any, *call: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, *call), _VECTOR.as_pointer())
-        return builder.load(address, align=4)
-
-    return _LANES(array, types.intp), build
-
-
-def _store(_context: Any, array: Any, index: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments)
-        builder.store(arguments[2], builder.bitcast(address, _VECTOR.as_pointer()), align=4)
-
-    return types.void(array, types.intp, value), build
-
-
-def _spread(_context: Any, array: Any, index: Any) -> Any:
-    def build(context: Any, builder: Any, *call: Any) -> Any:
-        return _repeat(builder, builder.load(_address(context, builder, *call)))
-
-    return _LANES(array, types.intp), build
-
-
-def _zero(_context: Any) -> Any:
-    return _LANES(), lambda *_: ir.Constant(_VECTOR, None)
-
-
-def _fma(_context: Any, a: Any, b: Any, c: Any) -> Any:
+def _fused(negated: bool) -> Any:
     def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        name = f"llvm.fmuladd.v{WIDTH}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+        a, b, c = values
+        kind, name = ir.FunctionType(a.type, [a.type] * 3), f"llvm.fmuladd.v{a.type.count}f32"
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(function, [builder.fneg(a) if negated else a, b, c])
 
-    return _LANES(a, b, c), build
+    def typed(_context: Any, a: Any, b: Any, c: Any) -> Any:
+        return a(a, b, c), build
+
+    return intrinsic(typed)
 
 
 def _any_above(_context: Any, a: Any, b: Any) -> Any:
     def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        mask = builder.bitcast(builder.fcmp_ordered(">", *values), ir.IntType(WIDTH))
+        mask = builder.bitcast(builder.fcmp_ordered(">", *values), ir.IntType(a.width))
         return builder.icmp_unsigned("!=", mask, mask.type(0))
 
     return types.boolean(a, b), build
 
 
 #: load(array, i) is array[i : i + 8], and spread(array, i) is array[i] eight times. No index is
-#: checked. fma(a, b, c) is a·b + c.
-load: Any = intrinsic(_load)
+#: checked. fma(a, b, c) is c + a·b, and fms(a, b, c) is c − a·b.
+load, spread, zero = _sources(WIDTH)
+load_wide, spread_wide, zero_wide = _sources(WIDE)
+#: An array's `pointer` serves too. Handing that to an inlined function counts no references.
+pointer: Any = intrinsic(_pointer)
 store: Any = intrinsic(_store)
-spread: Any = intrinsic(_spread)
-zero: Any = intrinsic(_zero)
-fma: Any = intrinsic(_fma)
+fma, fms = _fused(False), _fused(True)
 any_above: Any = intrinsic(_any_above)
 add = _binary(lambda builder, a, b: builder.fadd(a, b))
 subtract = _binary(lambda builder, a, b: builder.fsub(a, b))

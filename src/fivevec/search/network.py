@@ -16,7 +16,7 @@ from fivevec.physics.orbit import Orbit
 from fivevec.physics.response import HARMONICS
 from fivevec.physics.timing import Timing
 from fivevec.search.coherent import Network
-from fivevec.search.floor import flatten
+from fivevec.search.floor import HARMLESS, flatten
 from fivevec.search.kernels import add_filtered
 from fivevec.search.resample import Sampling, emission_range, least_rate, resample_onto
 from fivevec.search.templates import make_templates
@@ -68,6 +68,28 @@ class NetworkBand:
         live = np.array([series.live_time for series in self.series])
         taps = Network.of(self.templates).whitened / live[:, np.newaxis, np.newaxis]
         return taps @ np.exp(-2j * np.pi / SIDEREAL_DAY * np.outer(HARMONICS, tau))
+
+    def flattened(
+        self, waves: Sequence[np.ndarray], arrivals: Sequence[np.ndarray], frequency: float
+    ) -> tuple[np.ndarray, float]:
+        """Return the sum of each detector's wave[output, block], as the flattening leaves it.
+
+        `arrivals` has its frequency there in each block. Also return the factor on the waves from
+        which the flattening could take them for a line.
+        """
+        places = [gain.index(arrival) for gain, arrival in zip(self.gains, arrivals, strict=True)]
+        own = list(zip(places, self.gains, self.series, strict=True))
+        parts = [
+            wave * (gain.values[place] * series.gain(frequency))
+            for wave, (place, gain, series) in zip(waves, own, strict=True)
+        ]
+        total, excess = np.sum(parts, axis=0), 1e-300
+        for part, (place, gain, series) in zip(parts, own, strict=True):
+            # Each block's share of SNR²/2, against the noise's one for each Fourier power.
+            power = (total.sum(axis=1).conj() @ part).real / 2
+            if not series.cadence:
+                excess = max(excess, np.bincount(place, power).max() / gain.step / series.live_time)
+        return total, math.sqrt(HARMLESS / excess)
 
     def outputs(self, orbit: Orbit, whole: Sampling, length: int) -> np.ndarray:
         """Return both outputs' terms at these emission times of an orbit, padded to `length`.

@@ -50,6 +50,10 @@ class Search(Protocol):
     def check(self, plan: Plan) -> None:
         """Raise an `InputError` for what would stop it, before any job starts."""
 
+    def forecast(self, plan: Plan) -> str:
+        """Return what the budget says of its sensitivity, if anything."""
+        return ""
+
     def follow_ups(self, plan: Plan) -> Iterable[tuple[Band, FollowUp]]:
         """Return the candidates of each band, with their verdicts."""
 

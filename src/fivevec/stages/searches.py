@@ -3,9 +3,10 @@
 from fivevec.plan import Plan
 from fivevec.stages.bank.search import BankSearch
 from fivevec.stages.search import Search
+from fivevec.stages.semicoherent.search import SemicoherentSearch
 from fivevec.stages.templates.search import TemplateSearch
 
-SEARCHES: tuple[Search, ...] = (TemplateSearch(), BankSearch())
+SEARCHES: tuple[Search, ...] = (TemplateSearch(), BankSearch(), SemicoherentSearch())
 
 
 def configured(plan: Plan) -> list[Search]:

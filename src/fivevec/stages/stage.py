@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -68,7 +68,7 @@ class Stage:
     #: Its large files may be deleted, and are made again only for a job that needs them.
     dispensable: bool = False
     #: The values of the wildcard `part` in a band.
-    parts: Callable[[Plan, str], Sequence[str]] | None = None
+    parts: Callable[[Plan, str], Collection[str]] | None = None
     #: The summary's tables that it writes, and its part of the closing text.
     tables: tuple[str, ...] = ()
     text: str | None = None
@@ -131,7 +131,7 @@ def each(*names: str) -> Jobs:
 
 def each_band(
     labels: Callable[[Plan], Iterable[str]],
-    parts: Callable[[Plan, str], Sequence[str]] | None = None,
+    parts: Callable[[Plan, str], Collection[str]] | None = None,
 ) -> Jobs:
     """Return the `jobs` of a stage with one for each of some bands, or for each of their parts."""
 

@@ -29,7 +29,7 @@ def misfit(plan: Plan, rule: str, wildcards: Mapping[str, str]) -> str | None:
         if stretch not in map(str, plan.archive(detector).stretches):
             return f"no stretch of {detector}'s data starts at GPS {stretch}"
     if part is not None and band is not None and stage and stage.parts:
-        parts = stage.parts(plan, band)
+        parts = list(stage.parts(plan, band))
         if part not in parts:
             return f"band {band} has no part {part}; its first is {parts[0]}"
     return None

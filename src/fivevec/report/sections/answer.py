@@ -42,11 +42,18 @@ def blocks(findings: Findings) -> Iterator[Block]:
     yield Paragraph(" ".join(_followed(findings)), "Survivors.")
     yield Paragraph(" ".join(_best_limit(findings)), "Best limit.")
     yield Paragraph(" ".join(_missing(findings)), "Missing.")
-    yield Paragraph(
-        "Every search here is coherent over the whole span, so it assumes a steady spin. A star "
-        "whose spin wanders, as an accreting one's may, can be missed, and the limits do not hold "
-        "for it.",
-        "Assumed.",
+    yield Paragraph(" ".join(_assumed(findings)), "Assumed.")
+
+
+def _assumed(findings: Findings) -> Iterator[str]:
+    tolerant = [account for account in findings.accounts if account.allows]
+    for account in tolerant:
+        yield f"{listing(account.titles.values()).capitalize()} assumes {account.allows}."
+    yield (
+        f"Every {'other ' * bool(tolerant)}search here is coherent over the whole span, so it "
+        "assumes a steady spin. A star whose spin wanders, as an accreting one's may, can be missed"
+        + (" by it, and its" if tolerant else ", and the")
+        + " limits do not hold for it."
     )
 
 

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import pandas as pd
 
 from fivevec.bank.records import NAME
-from fivevec.followup.records import SIGNAL
-from fivevec.followup.significance import SIGNIFICANT, detections
-from fivevec.report.blocks import Block, Plot, Table
+from fivevec.report.blocks import Block, Plot
 from fivevec.report.figures.search import loudest_figure
 from fivevec.report.findings import Account, Findings
 from fivevec.report.sections.answer import found_and_expected
-from fivevec.report.wording import count, counted, exact
+from fivevec.report.sections.stages import stage_table
+from fivevec.report.wording import counted, exact
 
 
 def account(bands: pd.DataFrame) -> Account:
@@ -34,29 +33,17 @@ def _survived(findings: Findings) -> Iterator[str]:
 
 def _blocks(findings: Findings) -> Iterator[Block]:
     """Yield the bank's counts at each stage, and its loudest result in each band."""
-    options, signals = findings.config.bank, findings.tables["signals"]
+    options = findings.config.bank
     bands = findings.tables["bank_bands"].query("status == 'ok'")
     if options is None or bands.empty:
         return
-    verdicts = signals.loc[signals["search"] == NAME, "verdict"]
-    stages = {
-        "Bands": len(bands),
-        "Templates": bands["templates"].sum(),
-        "Above threshold": bands["above_threshold"].sum(),
-        "Consistent": bands["consistent"].sum(),
-        "Clusters": len(verdicts),
-        "Passed": (verdicts == SIGNAL).sum(),
-        "Detections": (detections(signals)["search"] == NAME).sum(),
-    }
-    yield Table(
-        "bank",
+    yield stage_table(
+        findings,
+        NAME,
+        bands,
         f"The bank around the template {options.centre}, at an orbital mismatch of at most "
         f"{exact(options.mismatch)}, summed over its bands. It adds the detectors coherently. A "
-        "peak is consistent unless one detector alone is clearly louder than all together. A "
-        f"detection passed every test, and has a p-value below {SIGNIFICANT} in the whole bank.",
-        list(stages),
-        [list(map(count, stages.values()))],
-        labels=0,
+        "peak is consistent unless one detector alone is clearly louder than all together.",
     )
     yield Plot(
         "bank",

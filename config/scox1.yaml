@@ -1,0 +1,34 @@
+# Sco X-1's whole prior from 25 to 200 Hz in O3, for a spin that may wander; see docs/semicoherent.md.
+# It downloads the strain from GWOSC. Plan it with `fivevec budget --configfile config/scox1.yaml`.
+# For another run, change `span` (to O4a, say) and `results`.
+results: results/scox1
+detectors: [H1, L1]
+span: O3
+bands: {start: 25, end: 200, width: 1}
+
+data:
+  format: gwosc
+  store_range: [20, 210]
+
+source:
+  name: Sco X-1
+  ra: 16h19m55.067s
+  dec: -15d38m25.02s
+
+templates:
+  nominal: {asini: 2.35, period: 68023.92, tasc: 1078153676}
+
+search: {keep_extracted: false}
+
+# asini from 1.45 to 3.25 ls; tasc and the period to 3σ.
+semicoherent:
+  centre: nominal
+  offsets: {asini: 0.9, period: 0.06, tasc: 99}
+  wander: 3.3e-7
+  false_alarm: 0.01
+
+upper_limits:
+  bands: [27, 35, 45, 55, 75, 100, 125, 150, 175, 198]
+  injections: 2000
+  central_share: 1
+  distance: 2.8

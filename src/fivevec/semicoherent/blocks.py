@@ -1,0 +1,67 @@
+"""What noise and a wave give in the blocks of a short series."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fivevec.data.grid import CELL
+from fivevec.physics.response import sidereal_response
+from fivevec.search.network import NetworkBand
+from fivevec.semicoherent.segments import Segments
+
+_CELLS_PER_TERM = 4
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The blocks of some `segments`, around the emission times `tau`.
+
+    The two outputs' noise has the covariance `noise`[:, :, block], which adds up to 2·identity.
+    A wave with complex amplitudes a adds `response`[detector, :, :, block] @ a.
+    """
+
+    segments: Segments
+    tau: np.ndarray
+    noise: np.ndarray
+    response: np.ndarray
+
+    @property
+    def weights(self) -> np.ndarray:
+        """In Gaussian noise a template's sum is that of exponentials with these means."""
+        by_segment = self.noise.reshape(2, 2, self.segments.count, -1).sum(axis=-1)
+        return np.linalg.eigvalsh(by_segment.T).clip(0).ravel()
+
+
+class Exposure:
+    """The same up to any time, so that the blocks of each period cost little."""
+
+    def __init__(self, data: NetworkBand) -> None:
+        self._running = []
+        for n, (series, timing) in enumerate(zip(data.series, data.timings, strict=True)):
+            firsts = np.arange(0, series.grid.cells, _CELLS_PER_TERM)
+            window = series.window.astype(float) * CELL
+            # The two-sided density of the analytic series is twice the one-sided PSD.
+            variance = np.add.reduceat(2 * series.psd * series.weight * window, firsts)
+            t = series.grid.epoch - timing.epoch + CELL * (firsts + _CELLS_PER_TERM / 2)
+            tau = t + timing.delay(t)
+            # The filters are the response too, and so are real.
+            filters = data.filters(tau)[n].real[:, np.newaxis]
+            wave = sidereal_response(timing.response, t) * np.add.reduceat(window, firsts)
+            terms = np.array([filters * filters.swapaxes(0, 1) * variance, filters * wave])
+            self._running.append((tau + CELL * _CELLS_PER_TERM / 2, terms.reshape(8, -1).cumsum(1)))
+
+    def blocks(self, segments: Segments) -> Blocks:
+        """Return those of these segments."""
+        edges = segments.edges()
+        sums = [
+            [np.interp(edges, ends, row, left=0) for row in rows] for ends, rows in self._running
+        ]
+        noise, response = np.diff(sums).reshape(len(sums), 2, 2, 2, -1).swapaxes(0, 1)
+        return Blocks(segments, (edges[1:] + edges[:-1]) / 2, noise.sum(axis=0), response)
+
+
+def rotation(phase: np.ndarray) -> np.ndarray:
+    """Return exp(i·phase) as complex64, for phases of a few turns."""
+    out, phase = np.empty(phase.shape, np.complex64), phase.astype(np.float32, copy=False)
+    out.real, out.imag = np.cos(phase), np.sin(phase)
+    return out

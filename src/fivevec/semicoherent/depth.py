@@ -1,0 +1,58 @@
+"""The depth that a search should reach, from a model of both stages in Gaussian noise."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fivevec.physics.wander import excursion
+from fivevec.semicoherent.design import Design
+from fivevec.semicoherent.segments import kept_power
+from fivevec.semicoherent.tail import level_at
+
+_WAVES = 4000
+
+# The second stage keeps this share of a wave's power.
+_KEPT = 0.88
+
+# The first has several tries near a wave, which is worth this many deviations of the noise.
+_TRIES = 0.3
+
+
+def expected_depth(
+    design: Design,
+    responses: Sequence[np.ndarray],
+    live: np.ndarray,
+    noise: np.ndarray,
+    confidence: float = 0.95,
+) -> float:
+    """Return the ASD over the upper limit on h0, in 1/√Hz.
+
+    Each detector has the coefficients of its response, `live` seconds in each segment, and a
+    relative `noise` power.
+    """
+    generator, segments = np.random.default_rng(0), design.segments()
+    cosi, psi = np.linspace(-1, 1, _WAVES), generator.uniform(0, math.tau, _WAVES)
+    plus, cross = (1 + cosi**2) / 2, -1j * cosi
+    amplitudes = np.array(
+        [plus * np.cos(psi) - cross * np.sin(psi), plus * np.sin(psi) + cross * np.cos(psi)]
+    )
+    exposure = live / noise[:, np.newaxis]
+    shares = exposure.sum(axis=1) / exposure.sum()
+    heard = [np.sum(np.abs(amplitudes.T @ response) ** 2, axis=1) for response in responses]
+    strength = live.sum() * (shares @ heard)  # the squared SNR at a depth of 1
+
+    # Segments of uneven weight are as good as fewer, even ones.
+    weights = np.repeat(exposure.sum(axis=0), 2)
+    weights *= 2 * weights.sum() / (weights @ weights)
+    excess = level_at(weights, design.peak_chance) - weights.sum()
+    apart = generator.uniform(-0.5, 0.5, (_WAVES, 4))
+    walked = excursion(design.wander, design.geometry.duration) ** 2 * generator.gamma(
+        1.25, 0.8, _WAVES
+    )
+    kept = kept_power(np.sqrt(walked + (apart[:, 3] * segments.bin_width) ** 2) * segments.length)
+    kept *= np.exp(-np.sum((design.spacing * apart[:, :3] * design.geometry.free) ** 2, axis=1) / 2)
+    luck = generator.standard_normal(_WAVES)
+    first = (excess - (luck + _TRIES) * math.sqrt(weights @ weights + 4 * excess)) / kept
+    second = (design.second_snr - (luck + generator.standard_normal(_WAVES)) / 2**0.5) ** 2 / _KEPT
+    return float(np.quantile(np.maximum(first, second) / strength, confidence)) ** -0.5

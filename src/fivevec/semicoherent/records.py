@@ -1,0 +1,126 @@
+"""What the semi-coherent jobs store. Reading it needs no compiled code."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import log_ndtr
+
+from fivevec.followup.records import ELEMENTS, FollowUp
+from fivevec.physics.band import Band
+
+#: What the tables call this search.
+NAME = "semicoherent"
+
+#: A band is cut into this many slices of frequency, and each keeps its loudest results.
+SLICES = 256
+
+#: A peak after the second stage. `sum` is that of the first, in deviations of the noise above its
+#: mean. `steady` tells that its SNR grows evenly with time.
+RESULT = np.dtype(
+    [*((name, "f8") for name in ("score", "sum", "snr", "frequency", *ELEMENTS)), ("steady", "?")]
+)
+
+#: A result above the threshold. Gaussian noise makes `expected` such peaks in its band.
+CANDIDATE = np.dtype([*RESULT.descr, ("expected", "f8"), ("consistent", "?")])
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The scores of Gaussian noise in a band, after both stages.
+
+    Their density is exp(`log_rate` − score) times a normal one with this `mean` and `deviation`.
+    The likelihood assumed this `snr`.
+    """
+
+    log_rate: float
+    mean: float
+    deviation: float
+    snr: float
+
+    def log_expected(self, score: float) -> float:
+        """Return the logarithm of the number of peaks above a score."""
+        mean, width = self.mean, self.deviation
+        tail = log_ndtr((mean - width**2 - score) / width)
+        return float(self.log_rate - mean + width**2 / 2 + tail)
+
+    def expected(self, score: float) -> float:
+        """Return that number."""
+        return math.exp(min(self.log_expected(score), 50))
+
+    def threshold(self, false_alarm: float) -> float:
+        """Return the score that noise exceeds anywhere in the band with this probability."""
+        goal = math.log(-math.log1p(-false_alarm))
+        return float(brentq(lambda score: self.log_expected(score) - goal, -1e3, 1e3))
+
+
+@dataclass(frozen=True)
+class Scan:
+    """The `loudest` results of some of a band's `templates`, out of so many `peaks`.
+
+    `detectors` are those with data. With none, there are no results. In each slice, a sum had to
+    be above its entry of `levels` to be a peak; a crowded slice has a higher one than the rest,
+    whose level a perfectly matched wave reaches at the squared SNR `needed`. `asd` is the root of the harmonic-mean PSD over
+    all live time, and an average wave has a squared SNR of `unit_two_f`·H0².
+    """
+
+    band: Band
+    detectors: tuple[str, ...] = ()
+    templates: int = 0
+    peaks: int = 0
+    loudest: np.ndarray = field(default_factory=lambda: np.empty(0, RESULT))
+    levels: np.ndarray = field(default_factory=lambda: np.zeros(SLICES))
+    needed: float = 0.0
+    noise: Noise | None = None
+    asd: float | None = None
+    unit_two_f: float | None = None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A band's whole `scan`, its `threshold` of the score, and what became of those above it.
+
+    One of each wave's `candidates` is in `follow_up`.
+    """
+
+    scan: Scan
+    threshold: float = 0.0
+    candidates: np.ndarray = field(default_factory=lambda: np.empty(0, CANDIDATE))
+    follow_up: FollowUp = field(default_factory=FollowUp)
+
+    @property
+    def above(self) -> np.ndarray:
+        """The scan's results above the threshold."""
+        return self.scan.loudest[self.scan.loudest["score"] > self.threshold]
+
+    @property
+    def level(self) -> float:
+        """The score that a further wave must pass to be the band's loudest candidate."""
+        kept = self.candidates[self.candidates["consistent"]]
+        return float(kept["score"].max(initial=self.threshold))
+
+
+def slice_of(band: Band, frequency: np.ndarray) -> np.ndarray:
+    """Return the slices of these frequencies."""
+    share = (frequency - band.low) / (band.high - band.low)
+    return np.clip(share * SLICES, 0, SLICES - 1).astype(int)
+
+
+def keep_loudest(band: Band, results: np.ndarray) -> np.ndarray:
+    """Return each slice's loudest steady result and its loudest other one, loudest first."""
+    ranked = np.sort(results, order=["score", "frequency"])[::-1]
+    kinds = 2 * slice_of(band, ranked["frequency"]) + ranked["steady"]
+    return ranked[np.sort(np.unique(kinds, return_index=True)[1])]
+
+
+def merge(parts: Sequence[Scan]) -> Scan:
+    """Join the scans of all parts of a band. The first has measured the noise."""
+    return replace(
+        parts[0],
+        templates=sum(part.templates for part in parts),
+        peaks=sum(part.peaks for part in parts),
+        loudest=keep_loudest(parts[0].band, np.concatenate([part.loudest for part in parts])),
+        levels=np.max([part.levels for part in parts], axis=0),
+    )

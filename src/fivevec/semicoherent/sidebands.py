@@ -1,0 +1,45 @@
+"""Which peaks one wave can make, on wrong orbits and at other frequencies.
+
+An orbit that is off by n radians moves up to 0.67·n^(−1/3) of the amplitude n/period Hz away.
+Gaps in the data leak a little further.
+"""
+
+import math
+from dataclasses import dataclass
+
+from fivevec.physics.constants import SIDEREAL_DAY
+from fivevec.semicoherent.design import Design
+from fivevec.semicoherent.segments import count_pieces
+
+#: Hz within which a wave has its sidereal peaks, and those of the nearest orbits.
+NEAR = 12 / SIDEREAL_DAY
+
+
+@dataclass(frozen=True)
+class Sidebands:
+    """The peaks that waves make in a search."""
+
+    design: Design
+
+    @property
+    def extent(self) -> float:
+        """The Hz from a wave to its furthest sideband within the box."""
+        geometry = self.design.geometry
+        size, period, node = geometry.half_widths
+        turn = min(1, math.tau * (node + abs(geometry.turns) * period) / geometry.centre.period)
+        across = 2 * math.hypot(size, turn * geometry.box.fastest.asini)
+        return NEAR + math.tau * self.design.band.high * across / geometry.centre.period
+
+    def explains(self, loud: tuple[float, float], weak: tuple[float, float]) -> bool:
+        """Tell whether the second frequency and SNR may be a peak of the wave with the first."""
+        geometry, apart = self.design.geometry, abs(loud[0] - weak[0])
+        if apart <= NEAR:
+            return True
+        period, pieces = geometry.centre.period, count_pieces(self.design.wander, geometry.duration)
+        # The fitted track adds some noise to an SNR.
+        own = math.sqrt(max(weak[1] ** 2 - 5 * pieces, 0)) - 3
+        if apart > self.extent:
+            return own < loud[1] / max(10 * (apart - self.extent) * period, 10)
+        # Two sidebands of a louder wave outside the search are whole orbital frequencies apart.
+        between = abs(math.remainder(apart, 1 / period)) * geometry.duration / pieces
+        return own < 0.85 * loud[1] * ((apart - NEAR) * period + 1) ** (-1 / 3) or between < 0.5

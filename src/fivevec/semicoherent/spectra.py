@@ -1,0 +1,107 @@
+"""The spectra of all segments at one base orbit, and what is read from them."""
+
+import math
+
+import ducc0
+import numpy as np
+
+from fivevec.search.fourier import RowTransform, fast_size
+from fivevec.search.network import NetworkBand
+from fivevec.search.resample import Sampling
+from fivevec.semicoherent import kernels
+from fivevec.semicoherent.design import Design
+from fivevec.semicoherent.rings import bessel, reach
+from fivevec.semicoherent.segments import PER_ORBIT
+from fivevec.semicoherent.tiling import Disc
+
+_BATCH = 2**21  # samples that are resampled at a time
+_BESIDE = PER_ORBIT // 2
+
+
+class Spectra:
+    """Holds `values`[row, stream, real or imaginary, column] of the disc that was last loaded.
+
+    Stream 2s + p is filter p of segment s. The band starts `spare` columns in.
+    """
+
+    def __init__(self, data: NetworkBand, design: Design) -> None:
+        self._data, self._design = data, design
+        radius = max(math.hypot(c.rings.along, c.rings.across) for c in design.tiling.columns)
+        self.spare = kernels.margin(reach(radius + design.spacing)) + 16
+        longest = design.geometry.centre.period + design.geometry.half_widths[1]
+        width = design.band.high - design.band.low
+        self._columns = kernels.margin(math.ceil(width * longest) + 1)
+        self._size = fast_size(max(data.least_rate() * longest, self._columns + 2 * self.spare))
+        self.segments = segments = design.segments()
+        self._transform = RowTransform(segments.rows * self._size)
+        self._padded = np.zeros(segments.rows * self._size, np.complex64)
+        # An odd number of cache lines keeps the streams in different sets of the cache.
+        stride = ((self._columns + 4 * self.spare + kernels.GROUP) // 16 | 1) * 16
+        self.values = kernels.aligned((segments.rows, 2 * segments.count, 2, stride))
+
+    def load(self, disc: Disc) -> None:
+        """Resample at a disc's base, and transform each segment."""
+        base, size = disc.base, self._size
+        self.disc, self.segments = disc, (segments := self._design.segments(base.period))
+        step, length = base.period / size, segments.orbits * size
+        heterodyne = self._design.band.low - self.spare / base.period
+        # This turn of the columns counts the orbit's phase from its node.
+        self._node = (segments.start + self._design.geometry.epoch - base.tasc) / base.period % 1
+        factors = self._turn(np.arange(self._columns + 2 * self.spare))
+        batch = max(1, _BATCH // length)
+        for first in range(0, segments.count, batch):
+            count = min(batch, segments.count - first)
+            times = Sampling(
+                heterodyne, step, segments.start / step + first * length, count * length
+            )
+            outputs = self._data.outputs(base, times, batch * length).reshape(2, batch, length)
+            for segment, output in np.ndindex(count, 2):
+                self._padded[:length] = outputs[output, segment]
+                stream = 2 * (first + segment) + output
+                kernels.pack(self._transform(self._padded), factors, stream, self.values)
+
+    def _turn(self, columns: np.ndarray) -> np.ndarray:
+        return np.exp(-2j * np.pi * self._node * columns).astype(np.complex64)
+
+    def frequency(self, index: int) -> float:
+        """Return that of a bin, in Hz."""
+        return self._design.band.low + index * self.segments.bin_width
+
+    def screen(self, level: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return each bin's largest sum, or `level` if none is larger, and the w that has it."""
+        tables = self.disc.rings.tables
+        best = np.full((len(self.values), self._columns), level, np.float32)
+        pairs = zip(self.values, best, strict=True)
+        which = np.array([kernels.screen(row, self.spare, tables, sums) for row, sums in pairs])
+        band = self._design.band
+        bins = math.ceil((band.high - band.low) / self.segments.bin_width) + 1
+        return best.T.ravel()[:bins], tables.points[which.T.ravel()[:bins]]
+
+    def short_series(self, index: int, point: complex) -> np.ndarray:
+        """Return both outputs' terms in each block, with the phase of a bin and template removed.
+
+        The bins within three columns give them; any frequency or orbit nearby is a sum of these.
+        """
+        segments, (rows, streams, _, stride) = self.segments, self.values.shape
+        column, row = divmod(index + self.spare * rows, rows)
+        taps = bessel(round(abs(point), 6))
+        orders = np.arange(len(taps)) - len(taps) // 2
+        taps = (taps * np.exp(1j * np.angle(point) * orders)).astype(np.complex64)
+        filters = np.zeros((len(taps) + 2 * _BESIDE, PER_ORBIT), np.complex64)
+        for n, turn in enumerate(self._turn(column + np.arange(-_BESIDE, _BESIDE + 1)).conj()):
+            filters[n : n + len(taps), n] = taps * turn
+        first = column - len(filters) // 2
+        near = self.values.reshape(-1, stride)[:, first : first + len(filters)]
+        parts = (near @ filters.view(np.float32)).view(np.complex64).reshape(rows, streams, 2, -1)
+        bins = (parts[:, :, 0] + 1j * parts[:, :, 1]).transpose(1, 2, 0).reshape(streams, -1)
+
+        size, used, own = bins.shape[1], PER_ORBIT * segments.orbits, _BESIDE * rows + row
+        bins *= np.exp(1j * np.pi / size * (np.arange(size) - own)).astype(np.complex64)
+        series = ducc0.fft.c2c(np.roll(bins, -own, 1), axes=(1,), forward=False, inorm=2)
+        # What rings into the padding belongs to the nearer end of the segment.
+        series[:, used - 1] += series[:, used : (used + size) // 2].sum(axis=1)
+        series[:, 0] += series[:, (used + size) // 2 :].sum(axis=1)
+        turns = row * segments.orbits * np.arange(segments.count) % rows / rows
+        starts = np.exp(-2j * np.pi * turns).astype(np.complex64)[:, np.newaxis]
+        by_filter = series[:, :used].reshape(-1, 2, used).swapaxes(0, 1)
+        return np.multiply(by_filter, starts, order="C").reshape(2, -1)

@@ -1,0 +1,23 @@
+"""The tail of a weighted sum of powers in Gaussian noise, by the saddle point."""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+
+def level_at(weights: np.ndarray, probability: float) -> float:
+    """Return what Σ weights·E exceeds with this probability, below 0.2; each E is exponential."""
+    scaled = weights / weights.max()
+
+    def tail(t: float) -> tuple[float, float]:
+        """Return the level whose saddle is at t, and Lugannani and Rice's probability there."""
+        tilted = scaled / (1 - t * scaled)
+        w = math.sqrt(2 * (t * tilted.sum() + np.log1p(-t * scaled).sum()))
+        u = t * math.sqrt(tilted @ tilted)
+        return tilted.sum(), ndtr(-w) + math.exp(-w * w / 2) / math.sqrt(math.tau) * (1 / u - 1 / w)
+
+    least = 0.05 / math.sqrt(scaled @ scaled)
+    t = brentq(lambda t: math.log(max(tail(t)[1], 1e-300) / probability), least, 1 - 1e-4)
+    return float(tail(t)[0] * weights.max())

@@ -1,0 +1,173 @@
+"""The second stage: the likelihood of a short series, summed over the tracks of the frequency.
+
+The span is cut into pieces as long as the wander allows. In each the wave has one frequency and a
+free phase, and from piece to piece the frequency makes a random walk. One amplitude and one
+polarisation hold throughout. The `score` is the logarithm of
+
+    B = ⟨ Σ_tracks P(track)·Π_pieces I₀(ρ·|x|) ⟩_polarisation · exp(−ρ²/2),
+
+where x is a piece's matched filter, and the SNR ρ is that of a wave near the threshold. The
+forward algorithm gives the sum. B is a Bayes factor, which `calibration` relies on.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chndtrix
+
+from fivevec.followup.checks import FALSE_DISMISSAL, PARTS, UNEVEN_GROWTH
+from fivevec.physics.wander import diffusion
+from fivevec.semicoherent.blocks import rotation
+from fivevec.semicoherent.segments import count_pieces, snr_at
+
+_POLARISATIONS = 32  # the nearest loses 1.6% on average
+_OVERSAMPLING = 2.5
+
+# The fit of the orbit takes at most so many steps, none longer than this many radians.
+_STEPS, _LONGEST_STEP = 8, 0.9
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The best orbit near a series' own, at the δ `offset`, and what was found there.
+
+    The wave has this `snr`, and in each piece the `frequencies` (Hz from the series' own) and, at
+    its middle, the `phases`. `unevenness` is a χ² of steady growth over its limit.
+    """
+
+    score: float
+    offset: np.ndarray
+    snr: float
+    frequencies: np.ndarray
+    phases: np.ndarray
+    unevenness: float
+
+
+class Tracks:
+    """The likelihood of series at even times `tau`, with the covariance `noise` of `Blocks`.
+
+    The mean frequency is within `reach` Hz of the series' own, and scores near `level` matter.
+    """
+
+    def __init__(
+        self, tau: np.ndarray, noise: np.ndarray, wander: float, reach: float, level: float
+    ) -> None:
+        step, self.count = tau[1] - tau[0], len(tau)
+        self.length = -(-self.count // count_pieces(wander, step * self.count))
+        self.pieces = -(-self.count // self.length)
+        seconds, self.level = self.length * step, level
+        self.snr = snr_at(level, self.pieces)
+        self.middles = tau[0] - step / 2 + seconds * (np.arange(self.pieces) + 0.5)
+        self.bin_width = 1 / (_OVERSAMPLING * seconds)
+        reach += 3 * math.sqrt(diffusion(wander) * step * self.count / 3) * (self.pieces > 1)
+        side = math.ceil(reach / self.bin_width)
+        self.frequencies = self.bin_width * np.arange(-side, side + 1)
+        within = step * (np.arange(self.length) - (self.length - 1) / 2)
+        self.transform = np.exp(-2j * np.pi * np.outer(within, self.frequencies)).astype("c8")
+        # The mean frequencies of two neighbouring pieces differ with this variance.
+        self.step_variance = 2 / 3 * diffusion(wander) * seconds
+        jumps = np.subtract.outer(self.frequencies, self.frequencies)
+        odds = np.exp(-(jumps**2) / (2 * self.step_variance + 1e-40))
+        self.steps = (odds / odds[side].sum() + 1e-12).astype(np.float32)
+        # Evenly over the Poincaré sphere.
+        n = np.arange(_POLARISATIONS)
+        share, turn = (n + 0.5) / _POLARISATIONS, np.exp(1j * np.pi * (3 - 5**0.5) * n)
+        self.polarisations = np.stack([np.sqrt(1 - share), np.sqrt(share) * turn], 1).astype("c8")
+        self.noise, self._weight = noise, (noise[0, 0] + noise[1, 1]).astype(np.float32) / 4
+
+    def score(self, series: np.ndarray) -> float:
+        """Return ln B at the series' own orbit."""
+        return self._forward(series)[0]
+
+    def fit(
+        self, series: np.ndarray, phases: np.ndarray, free: np.ndarray, hopeless: float = -math.inf
+    ) -> Fit | None:
+        """Climb to the best orbit, by the factors `phases` of those δ that are `free`.
+
+        A series whose score is `hopeless` at the start gives None.
+        """
+        offset, turned, factors = np.zeros(3), series, phases[free]
+        for n in range(_STEPS):
+            score, *state = self._forward(turned)
+            if not n and score < hopeless:
+                return None
+            terms, *track = self._backward(turned, *state)
+            # The metric is the curvature of a peak; it is flat where the data say nothing.
+            metric = (factors * self._weight) @ factors.T
+            mean = factors @ self._weight
+            metric += 0.02 * np.eye(len(factors)) - np.outer(mean, mean)
+            slope = -(factors @ terms.imag)
+            step = np.linalg.solve(metric * max(terms.real.sum(), 1), slope)
+            if (gain := slope @ step / 2) < 0.05 + 1e-4 * abs(score) or n == _STEPS - 1:
+                break
+            offset[free] += step * min(1, _LONGEST_STEP / np.linalg.norm(step))
+            turned = series * rotation(offset.astype(np.float32) @ phases)
+        return self._described(score + min(float(gain), 1), offset, turned, *track)
+
+    def _forward(self, series: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        """Return ln B, and of the likeliest polarisation its vector, filters and likelihoods."""
+        padded = np.zeros((2, self.pieces * self.length), np.complex64)
+        padded[:, : self.count] = series
+        spectra = padded.reshape(-1, self.length) @ self.transform
+        matched = self.polarisations.conj() * np.float32(self.snr)
+        filtered = matched @ spectra.reshape(2, self.pieces, -1).swapaxes(0, 1)
+        x = np.abs(filtered)
+        tops = x.max(axis=2, keepdims=True)
+        likelihoods = _bessel_i0(x, tops)
+        totals = np.empty((self.pieces, _POLARISATIONS, 1), np.float32)
+        state = likelihoods[0]
+        for piece, total in enumerate(totals):
+            if piece:
+                state = (state / totals[piece - 1]) @ self.steps * likelihoods[piece]
+            state.sum(axis=1, keepdims=True, out=total)
+        logs = (np.log(totals) + tops).sum(axis=(0, 2), dtype=float)
+        best = int(logs.argmax())
+        score = logs[best] + math.log(np.exp(logs - logs[best]).mean()) - self.snr**2 / 2
+        return score, self.polarisations[best], filtered[:, best], likelihoods[:, best]
+
+    def _backward(
+        self, series: np.ndarray, vector: np.ndarray, filtered: np.ndarray, likelihoods: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the series times the expected wave, its polarisation, and the odds of each bin."""
+        before, after = np.ones((2, *likelihoods.shape))
+        for n in range(1, self.pieces):
+            before[n] = (before[n - 1] * likelihoods[n - 1]) @ self.steps
+            after[-n - 1] = (after[-n] * likelihoods[-n]) @ self.steps
+            before[n] /= before[n].max()
+            after[-n - 1] /= after[-n - 1].max()
+        odds = before * after * likelihoods
+        odds /= odds.sum(axis=1, keepdims=True)
+        # The factor is close to I₁/I₀, the mean cosine of the phase's error.
+        expected = odds * filtered.conj() / np.sqrt(np.abs(filtered) ** 2 + 2.5)
+        wave = (expected.astype(np.complex64) @ self.transform.T).ravel()[: self.count]
+        return self.snr * wave * (vector.conj() @ series), vector, odds
+
+    def _described(
+        self,
+        score: float,
+        offset: np.ndarray,
+        series: np.ndarray,
+        vector: np.ndarray,
+        odds: np.ndarray,
+    ) -> Fit:
+        frequencies = odds @ self.frequencies
+        piece, place = np.divmod(np.arange(self.count), self.length)
+        within = (place - (self.length - 1) / 2) / (self.length * _OVERSAMPLING * self.bin_width)
+        terms = (vector.conj() @ series) * rotation(-math.tau * frequencies[piece] * within)
+        phases = np.angle(np.add.reduceat(terms, np.arange(0, self.count, self.length)))
+        found = (terms * rotation(-phases[piece])).real
+        variance = np.einsum("p,pqk,q->k", vector.conj(), self.noise, vector).real.clip(0)
+        part = np.minimum((np.cumsum(variance) - variance / 2) * PARTS / 2, PARTS - 1).astype(int)
+        gained, due, snr = np.bincount(part, found), np.bincount(part, variance), float(found.sum())
+        chi_squared = 2 * np.sum((gained - due * snr / 2)[due > 0] ** 2 / due[due > 0])
+        limit = chndtrix(1 - FALSE_DISMISSAL, PARTS - 1, 2 * UNEVEN_GROWTH * snr**2)
+        return Fit(score, offset, snr, frequencies, phases, float(chi_squared / limit))
+
+
+def _bessel_i0(x: np.ndarray, tops: np.ndarray) -> np.ndarray:
+    """Return I₀(x)·exp(−tops) to 0.1%, by the formula of Olivares et al. (2018)."""
+    square = x * x
+    value = np.exp(np.maximum(x - tops, -40)) + np.exp(np.maximum(-x - tops, -40))
+    value *= 0.5 + 0.121365 * square
+    return value / ((1 + 0.43023 * square) * np.sqrt(np.sqrt(1 + 0.25 * square)))

@@ -1,0 +1,105 @@
+"""The scan of a band in parts, and the follow-up of what it found."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+
+from fivevec import hdf5
+from fivevec.physics.band import Band
+from fivevec.plan import Plan, digest, remembered
+from fivevec.semicoherent.records import RESULT, SLICES, Findings, Scan, merge
+from fivevec.stages.cost import KERNEL_START, MB, Cost, band_size, follow_up_cost, injected_signals
+from fivevec.stages.extract import band_settings, network_band
+from fivevec.stages.semicoherent.size import design_of, parts_of, scan_memory, searched_bands
+from fivevec.stages.stage import Settings, Stage, each_band, numbers_of
+
+NEEDS = ("semicoherent",)
+
+
+@remembered
+def _scan_settings(plan: Plan, band: str, part: str = "") -> Settings:
+    if not (options := plan.config.semicoherent):
+        return {}
+    return {
+        **band_settings(plan, band),
+        **options.model_dump(include={"wander", "mismatch", "peaks"}),
+        "box": dataclasses.asdict(plan.boxes["semicoherent"]),
+        "orbits": design_of(plan, band).orbits,
+    }
+
+
+def loading_seconds(plan: Plan, band: str) -> float:
+    """Return the CPU seconds to load and flatten every detector."""
+    return KERNEL_START + 0.4 + 3e-8 * len(plan.detectors) * band_size(plan, band).extracted
+
+
+def _scan_cost(plan: Plan, band: str, part: str) -> Cost:
+    cpu = loading_seconds(plan, band) + parts_of(plan, band)[part]
+    if 0 in numbers_of(part):
+        cpu += 0.5 + 2000 * design_of(plan, band).peak_seconds  # It measures the scores of noise.
+    return Cost(cpu, scan_memory(plan, band), 12_000 + 2 * SLICES * RESULT.itemsize)
+
+
+def scan_part(plan: Plan, band: Band, part: str) -> Scan:
+    """Search some of a band's discs."""
+    from fivevec.semicoherent.scan import scan
+
+    data = network_band(plan, band, "semicoherent")
+    return scan(data, design_of(plan, band.label), numbers_of(part))
+
+
+SCAN = Stage(
+    "semicoherent",
+    each_band(searched_bands, parts_of),
+    _scan_settings,
+    _scan_cost,
+    lambda job: job.save(scan_part(job.plan, job.band, job.wildcards.part)),
+    needs=NEEDS,
+    parts=parts_of,
+)
+
+
+@remembered
+def _followup_settings(plan: Plan, band: str) -> Settings:
+    if not (options := plan.config.semicoherent):
+        return {}
+    return {
+        "scan": digest(SCAN.settings(plan, band=band)),
+        "false_alarm": options.false_alarm,
+        "max_tests": plan.config.followup.max_tests,
+    }
+
+
+def _followup_cost(plan: Plan, band: str) -> Cost:
+    own = follow_up_cost(plan, band, 2 * injected_signals(plan, band))
+    cpu = own.cpu + loading_seconds(plan, band) * bool(injected_signals(plan, band))
+    return Cost(cpu + 0.003 * len(parts_of(plan, band)), own.memory + 100 * MB, own.disk + 40_000)
+
+
+def examine_scans(plan: Plan, band: Band, paths: Iterable[str]) -> Findings:
+    """Join the scans of all parts, and follow up what is above the threshold."""
+    options, scan = plan.config.semicoherent, merge([hdf5.load(path, Scan) for path in paths])
+    assert options is not None
+    if scan.noise is None:
+        return Findings(scan)
+    findings = Findings(scan, scan.noise.threshold(options.false_alarm))
+    if not len(findings.above):
+        return findings
+    from fivevec.semicoherent.examine import examine
+
+    data, design = network_band(plan, band, "semicoherent"), design_of(plan, band.label)
+    return examine(findings, data, design, plan.config.followup.max_tests)
+
+
+FOLLOWUP = Stage(
+    "semicoherent_followup",
+    each_band(searched_bands),
+    _followup_settings,
+    _followup_cost,
+    lambda job: job.save(examine_scans(job.plan, job.band, job.input.scans)),
+    needs=NEEDS,
+)
+
+
+def all_findings(plan: Plan) -> Iterator[Findings]:
+    """Yield what was found in each band."""
+    return (hdf5.load(path, Findings) for path in FOLLOWUP.files(plan))
