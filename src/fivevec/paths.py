@@ -100,6 +100,14 @@ class Paths:
         """Return a summary table."""
         return f"{self.results}/summary/{name}.csv"
 
+    def posteriors(self) -> str:
+        """Return the folder of the signals' posterior samples."""
+        return f"{self.results}/summary/posteriors"
+
+    def examined(self, frequency: float) -> str:
+        """Return the folder of what `fivevec followup` found at a frequency."""
+        return f"{self.results}/followup/{frequency:.12g}"
+
     def result(self, part: str = "result") -> str:
         """Return a part of the text that a run ends with."""
         return f"{self.results}/summary/{part}.txt"

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 from fivevec.config.loader import parse_config
-from fivevec.followup.estimate import COVERAGE
 from fivevec.followup.examine import follow_up
 from fivevec.followup.records import PARAMETERS, Seed
+from fivevec.followup.summary import COVERAGE
 from fivevec.followup.track import Track, demodulate
 from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.physics.ephemeris import compute_timing

@@ -12,8 +12,9 @@ from fivevec.config.followup import Followup
 from fivevec.data.band import BandSeries
 from fivevec.followup.clusters import cluster
 from fivevec.followup.examine import follow_up
+from fivevec.followup.measure import measure
 from fivevec.followup.records import SIGNAL, FollowUp, OrbitMap, Seed
-from fivevec.followup.track import Track, demodulate
+from fivevec.followup.track import Track, demodulate_all
 from fivevec.physics.timing import Timing
 from fivevec.search.floor import flatten
 
@@ -49,9 +50,9 @@ def examine(
     followed = follow_up({NAME: seeds}, data, options, best.__getitem__)
     shown = [maps[row["loudness"]] for row in followed.rows if row["entry"] >= 0]
     followed = _with_trials(followed, bank)
-    return _restored(
-        replace(findings, follow_up=followed, maps=OrbitMap.stacked(shown)), bank, data
-    )
+    findings = replace(findings, follow_up=followed, maps=OrbitMap.stacked(shown))
+    findings = _restored(findings, bank, data)
+    return replace(findings, follow_up=measure(findings.follow_up, data, bank.lattice.box))
 
 
 def _vetoed(findings: Findings, bank: BandBank, data: Data) -> tuple[Findings, list[Seed]]:
@@ -105,9 +106,7 @@ def _seed(result: np.void) -> Seed:
 
 
 def _track(data: Data, seed: Seed) -> Track:
-    return Track.joined(
-        [demodulate(*pair, seed.frequency, seed.orbit, n) for n, pair in enumerate(data)]
-    )
+    return demodulate_all(data, seed.frequency, seed.orbit)
 
 
 def _with_trials(followed: FollowUp, bank: BandBank) -> FollowUp:

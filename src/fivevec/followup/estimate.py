@@ -1,4 +1,4 @@
-"""A signal's frequency and amplitude parameters, with their errors."""
+"""A peak's best frequency, and the noise around it."""
 
 import math
 from dataclasses import replace
@@ -10,17 +10,8 @@ from fivevec.data.weights import noise_floor
 from fivevec.followup.track import BLOCK, Track, resolution, transform
 from fivevec.physics.constants import SIDEREAL_DAY
 
-#: The probability that a quoted error covers the truth: one standard deviation.
-COVERAGE = math.erf(1 / math.sqrt(2))
-
-_SAMPLES = 4000
-_GRID = 128
-
 # The fewest independent bins that the noise beside a peak is measured on.
 _NEAREST_BINS = 32
-
-# Takes (a+, a×) to h0·(1 ± cos ι)²/4·exp(i·[phi0 ± 2ψ]), the two circular polarisations.
-_CIRCULAR = np.array([[1, 1j], [1, -1j]]) / 2
 
 
 def best_offset(track: Track) -> float:
@@ -92,69 +83,3 @@ def _residual_power(part: Track) -> tuple[np.ndarray, np.ndarray]:
 
 def _with_level(part: Track, level: float) -> Track:
     return replace(part, value=part.value / level, weight=part.weight / level)
-
-
-def parameters(track: Track) -> dict[str, float]:
-    """Return h0, cosi, psi and phi0, each with its `_error`, and the `frequency_error`.
-
-    The track must lie at the best frequency. h0 and cos ι are posterior medians, for priors flat in
-    all four; the maximum of the likelihood would be biased for a nearly circular wave. ψ is in
-    [−π/4, π/4), and adding π/2 to it and π to phi0 gives the same wave.
-    """
-    amplitudes, covariance = track.amplitudes, track.covariance
-    wave = amplitudes @ track.response
-    power = track.weight * np.abs(wave) ** 2
-    middle = np.average(track.tau, weights=power)
-    lever = track.tau - middle
-    absorbed = track.response @ (track.weight * wave * lever)
-    information = power @ lever**2 - np.vdot(absorbed, covariance @ absorbed).real
-    frequency_error = 1 / (math.tau * math.sqrt(2 * information))
-
-    generator = np.random.default_rng(0)
-    centre = _CIRCULAR @ amplitudes
-    samples = _posterior(centre, _CIRCULAR @ covariance @ _CIRCULAR.conj().T, generator)
-    left, right = np.sqrt(np.abs(samples))
-    found = {"frequency_error": frequency_error}
-    for name, values in (("h0", (left + right) ** 2), ("cosi", (left - right) / (left + right))):
-        found[name] = float(np.median(values))
-        found[f"{name}_error"] = _error(values - found[name])
-
-    plus, minus = np.angle(samples / centre[:, np.newaxis])
-    # The phase is best known in the middle of the run, and is quoted at its start.
-    drift = math.tau * middle * frequency_error * generator.standard_normal(_SAMPLES)
-    psi = float(np.angle(centre[0] / centre[1])) / 4
-    return found | {
-        "psi": psi,
-        "psi_error": _error(np.angle(np.exp(1j * (plus - minus))) / 4),
-        "phi0": (float(np.angle(centre[0])) - 2 * psi) % math.tau,
-        "phi0_error": _error(np.angle(np.exp(1j * (plus + minus + 2 * drift))) / 2),
-    }
-
-
-def _error(deviations: np.ndarray) -> float:
-    return float(np.quantile(np.abs(deviations), COVERAGE))
-
-
-def _posterior(centre: np.ndarray, noise: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-    """Draw the two circular amplitudes, whose likelihood is Gaussian around `centre`.
-
-    The prior is flat in the root of each modulus and in each phase. It diverges at zero, where the
-    weaker one can lie, so that one is drawn from a grid in those coordinates.
-    """
-    weak, strong = np.argsort(np.abs(centre))
-    size, sigma = abs(centre[weak]), math.sqrt(noise[weak, weak].real)
-    cells = (np.arange(_GRID) + 0.5) / _GRID
-    low, high = np.sqrt([max(size - 5 * sigma, 0), size + 5 * sigma])
-    turn = math.pi if size <= 5 * sigma else math.asin(5 * sigma / size)
-    angles = np.angle(centre[weak]) + turn * (2 * cells - 1)
-    grid = np.outer((low + (high - low) * cells) ** 2, np.exp(1j * angles)).ravel()
-    likelihood = np.exp(-(np.abs((grid - centre[weak]) / sigma) ** 2))
-
-    samples = np.empty((2, 4 * _SAMPLES), complex)
-    samples[weak] = generator.choice(grid, 4 * _SAMPLES, p=likelihood / likelihood.sum())
-    slope = noise[strong, weak] / sigma**2
-    spread = math.sqrt(max(noise[strong, strong].real - abs(slope * sigma) ** 2, 0) / 2)
-    scatter = spread * generator.standard_normal(8 * _SAMPLES).view(complex)
-    samples[strong] = centre[strong] + slope * (samples[weak] - centre[weak]) + scatter
-    prior = np.abs(samples[strong] / centre[strong]) ** -1.5
-    return generator.choice(samples, _SAMPLES, p=prior / prior.sum(), axis=1)

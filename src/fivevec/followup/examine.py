@@ -1,7 +1,7 @@
 """The follow-up of one band, for the seeds of any search."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +11,21 @@ from fivevec.config.followup import Followup
 from fivevec.data.band import BandSeries
 from fivevec.followup import checks
 from fivevec.followup.clusters import Cluster, cluster
-from fivevec.followup.estimate import best_offset, parameters, with_local_noise, with_nearest_noise
-from fivevec.followup.records import ELEMENTS, NOT_TESTED, ROW, SIGNAL, TESTS, FollowUp, Seed
-from fivevec.followup.track import Track, demodulate, transform
+from fivevec.followup.estimate import best_offset, with_local_noise, with_nearest_noise
+from fivevec.followup.posterior import posterior
+from fivevec.followup.records import (
+    ELEMENTS,
+    MOST_VETOED,
+    NOT_TESTED,
+    PARAMETERS,
+    ROW,
+    SIGNAL,
+    TESTS,
+    FollowUp,
+    Seed,
+)
+from fivevec.followup.summary import estimates
+from fivevec.followup.track import Track, demodulate_all, transform
 from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.physics.response import HARMONICS
 from fivevec.physics.timing import Timing
@@ -38,25 +50,27 @@ def follow_up(
     options: Followup | None = None,
     refine: Callable[[Seed], Seed] | None = None,
     moments: Moments | None = None,
+    discarded: Mapping[str, Sequence[Seed]] | None = None,
 ) -> FollowUp:
     """Cluster the `seeds` of each named search, and test the clusters in every detector's `data`.
 
     A seed must lie on one of the nine peaks, and `options.orbit_error` sets how far apart those of
     one signal can be. `refine`, if given, turns each seed that is to be tested into one with a
     better orbit and frequency; the errors then take that orbit as exact. `moments` normalise the
-    stored S', which otherwise refers to Gaussian noise.
+    stored S', which otherwise refers to Gaussian noise. Of the seeds that a search has `discarded`,
+    the loudest few clusters that touch none of its others are tested too, as `vetoed` rows.
     """
-    options = options or Followup()
+    options, discarded = options or Followup(), discarded or {}
     band = _Band([pair for pair in data if pair[0].samples.size], moments or {})
     rows: list[dict[str, Any]] = []
     curves: list[dict[str, np.ndarray]] = []
-    for search, found in seeds.items():
-        clusters = cluster(found, options.orbit_error)
+
+    def test(search: str, clusters: Sequence[Cluster], most: int, vetoed: bool) -> None:
         findings: dict[int, _Finding] = {}
         untested = [sum(each.sizes) for each in clusters]
         tests = 0
         for n, part in _queue(clusters):
-            if tests == options.max_tests:
+            if tests == most:
                 break
             if untested[n]:
                 seed = clusters[n].leaders[part]
@@ -67,19 +81,38 @@ def follow_up(
                     findings[n], untested[n] = finding, 0
                 findings.setdefault(n, finding)
         for n, each in enumerate(clusters):
-            row = _cluster_values(each) | {"search": search, "untested": untested[n]}
+            row = _cluster_values(each) | {"search": search, "vetoed": vetoed}
+            row["untested"] = 0 if vetoed else untested[n]
             if n in findings:
                 row |= findings[n].values | {"entry": len(curves)}
                 curves.append(findings[n].curves)
-            rows.append(row)
-    if not rows:
-        return FollowUp()
-    return FollowUp(
-        np.array([tuple(row.get(name, np.nan) for name in ROW.names or ()) for row in rows], ROW),
-        tuple(series.detector for series, _ in band.data),
-        band.steps / (band.per_day * SIDEREAL_DAY),
-        **{name: np.array([each[name] for each in curves]) for name in curves[0]},
-    )
+            if n in findings or not vetoed:
+                rows.append(row)
+
+    for search in {**seeds, **discarded}:
+        kept = seeds.get(search, ())
+        test(search, cluster(kept, options.orbit_error), options.max_tests, False)
+        if others := discarded.get(search):
+            frequencies = np.sort([seed.frequency for seed in kept])
+            apart = [
+                each
+                for each in cluster([*kept, *others], options.orbit_error)
+                if frequencies.searchsorted(each.low)
+                == frequencies.searchsorted(each.high, "right")
+            ]
+            test(search, apart, min(MOST_VETOED, options.max_tests), True)
+    return band.record(rows, curves) if rows else FollowUp()
+
+
+def judge(
+    search: str, seed: Seed, track: Track, data: Sequence[tuple[BandSeries, Timing]]
+) -> FollowUp:
+    """Test one wave as it is, from its `track` through these detectors, which all have data."""
+    band = _Band(data, {})
+    finding = band.judge(search, seed, track)
+    extent = {"low": seed.frequency, "high": seed.frequency, "reach": 0, "peaks": 1, "untested": 0}
+    row = finding.values | extent | {"search": search, "vetoed": False, "entry": 0}
+    return band.record([row], [finding.curves])
 
 
 def _queue(clusters: Sequence[Cluster]) -> list[tuple[int, int]]:
@@ -122,13 +155,30 @@ class _Band:
     def steps(self) -> np.ndarray:
         return np.arange(-_SHOWN * self.per_day, _SHOWN * self.per_day + 1)
 
-    def examine(self, search: str, seed: Seed) -> _Finding:
-        series, timing = self.data[0]
-        track = Track.joined(
-            [demodulate(*pair, seed.frequency, seed.orbit, n) for n, pair in enumerate(self.data)]
+    def record(self, rows: list[dict[str, Any]], curves: list[dict[str, np.ndarray]]) -> FollowUp:
+        values = [tuple(row.get(name, np.nan) for name in ROW.names or ()) for row in rows]
+        arrays: dict[str, Any] = {
+            name: np.array([each[name] for each in curves]) for name in curves[0]
+        }
+        return FollowUp(
+            np.array(values, ROW),
+            tuple(series.detector for series, _ in self.data),
+            self.steps / (self.per_day * SIDEREAL_DAY),
+            **arrays,
         )
+
+    def examine(self, search: str, seed: Seed) -> _Finding:
+        track = demodulate_all(self.data, seed.frequency, seed.orbit)
         offset = best_offset(track)
-        track = track.shifted(offset)
+        track, seed = track.shifted(offset), replace(seed, frequency=seed.frequency + offset)
+        finding = self.judge(search, seed, track)
+        found = estimates(posterior(track, seed, self.data[0][1]).samples)
+        finding.values.update({name: found[name] for name in PARAMETERS[1:]})
+        finding.values.update({f"{name}_error": found[f"{name}_error"] for name in PARAMETERS})
+        return finding
+
+    def judge(self, search: str, seed: Seed, track: Track) -> _Finding:
+        series, timing = self.data[0]
         local = with_local_noise(track)
         steady, growth = checks.growth(local, seed.orbit)
         growth[0] += timing.epoch
@@ -138,8 +188,7 @@ class _Band:
             checks.detectors(local),
             checks.noise(local, (series.band.high - series.band.low) * timing.duration),
         )
-        values = _seed_values(seed) | parameters(local)
-        values |= {"frequency": seed.frequency + offset, "two_f": local.two_f, "verdict": SIGNAL}
+        values = _seed_values(seed) | {"two_f": local.two_f, "verdict": SIGNAL}
         values["local_two_f"] = min(local.two_f, with_nearest_noise(local).two_f)
         for name, (figure, limit) in reversed([*zip(TESTS, outcomes, strict=True)]):
             values |= {name: figure, f"{name}_limit": limit}

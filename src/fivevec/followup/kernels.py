@@ -27,3 +27,28 @@ def demodulated_sums(samples: np.ndarray, cycles: np.ndarray, chunk: int) -> np.
             im += pairs[2 * n + 1] * cos - pairs[2 * n] * sin
         sums[c] = complex(re, im)
     return sums
+
+
+@kernel("f8[:, ::1](f8[:, ::1], f8[::1])")
+def orbit_delays(orbits: np.ndarray, tau: np.ndarray) -> np.ndarray:
+    """Return `Orbit.delay` for each row (asini, period, ecc, argp, tp), tp counted as `tau` is."""
+    delays = np.empty((len(orbits), len(tau)))
+    for n in range(len(orbits)):
+        asini, period, ecc, argp, tp = orbits[n]
+        along, across = asini * np.sin(argp), asini * np.cos(argp) * np.sqrt(1 - ecc * ecc)
+        for m in range(len(tau)):
+            turns = (tau[m] - tp) / period
+            mean = 2 * np.pi * (turns - np.rint(turns))
+            anomaly = mean + 0.85 * ecc * np.sign(mean) if abs(ecc) > 0.3 else mean
+            for _ in range(50):
+                sin, cos = np.sin(anomaly), np.cos(anomaly)
+                miss, slope = mean + ecc * sin - anomaly, 1 - ecc * cos
+                step = miss / (slope + 0.5 * ecc * sin * miss / slope)  # Halley's method
+                if abs(step) < 2e-3:
+                    break
+                anomaly += step
+            # The last step is small enough for a series.
+            even, odd = 1 - step * step / 2, step - step**3 / 6
+            sin, cos = sin * even + cos * odd, cos * even - sin * odd
+            delays[n, m] = along * (cos - ecc) + across * sin
+    return delays

@@ -16,12 +16,27 @@ TESTS = ("doppler", "growth", "detectors", "noise")
 #: What is estimated with an error, in the row fields `<name>` and `<name>_error`.
 PARAMETERS = ("frequency", "h0", "cosi", "psi", "phi0")
 
+#: The elements that have an error where they were free, in the row fields `<name>_error`.
+MEASURED = ("asini", "period", "tasc", "ecc")
+
+#: One sample of a posterior. `tasc` is at the node nearest the middle of the span.
+SAMPLE = np.dtype(
+    [(name, "f8") for name in ("frequency", *MEASURED, "argp", *PARAMETERS[1:])],
+)
+
+#: The most signals that get a stored posterior, in one band and search.
+MOST_POSTERIORS = 4
+
+#: The most tests of clusters that the paper's vetoes discarded, in one band and template.
+MOST_VETOED = 4
+
 ELEMENTS = ("asini", "period", "ecc", "argp", "tp")
 
 #: One cluster. It has `peaks` seeds from `low` to `high` Hz, of which `untested` lie past the
 #: limit on tests, and would take in others within `reach` Hz. `loudness` is that of the seed
 #: that was followed, and `entry` its place in the arrays of `FollowUp`, or −1 if not tested.
-#: `local_two_f` is 2F against the noise right beside the peak.
+#: `local_two_f` is 2F against the noise right beside the peak. A `vetoed` cluster was followed up
+#: only for its loudness.
 ROW = np.dtype(
     [
         ("search", "S64"),
@@ -32,6 +47,8 @@ ROW = np.dtype(
         *((name, "f8") for name in ("loudness", "low", "high", "reach")),
         *((name, "i8") for name in ("peaks", "untested", "entry")),
         ("local_two_f", "f8"),
+        *((f"{name}_error", "f8") for name in MEASURED),
+        ("vetoed", "?"),
     ]
 )
 
@@ -40,8 +57,10 @@ def completed(rows: np.ndarray) -> np.ndarray:
     """Return stored rows as `ROW`. Those of version 0.1.0 have only `two_f` for `local_two_f`."""
     if rows.dtype == ROW:
         return rows
-    full, names = np.empty(len(rows), ROW), list(rows.dtype.names or ())
+    full, names = np.zeros(len(rows), ROW), list(rows.dtype.names or ())
     full["local_two_f"] = rows["two_f"]
+    for name in MEASURED:
+        full[f"{name}_error"] = np.nan
     full[names] = rows[names]
     return full
 
@@ -60,6 +79,36 @@ def _empty() -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class Measurement:
+    """The `samples` of the row with this `entry`, worth `effective` independent ones, and curves.
+
+    `frequency` has the 5%, 50% and 95% points of the frequency less its mean, at the GPS `times`.
+    Between those times, `power` has the SNR² of a segment at the mean plus `offsets` Hz. `gathered`
+    has for each detector the SNR² that the best wave has found until then, and its expectation.
+    """
+
+    entry: np.ndarray = field(default_factory=_empty)
+    samples: np.ndarray = field(default_factory=_empty)
+    effective: np.ndarray = field(default_factory=_empty)
+    times: np.ndarray = field(default_factory=_empty)
+    frequency: np.ndarray = field(default_factory=_empty)
+    offsets: np.ndarray = field(default_factory=_empty)
+    power: np.ndarray = field(default_factory=_empty)
+    gathered: np.ndarray = field(default_factory=_empty)
+
+    @classmethod
+    def stacked(cls, each: Sequence["Measurement"]) -> "Measurement":
+        """Join measurements along a new first axis."""
+        return cls(*map(np.array, zip(*(vars(one).values() for one in each), strict=True)))
+
+    def of(self, entry: int) -> "Measurement | None":
+        """Return one of those that were stacked, if its row has one."""
+        for n in np.flatnonzero(self.entry == entry):
+            return Measurement(*(array[n] for array in vars(self).values()))
+        return None
+
+
+@dataclass(frozen=True)
 class FollowUp:
     """The clusters of one band as `rows` of `ROW`, and curves for those that were tested.
 
@@ -67,7 +116,8 @@ class FollowUp:
     Fourier amplitudes in strain) and `s_prime` (the nine peaks) have one curve for each of the
     `detectors` with data, at the row's frequency plus `offsets` Hz. `detector_two_f` has one value
     for each. `growth` has four curves: the GPS time, the share of the weighted observing time
-    until then, the SNR until then, and the SNR that a steady signal would have had.
+    until then, the SNR until then, and the SNR that a steady signal would have had. The loudest
+    signals are `measured`.
     """
 
     rows: np.ndarray = field(default_factory=lambda: np.empty(0, ROW))
@@ -77,6 +127,7 @@ class FollowUp:
     s_prime: np.ndarray = field(default_factory=_empty)
     detector_two_f: np.ndarray = field(default_factory=_empty)
     growth: np.ndarray = field(default_factory=_empty)
+    measured: Measurement = field(default_factory=Measurement)
 
 
 @dataclass(frozen=True)

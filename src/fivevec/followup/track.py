@@ -60,7 +60,11 @@ class Track:
 
     def shifted(self, offset: float) -> "Track":
         """Return the track `offset` Hz higher, for a few sidereal frequencies at most."""
-        turn = np.exp(-2j * np.pi * offset * self.tau)
+        return self.turned(offset * self.tau)
+
+    def turned(self, cycles: np.ndarray) -> "Track":
+        """Return the track of a wave with these further cycles in each block."""
+        turn = np.exp(-2j * np.pi * cycles)
         return replace(self, value=self.value * turn, share=self.share * turn)
 
     @property
@@ -113,6 +117,38 @@ def demodulate(
     )
 
 
+def demodulate_all(
+    data: Sequence[tuple[BandSeries, Timing]], frequency: float, orbit: Orbit
+) -> Track:
+    """Return the track through several detectors that have data."""
+    return Track.joined([demodulate(*pair, frequency, orbit, n) for n, pair in enumerate(data)])
+
+
+def binned(index: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    """Sum complex values by their index."""
+    return np.bincount(index, values.real, size) + 1j * np.bincount(index, values.imag, size)
+
+
+def segment_spectra(
+    track: Track, duration: float, segments: int, offsets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return F[filter, segment, offset] and M[segment] in even segments, at `offsets` Hz.
+
+    The phases are those at the middle of each segment.
+    """
+    length = duration / segments
+    slots = math.ceil(min(24 * length * np.abs(offsets).max(), length / 64)) + 1
+    slot = (track.tau * (slots / length)).astype(int).clip(0, segments * slots - 1)
+    sums = [binned(slot, row * track.value, segments * slots) for row in track.response]
+    times = ((np.arange(slots) + 0.5) / slots - 0.5) * length
+    outputs = np.reshape(sums, (2, segments, slots)) @ np.exp(
+        -2j * np.pi * np.outer(times, offsets)
+    )
+    products = (track.response[:, np.newaxis] * track.response * track.weight).reshape(4, -1)
+    information = np.array([np.bincount(slot // slots, row, segments) for row in products])
+    return outputs, information.T.reshape(segments, 2, 2)
+
+
 def transform(values: np.ndarray, tau: np.ndarray, per_day: int) -> np.ndarray:
     """Return Σ values·exp(−2πi·f·τ) in FFT order, at `per_day` frequencies per sidereal one.
 
@@ -121,7 +157,7 @@ def transform(values: np.ndarray, tau: np.ndarray, per_day: int) -> np.ndarray:
     """
     size = per_day * _BLOCKS_PER_DAY
     slot = np.rint(tau * (_BLOCKS_PER_DAY / SIDEREAL_DAY)).astype(int) % size
-    even = np.bincount(slot, values.real, size) + 1j * np.bincount(slot, values.imag, size)
+    even = binned(slot, values, size)
     return ducc0.fft.c2c(even, out=even)
 
 

@@ -44,8 +44,9 @@ def limit_rows(
 
     The `blank` limits hold only `asd` and `scale`, and are extrapolated from the `measured` ones;
     see `limits.extrapolate`. A band with a detection takes part in that only if all have one.
+    One that the paper's vetoes discarded changes nothing here.
     """
-    found = detections(signals)
+    found = detections(signals[~signals["vetoed"].astype(bool)])
     low = np.minimum(found["low"].to_numpy(float), found["frequency"].to_numpy(float))
     high = np.maximum(found["high"].to_numpy(float), found["frequency"].to_numpy(float))
 

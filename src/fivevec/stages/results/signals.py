@@ -8,6 +8,7 @@ import pandas as pd
 
 from fivevec.followup.records import (
     ELEMENTS,
+    MEASURED,
     NOT_TESTED,
     PARAMETERS,
     ROW,
@@ -26,7 +27,7 @@ SIGNAL_COLUMNS = [
     *(f"{name}_error" for name in PARAMETERS),
     *(name + suffix for name in TESTS for suffix in ("", "_limit")),
     *("loudness", "peaks", "untested", "low", "high", "at_edge", "band", "entry"),
-    "local_two_f",
+    *("local_two_f", *(f"{name}_error" for name in MEASURED), "vetoed"),
 ]
 
 _SHOWN = 10
@@ -75,7 +76,7 @@ def tabulate(records: Iterable[tuple[Band, FollowUp]]) -> pd.DataFrame:
     joins = (table["search"] == before["search"]) & (table["band"] != before["band"])
     joins &= table["low"] - before["high"] <= table["reach"]
     table["cluster"] = (~joins).cumsum()
-    whole = {"low": "min", "high": "max", "peaks": "sum", "untested": "sum"}
+    whole = {"low": "min", "high": "max", "peaks": "sum", "untested": "sum", "vetoed": "all"}
     table = table.drop(columns=list(whole)).join(table.groupby("cluster").agg(whole), on="cluster")
     # The ends of the searched ranges, past which the wave behind a sideband may lie.
     ends = sorted({band.low for band in bands} ^ {band.high for band in bands})
@@ -101,6 +102,11 @@ def describe_signals(table: pd.DataFrame) -> str:
     shown = table.head(_SHOWN)[["search", *formats, "verdict"]]
     formatters = [formats.get(str(name), "{}").format for name in shown]
     lines.append(shown.to_string(index=False, formatters=formatters, na_rep=""))
+    if count := detections(table)["vetoed"].sum():
+        lines.append(
+            f"The paper's vetoes discarded {count} of the detections, which were followed up for "
+            "their loudness: see the column vetoed."
+        )
     if count := detections(table)["at_edge"].sum():
         lines.append(
             f"Near an end of the searched range: {count} of the detections. Each may be a "

@@ -30,10 +30,11 @@ def _signals_cost(plan: Plan) -> Cost:
 
 
 def _signals(job: Job) -> None:
+    from fivevec.stages.results.posteriors import write_posteriors
     from fivevec.stages.results.signals import describe_signals, signal_table
     from fivevec.tables import write_table
 
-    signals = signal_table(job.plan)
+    signals = write_posteriors(job.plan, signal_table(job.plan))
     write_table(job.output.table, signals)
     write_text(job.output.result, describe_signals(signals))
 

@@ -19,23 +19,27 @@ def _settings(plan: Plan, band: str) -> Settings:
 
 
 def follow_survivors(plan: Plan, band: Band) -> FollowUp:
-    """Follow up what passed the vetoes in one band, at every template."""
-    seeds = {}
+    """Follow up what passed the vetoes in one band, and the loudest that did not."""
+    seeds: dict[str, list[Seed]] = {}
+    discarded: dict[str, list[Seed]] = {}
     for name, orbit in plan.templates.items():
         rows = hdf5.load(plan.paths.veto(band.label, name), Candidates).rows
-        if survivors := rows[rows["coincident"]][["frequency", "s_prime"]].tolist():
-            seeds[name] = [Seed(frequency, orbit, s_prime) for frequency, s_prime in survivors]
-    if not seeds:
+        for frequency, s_prime, passed in rows[["frequency", "s_prime", "coincident"]].tolist():
+            found = seeds if passed else discarded
+            found.setdefault(name, []).append(Seed(frequency, orbit, s_prime))
+    if not seeds and not discarded:
         return FollowUp()
-    # Only bands with survivors pay for loading the compiled kernels.
+    # Only bands with candidates pay for loading the compiled kernels.
     from fivevec.followup.examine import follow_up
+    from fivevec.followup.measure import measure
 
     moments = {}
-    for name in seeds:
+    for name in seeds | discarded:
         for detector in plan.detectors:
             selection = hdf5.load(plan.paths.threshold(band.label, detector, name), Selection)
             moments[name, detector] = selection.mean, selection.std
-    return follow_up(seeds, band_data(plan, band), plan.config.followup, moments=moments)
+    data, options = band_data(plan, band), plan.config.followup
+    return measure(follow_up(seeds, data, options, moments=moments, discarded=discarded), data)
 
 
 FOLLOWUP = Stage(

@@ -1,0 +1,127 @@
+"""The prior over a survivor's orbit: flat in a box, in coordinates x from −1 to 1 across it."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fivevec.followup.kernels import orbit_delays
+from fivevec.physics.box import OrbitBox
+from fivevec.physics.orbit import MAX_ECCENTRICITY, Orbit
+
+_ASINI, _PERIOD, _ECC, _ARGP, _EPOCH = range(5)
+
+# A circular search still finds a wave whose eccentricity adds this many radians, π·f·asini·e.
+_ECCENTRIC_PHASE = 1.0
+
+
+@dataclass(frozen=True)
+class OrbitPrior:
+    """The elements of an `OrbitBox` from `low` to `high`, with times after GPS `epoch`.
+
+    If it is `round`, every argp is allowed and e starts at 0. The two are then replaced by e·cos ω
+    and e·sin ω, in which the likelihood is Gaussian near a circle.
+    """
+
+    low: np.ndarray
+    high: np.ndarray
+    by_tasc: bool
+    epoch: float
+    round: bool = False
+
+    @classmethod
+    def of(cls, box: OrbitBox, frequency: float, epoch: float) -> "OrbitPrior":
+        """Return a box's prior. One of circles of unknown size gets a small eccentricity too."""
+        low, high, by_tasc = np.array(box.low, float), np.array(box.high, float), box.by_tasc
+        low[_EPOCH], high[_EPOCH] = low[_EPOCH] - epoch, high[_EPOCH] - epoch
+        circles = high[_ECC] == 0 and (by_tasc or low[_ARGP] == high[_ARGP] == 0)
+        if circles and high[_ASINI] > low[_ASINI]:
+            most = min(_ECCENTRIC_PHASE / (math.pi * frequency * box.centre.asini), 0.1)
+        elif by_tasc and low[_ECC] == 0 < high[_ECC] and high[_ARGP] - low[_ARGP] > 6.28:
+            most = high[_ECC]
+        else:
+            return cls(low, high, by_tasc, epoch)
+        low[[_ECC, _ARGP]], high[[_ECC, _ARGP]] = -most, most
+        return cls(low, high, True, epoch, round=True)
+
+    @cached_property
+    def axes(self) -> np.ndarray:
+        """The elements that are free."""
+        return np.flatnonzero(self.high > self.low)
+
+    @cached_property
+    def _half(self) -> np.ndarray:
+        return (self.high - self.low)[self.axes] / 2
+
+    def place(self, orbit: Orbit) -> np.ndarray:
+        """Return the coordinates of an orbit, whichever of its turns its epoch is quoted at."""
+        middle, argp = (self.low + self.high) / 2, orbit.argp
+        argp -= math.tau * round((argp - middle[_ARGP]) / math.tau)
+        time = orbit.tp - self.epoch - self.by_tasc * orbit.period * argp / math.tau
+        time -= orbit.period * round((time - middle[_EPOCH]) / orbit.period)
+        shape = orbit.ecc * np.array([math.cos(argp), math.sin(argp)])
+        values = [orbit.asini, orbit.period, *(shape if self.round else (orbit.ecc, argp)), time]
+        return (values - middle)[self.axes] / self._half
+
+    def elements(self, x: np.ndarray) -> np.ndarray:
+        """Return (asini, period, ecc, argp, tp) for each row of coordinates."""
+        values = np.tile((self.low + self.high) / 2, (len(x), 1))
+        values[:, self.axes] += x * self._half
+        _, period, ecc, argp, time = values.T
+        if self.round:
+            ecc[:], argp[:] = np.hypot(ecc, argp), np.arctan2(argp, ecc)
+        ecc[:] = ecc.clip(-MAX_ECCENTRICITY, MAX_ECCENTRICITY)
+        time += self.by_tasc * period * argp / math.tau
+        return values
+
+    def orbit(self, x: np.ndarray) -> Orbit:
+        """Return the orbit at one place, which may lie outside the box."""
+        asini, period, ecc, argp, tp = self.elements(x[np.newaxis])[0].tolist()
+        if ecc < 0:
+            ecc, argp, tp = -ecc, argp + math.pi, tp + period / 2
+        return Orbit(abs(asini), period, ecc, argp + math.pi * (asini < 0), tp + self.epoch)
+
+    def delays(self, x: np.ndarray, tau: np.ndarray) -> np.ndarray:
+        """Return the orbital delay at emission times `tau`, for each row of coordinates."""
+        return orbit_delays(self.elements(x), tau)
+
+    def slopes(self, x: np.ndarray, tau: np.ndarray) -> np.ndarray:
+        """Return the delay's derivative by each coordinate."""
+        asini, period, *_, tp = self.elements(x[np.newaxis])[0]
+        turns = 1 + np.abs(tau - tp).max() / period
+        sizes = 1e-5 * np.array([1 + asini, period / turns, 1, 1, period])[self.axes] / self._half
+        after, before = (self.delays(x + sign * np.diag(sizes), tau) for sign in (1, -1))
+        return (after - before) / (2 * sizes[:, np.newaxis])
+
+    @cached_property
+    def _shape(self) -> np.ndarray:
+        """Which coordinates lie in the disc of a `round` prior."""
+        return np.isin(self.axes, [_ECC, _ARGP]) & self.round
+
+    def reach(self, x: np.ndarray) -> np.ndarray:
+        """Return how far out each coordinate lies, where the edge is at 1."""
+        radius = np.linalg.norm(x[..., self._shape], axis=-1, keepdims=True)
+        return np.where(self._shape, radius, np.abs(x))
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        """Return the logarithm of the prior, up to a constant. It is flat in e and in ω."""
+        reach = self.reach(x)
+        density = -np.log(reach[:, self._shape] + 1e-12).sum(axis=1) / 2
+        return np.where((reach <= 1).all(axis=1), density, -np.inf)
+
+    def grown(self, x: np.ndarray, spread: np.ndarray) -> "OrbitPrior":
+        """Return a prior that holds a place in the element where that is most `spread`s outside."""
+        low, high, reach = self.low.copy(), self.high.copy(), self.reach(x)
+        n = np.argmax((reach - 1) / spread)
+        more = (reach[n] + 6 * spread[n] - 1) * self._half[n]
+        if self._shape[n]:
+            low[[_ECC, _ARGP]] -= more
+            high[[_ECC, _ARGP]] += more
+        elif x[n] > 0:
+            high[self.axes[n]] += more
+        else:
+            low[self.axes[n]] -= more
+        positive = [_ASINI] if self.round else [_ASINI, _ECC]
+        low[positive] = np.maximum(low[positive], 0)
+        return replace(self, low=low, high=high)

@@ -1,0 +1,77 @@
+"""A posterior in a few numbers: each parameter's estimate and error."""
+
+import math
+
+import numpy as np
+
+from fivevec.followup.records import MEASURED, PARAMETERS
+from fivevec.physics.orbit import Orbit
+
+#: The probability that a quoted error covers the truth: one standard deviation.
+COVERAGE = math.erf(1 / math.sqrt(2))
+
+# An orbit is eccentric if its mean (e·cos ω, e·sin ω) is this many standard deviations from zero.
+_ECCENTRIC = 4
+
+
+def unwrapped(samples: np.ndarray) -> np.ndarray:
+    """Return the samples with each angle within half its period of its mean direction.
+
+    Adding π/2 to ψ and π to phi0 gives the same wave.
+    """
+    samples = samples.copy()
+
+    def turns(name: str, period: float, least: float) -> np.ndarray:
+        middle = np.angle(np.exp(2j * np.pi / period * samples[name]).sum()) * period / math.tau
+        return np.rint((samples[name] - (least + (middle - least) % period)) / period)
+
+    quarters = turns("psi", math.pi / 2, -math.pi / 4)
+    samples["psi"] -= quarters * math.pi / 2
+    samples["phi0"] -= quarters * math.pi
+    samples["phi0"] -= turns("phi0", math.tau, 0) * math.tau
+    if np.ptp(samples["argp"]) > math.pi:
+        samples["argp"] -= turns("argp", math.tau, -math.pi) * math.tau
+    return samples
+
+
+def estimates(samples: np.ndarray) -> dict[str, float]:
+    """Return each parameter's median, and as its `_error` the distance that holds `COVERAGE`.
+
+    An element that was held has no error. ψ is in [−π/4, π/4) and phi0 in [0, 2π).
+    """
+    samples, found = unwrapped(samples), {}
+    for name in (*PARAMETERS, *MEASURED, "argp"):
+        found[name] = float(np.median(samples[name]))
+        error = float(np.quantile(np.abs(samples[name] - found[name]), COVERAGE))
+        found[f"{name}_error"] = error if np.ptp(samples[name]) else math.nan
+    quarters = math.floor(found["psi"] / (math.pi / 2) + 0.5)
+    found["psi"] -= quarters * math.pi / 2
+    found["phi0"] = (found["phi0"] - quarters * math.pi) % math.tau
+    return found
+
+
+def is_eccentric(samples: np.ndarray) -> bool:
+    """Tell whether the samples rule out a circle."""
+    shape = samples["ecc"] * np.exp(1j * samples["argp"])
+    return bool(abs(shape.mean()) > _ECCENTRIC * shape.std() / math.sqrt(2))
+
+
+def median_orbit(samples: np.ndarray, like: Orbit) -> Orbit:
+    """Return the orbit of the `estimates`, with its epoch at the same turn as another's.
+
+    If that one is a circle, so is this, unless the samples rule it out.
+    """
+    found = estimates(samples)
+    ecc, argp = found["ecc"], found["argp"]
+    if like.ecc == 0 and not is_eccentric(samples):
+        ecc, argp = 0.0, like.argp
+    tasc = found["tasc"] - found["period"] * round((found["tasc"] - like.tasc) / like.period)
+    return Orbit.from_tasc(found["asini"], found["period"], ecc, argp, tasc)
+
+
+def sample_table(samples: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the columns of a table of samples. An isolated star has no elements but `asini`."""
+    columns = {name: samples[name] for name in samples.dtype.names or ()}
+    if not samples["asini"].any():
+        columns |= dict.fromkeys((*MEASURED[1:], "argp"), np.full(len(samples), np.nan))
+    return columns

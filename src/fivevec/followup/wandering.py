@@ -1,0 +1,218 @@
+"""The phase of a wave whose frequency takes a random walk, given its data.
+
+A hidden Markov model on a lattice of phase and frequency sums over all tracks, and so weighs the
+counts of whole cycles across each gap. Tracks drawn from it are then freed of the lattice by a few
+steps of Hamiltonian Monte Carlo, on the phases at the nodes of a spline.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import CubicSpline, make_interp_spline
+from scipy.linalg import cholesky, solve_triangular
+from scipy.ndimage import convolve1d
+from scipy.special import logsumexp
+
+from fivevec.followup.track import Track, binned, segment_spectra
+from fivevec.physics.constants import SIDEREAL_DAY
+from fivevec.physics.wander import diffusion
+
+_PHASES = 24
+_LEAST_STEPS, _MOST_STEPS, _LEAST_NODES = 8, 1500, 48
+
+# A step's likelihood is made no sharper than the lattice; the spline takes up the rest.
+_SHARPEST = 30.0
+
+# Six polarisations, at the corners of an octahedron. Any wave has 79% of its power in one.
+_POLARISATIONS = np.array([[2, 0], [0, 2], [1, 1], [1, -1], [1, 1j], [1, -1j]])
+
+
+class Lattice:
+    """The data of a track in steps of time, in each of which the frequency moves by about a bin.
+
+    One bin of frequency advances the phase by one of its own bins in a step. The bins reach past
+    the sidereal peaks on either side.
+    """
+
+    def __init__(self, track: Track, duration: float, wander: float) -> None:
+        turn, rate = math.tau / _PHASES, math.tau**2 * diffusion(wander)
+        steps = math.ceil(duration * (rate / turn**2) ** (1 / 3))
+        steps = min(max(steps, _LEAST_STEPS), _MOST_STEPS)
+        self.edges, length = np.linspace(0, duration, steps + 1), duration / steps
+        reach = 5 * math.sqrt(rate * duration / 3) / math.tau + 1.25 / SIDEREAL_DAY + 2 / duration
+        most = min(math.ceil(reach * length * _PHASES), 600)
+        self.bins = np.arange(-most, most + 1)
+        offsets = self.bins / (length * _PHASES)
+        self.outputs, self.information = segment_spectra(track, duration, steps, offsets)
+        sigma = math.sqrt(rate * length**3) / turn
+        self.jumps = np.arange(-math.ceil(5 * sigma), math.ceil(5 * sigma) + 1)
+        self.chances = np.exp(-((self.jumps / sigma) ** 2) / 2)
+        self.chances /= self.chances.sum()
+        # A state has its step's first phase, and the outputs that of the middle.
+        middle = np.arange(_PHASES) + self.bins[:, np.newaxis] / 2
+        self.turns = np.exp(-1j * turn * middle)
+
+    def guess(self) -> tuple[np.ndarray, float]:
+        """Return the likeliest of a few weak waves' amplitudes, and their log Bayes factor.
+
+        That is against noise, which reaches a factor B with a probability of at most 1/B.
+        """
+        variances, directions = np.linalg.eigh(self.information.sum(axis=0))
+        variances = np.maximum(variances, 1e-9 * variances.max())
+        units = _POLARISATIONS / np.linalg.norm(_POLARISATIONS, axis=1, keepdims=True)
+        units = units / np.sqrt(2 * variances) @ directions.T
+        snr = math.sqrt(max(40, 1.5 * len(self.information)))
+        waves = np.concatenate([snr * units, 1.7 * snr * units])
+        evidences = [self._forward(wave)[1] for wave in waves]
+        return waves[np.argmax(evidences)], float(logsumexp(evidences)) - math.log(len(waves))
+
+    def draw(self, wave: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
+        """Return tracks of a wave with these amplitudes, as radians at the `edges` of the steps."""
+        filtered, rows = self._forward(wave)[0], np.arange(count)
+        last = generator.choice(filtered[-1].size, count, p=filtered[-1].ravel())
+        place, phase = np.divmod(last, _PHASES)
+        phases = [phase + self.bins[place], phase]
+        for chances in filtered[-2::-1]:
+            before = place[:, np.newaxis] + self.jumps
+            inside = before.clip(0, len(self.bins) - 1)
+            earlier = phases[-1][:, np.newaxis] - self.bins[inside]
+            total = np.cumsum(
+                chances[inside, earlier % _PHASES] * self.chances * (inside == before), axis=1
+            )
+            jump = (total < total[:, -1:] * generator.random((count, 1))).sum(axis=1)
+            place = inside[rows, jump]
+            phases.append(earlier[rows, jump])
+        return np.array(phases[::-1]).T * (math.tau / _PHASES)
+
+    def _forward(self, wave: np.ndarray) -> tuple[list[np.ndarray], float]:
+        """Return each step's chances of the states, given the data so far, and the log evidence."""
+        outputs = 2 * np.einsum("i,isv->sv", wave.conj(), self.outputs)
+        energy = (self.information @ wave @ wave.conj()).real
+        shares = _SHARPEST / np.maximum(np.abs(outputs).max(axis=1), _SHARPEST)
+        origin = (np.arange(_PHASES) - self.bins[:, np.newaxis]) % _PHASES
+        origin += _PHASES * np.arange(len(self.bins))[:, np.newaxis]
+        chances, filtered = np.full(origin.shape, 1 / origin.size), []
+        evidence = -float(shares**2 @ energy)
+        for output in outputs * shares[:, np.newaxis]:
+            chances = chances * np.exp((output[:, np.newaxis] * self.turns).real)
+            evidence += math.log(total := chances.sum())
+            filtered.append(chances / total)
+            chances = convolve1d(filtered[-1].take(origin), self.chances, 0, mode="constant")
+        return filtered, evidence
+
+
+@dataclass(frozen=True)
+class Phases:
+    """Tracks of a wave's phase, in radians at `times` that run from the span's start to its end.
+
+    `track` is the data with the `best` one taken out, `node` the place in `times` of each of its
+    blocks, and `others` has the drawn tracks less the best.
+    """
+
+    times: np.ndarray
+    best: np.ndarray
+    others: np.ndarray
+    track: Track
+    node: np.ndarray
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """The mean frequency that each drawn track adds, in Hz."""
+        drawn = self.best + self.others
+        return (drawn[:, -1] - drawn[:, 0]) / (math.tau * self.times[-1])
+
+    @property
+    def averaged(self) -> Track:
+        """The data with every track taken out in turn, and averaged."""
+        mean = np.exp(-1j * self.others).mean(axis=0)
+        return replace(self.track, value=self.track.value * mean[self.node])
+
+    def frequencies(self, times: np.ndarray) -> np.ndarray:
+        """Return the frequency that each drawn track adds at these times, in Hz."""
+        spline = CubicSpline(self.times, self.best + self.others, axis=1, bc_type="natural")
+        return spline(times, 1) / math.tau
+
+    def taken_from(self, track: Track) -> Track:
+        """Return other data with the best track taken out."""
+        return _without(track, self.times, self.best)
+
+
+def draw_phases(
+    track: Track,
+    lattice: Lattice,
+    wave: np.ndarray,
+    wander: float,
+    count: int,
+    generator: np.random.Generator,
+) -> Phases:
+    """Draw tracks from the posterior, for a wave with these amplitudes."""
+    duration, nodes = lattice.edges[-1], max(len(lattice.edges) - 1, _LEAST_NODES)
+    # Each node lies at the middle of its data, and two more at the ends of the span.
+    node = 1 + (track.tau * (nodes / duration)).astype(int).clip(0, nodes - 1)
+    expected = wave @ track.response
+    power = track.weight * np.abs(expected) ** 2
+    energy, even = np.bincount(node, power, nodes + 2), np.arange(nodes + 2) - 0.5
+    moment = np.bincount(node, power * track.tau * (nodes / duration), nodes + 2)
+    middle = np.divide(moment, energy, even.copy(), where=energy > 0).clip(even - 0.4, even + 0.4)
+    times = (middle * (duration / nodes)).clip(0, duration)
+    bending = _bending(times) / (math.tau * math.sqrt(diffusion(wander)))
+    stiffness = bending.T @ bending
+
+    drawn = make_interp_spline(lattice.edges, lattice.draw(wave, count, generator), 1, axis=1)(
+        times
+    )
+    drawn -= math.tau * np.rint((drawn - drawn[0])[:, [energy.argmax()]] / math.tau)
+    best = drawn[np.abs(drawn - np.median(drawn, axis=0)).sum(axis=1).argmin()]
+
+    def force(phases: np.ndarray) -> np.ndarray:
+        return (outputs * np.exp(-1j * (phases - best))).imag - phases @ bending.T @ bending
+
+    def inverse_root(curvature: np.ndarray) -> np.ndarray:
+        root = cholesky(stiffness + np.diag(curvature + 1e-6), lower=True)
+        return solve_triangular(root, np.eye(len(times)), lower=True)
+
+    def climbed(phases: np.ndarray, steps: int) -> np.ndarray:
+        # No node's likelihood is curved more than this, so every step gains.
+        root = inverse_root(np.abs(outputs))
+        for _ in range(steps):
+            phases = phases + force(phases) @ root.T @ root
+        return phases
+
+    for steps in (8, 8, 0):
+        left = _without(track, times, best)
+        outputs = 2 * binned(node, expected.conj() * left.value, len(times))
+        if steps:
+            best = climbed(best, steps)
+
+    def potential(phases: np.ndarray) -> np.ndarray:
+        gained = (outputs * np.exp(-1j * (phases - best))).real.sum(axis=1)
+        return np.sum((phases @ bending.T) ** 2, axis=1) / 2 - gained
+
+    root = inverse_root(2 * energy * max(1, outputs.real.sum() / (2 * energy.sum())))
+    drawn = climbed(drawn, 4) + generator.standard_normal(drawn.shape) @ root
+    for _ in range(5):
+        speed, step = generator.standard_normal(drawn.shape), generator.uniform(0.25, 0.35)
+        before, moved = potential(drawn) + np.sum(speed**2, axis=1) / 2, drawn
+        for share in (0.5, 1, 1, 1, 1):
+            speed += share * step * force(moved) @ root.T
+            moved = moved + step * speed @ root
+        speed += 0.5 * step * force(moved) @ root.T
+        loss = potential(moved) + np.sum(speed**2, axis=1) / 2 - before
+        drawn = np.where((loss < generator.exponential(size=count))[:, np.newaxis], moved, drawn)
+    return Phases(times, best, drawn - best, left, node)
+
+
+def _bending(times: np.ndarray) -> np.ndarray:
+    """Return B, for which |B·y|² is ∫ y″² of the natural spline through y at these times.
+
+    Over twice the diffusion, that is minus the log of the prior of an integrated random walk.
+    """
+    gaps = np.diff(times)
+    changes = np.diff(np.diff(np.eye(len(times)), axis=0) / gaps[:, np.newaxis], axis=0)
+    overlap = np.diag((gaps[:-1] + gaps[1:]) / 3) + np.diag(gaps[1:-1] / 6, -1)
+    return solve_triangular(cholesky(overlap, lower=True), changes, lower=True)
+
+
+def _without(track: Track, times: np.ndarray, phases: np.ndarray) -> Track:
+    return track.turned(CubicSpline(times, phases, bc_type="natural")(track.tau) / math.tau)

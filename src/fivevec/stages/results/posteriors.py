@@ -1,0 +1,33 @@
+"""The signals' posterior samples, as tables beside `signals`."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from fivevec.followup.records import SIGNAL
+from fivevec.followup.summary import sample_table
+from fivevec.plan import Plan
+from fivevec.stages.searches import configured
+from fivevec.tables import write_table
+
+#: The most rows of `signals` whose samples are written. The bands' files hold the others'.
+MOST_FILES = 100
+
+
+def write_posteriors(plan: Plan, signals: pd.DataFrame) -> pd.DataFrame:
+    """Write `<n>.csv` for the n-th row, and return the table with those names as `posterior`."""
+    folder, names = Path(plan.paths.posteriors()), {}
+    passed = signals[signals["verdict"] == SIGNAL].head(MOST_FILES)
+    for search in configured(plan):
+        own = passed[passed["search"].isin(list(search.names(plan)))]
+        for band, record in search.follow_ups(plan) if len(own) else ():
+            for row, entry in own.loc[own["band"] == band.low, "entry"].items():
+                if found := record.measured.of(entry):
+                    names[row] = f"{folder.name}/{row + 1}.csv"  # type: ignore[operator]
+                    write_table(
+                        folder.parent / names[row], pd.DataFrame(sample_table(found.samples))
+                    )
+    for path in folder.glob("*.csv"):
+        if path.stem.isdigit() and f"{folder.name}/{path.name}" not in names.values():
+            path.unlink()
+    return signals.assign(posterior=[names.get(row, "") for row in signals.index])
