@@ -9,9 +9,24 @@ from fivevec.errors import InputError
 from fivevec.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from fivevec.api import BandSearch, load_results, search_band, search_strain
+    from fivevec.api import (
+        BandSearch,
+        Examined,
+        follow_up,
+        load_results,
+        search_band,
+        search_strain,
+    )
 
-__all__ = ["BandSearch", "InputError", "load_results", "search_band", "search_strain"]
+__all__ = [
+    "BandSearch",
+    "Examined",
+    "InputError",
+    "follow_up",
+    "load_results",
+    "search_band",
+    "search_strain",
+]
 
 
 def __getattr__(name: str) -> Any:

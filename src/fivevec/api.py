@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fivevec import hdf5
-from fivevec.config.data import STORED_FORMATS
 from fivevec.config.loader import load_config, parse_config
 from fivevec.data.band import BandSeries
 from fivevec.data.grid import RawBand
@@ -35,8 +33,8 @@ from fivevec.search.statistic import compute_statistic, spectrum
 from fivevec.search.threshold import Selection, select
 from fivevec.search.veto import apply_vetoes
 from fivevec.stages.checks import check_plan
-from fivevec.stages.extract import EXTRACT, extract_band
-from fivevec.stages.stored import check_raw_files, check_store
+from fivevec.stages.given import Examined, examine_planned
+from fivevec.stages.stored import check_raw_files, current_band
 from fivevec.stages.templates.tables import Summary, tabulate
 from fivevec.tables import read_table
 from fivevec.workflow.belonging import check_belonging
@@ -173,16 +171,26 @@ def search_planned(plan: Plan, frequency: float) -> BandSearch:
     check_raw_files(plan)
     check_plan(plan)
     band = plan.band_at(frequency)
+    return BandSearch(plan, band, lambda timing: current_band(plan, band, timing))
 
-    def extract(timing: Timing) -> BandSeries:
-        wildcards = {"band": band.label, "detector": timing.detector}
-        if EXTRACT.is_current(plan, **wildcards):
-            return hdf5.load(plan.paths.extract(**wildcards), BandSeries)
-        if plan.config.data.format in STORED_FORMATS:
-            check_store(plan, timing.detector)
-        return extract_band(plan, band, timing)
 
-    return BandSearch(plan, band, extract)
+def follow_up(
+    config: str | Path | Mapping[str, Any],
+    frequency: float,
+    template: str | None = None,
+    orbit: Mapping[str, Any] | None = None,
+    offsets: Mapping[str, Any] | None = None,
+    wander: float | None = None,
+) -> Examined:
+    """Test and measure the wave near a frequency and orbit, in the data that `search_band` takes.
+
+    `orbit` holds elements that replace the template's, and `offsets` the half-widths of its prior;
+    both are written as in a configuration. A template alone is exact. With elements, the prior is
+    the box of a configured search that holds them, or else a few radians of phase around them.
+    `wander` is the configuration's by default. Nothing is downloaded or written.
+    """
+    plan = Plan(parse_config(config) if isinstance(config, Mapping) else load_config(config))
+    return examine_planned(plan, frequency, template, orbit, offsets, wander)
 
 
 def search_strain(

@@ -17,6 +17,9 @@ from fivevec.stages.extract import extract_band
 from fivevec.stages.results.limits import limit_table
 from fivevec.stages.results.signals import signal_table
 from fivevec.stages.search import injected_bands
+from fivevec.stages.semicoherent import scan as semicoherent
+from fivevec.stages.semicoherent.limits import measure_limit as semicoherent_limit
+from fivevec.stages.semicoherent.size import parts_of
 from fivevec.stages.templates.followup import follow_survivors
 from fivevec.stages.templates.limits import measure_limit
 
@@ -53,6 +56,16 @@ def run_bank(plan):
         hdf5.save(plan.paths.bank_followup(label), examine_scans(plan, band, scans))
 
 
+def run_semicoherent(plan):
+    """Search a finished search's bands semi-coherently, and follow up what that finds."""
+    for label, band in plan.bands.items():
+        scans = {plan.paths.semicoherent(label, part): part for part in parts_of(plan, label)}
+        for path, part in scans.items():
+            hdf5.save(path, semicoherent.scan_part(plan, band, part))
+        findings = semicoherent.examine_scans(plan, band, scans)
+        hdf5.save(plan.paths.semicoherent_followup(label), findings)
+
+
 def run_limits(plan):
     """Inject into a finished search, and return its table of limits."""
     for label in injected_bands(plan):
@@ -65,4 +78,7 @@ def run_limits(plan):
                 hdf5.save(path, inject_part(plan, plan.bands[label], part))
             findings = hdf5.load(plan.paths.bank_followup(label), Findings)
             hdf5.save(plan.paths.bank_limit(label), bank_limit(plan, findings, parts))
+        if plan.config.semicoherent:
+            findings = hdf5.load(plan.paths.semicoherent_followup(label), semicoherent.Findings)
+            hdf5.save(plan.paths.semicoherent_limit(label), semicoherent_limit(plan, findings))
     return limit_table(plan, signal_table(plan))

@@ -33,7 +33,7 @@ class Neighbourhood:
         """
         seed, tau, axes = self.seed, self.track.tau, free_axes(box)
         box = box.moved_to(seed.orbit)
-        filtered, unit = self._whitened(), 1 / np.ptp(tau)
+        filtered, unit = self.track.whitened * self.track.value, 1 / np.ptp(tau)
         cycles = np.vstack(
             [tau * unit, -seed.frequency * slopes(box, np.zeros(5), self.epoch, tau)]
         )
@@ -64,7 +64,9 @@ class Neighbourhood:
         delay = orbit.delay(tau, self.epoch)
         turns = (frequency - self.seed.frequency) * tau
         turns += frequency * (self.seed.orbit.delay(tau, self.epoch) - delay)
-        filtered = (self._whitened() * np.exp(-2j * np.pi * turns)).astype(np.complex64)
+        filtered = (self.track.whitened * self.track.value * np.exp(-2j * np.pi * turns)).astype(
+            np.complex64
+        )
 
         # The two changes are small enough for their delays to add.
         reach = min(_MAP_PHASE / (math.tau * frequency * orbit.asini), 0.3) if orbit.asini else 0
@@ -79,9 +81,3 @@ class Neighbourhood:
         times = np.array([phases(replace(orbit, tp=orbit.tp + step)) for step in later])
         two_f = sum(np.abs((sizes * output) @ times.T) ** 2 for output in filtered)
         return OrbitMap(orbit.asini + asini, later, np.asarray(two_f))
-
-    def _whitened(self) -> np.ndarray:
-        """Return each block's part of two outputs whose squares add up to 2F."""
-        variances, directions = np.linalg.eigh(self.track.covariance)
-        root = directions * np.sqrt(2 * np.maximum(variances, 0))
-        return root.T @ self.track.response * self.track.value

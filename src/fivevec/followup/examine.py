@@ -108,11 +108,26 @@ def judge(
     search: str, seed: Seed, track: Track, data: Sequence[tuple[BandSeries, Timing]]
 ) -> FollowUp:
     """Test one wave as it is, from its `track` through these detectors, which all have data."""
-    band = _Band(data, {})
-    finding = band.judge(search, seed, track)
-    extent = {"low": seed.frequency, "high": seed.frequency, "reach": 0, "peaks": 1, "untested": 0}
-    row = finding.values | extent | {"search": search, "vetoed": False, "entry": 0}
-    return band.record([row], [finding.curves])
+    return judge_all(search, [(seed, track)], data)
+
+
+def judge_all(
+    search: str,
+    waves: Sequence[tuple[Seed, Track | None]],
+    data: Sequence[tuple[BandSeries, Timing]],
+) -> FollowUp:
+    """Do so for several. One without a track is listed as not tested."""
+    band, rows = _Band(data, {}), []
+    curves: list[dict[str, np.ndarray]] = []
+    for seed, track in waves:
+        row = _cluster_values(Cluster(seed.frequency, seed.frequency, 0, (seed,), (1,)))
+        row |= {"search": search, "vetoed": False, "untested": int(track is None)}
+        if track is not None:
+            finding = band.judge(search, seed, track)
+            row |= finding.values | {"entry": len(curves)}
+            curves.append(finding.curves)
+        rows.append(row)
+    return band.record(rows, curves)
 
 
 def _queue(clusters: Sequence[Cluster]) -> list[tuple[int, int]]:

@@ -1,8 +1,9 @@
 """Posteriors for the loudest signals of a band's follow-up, of any search."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -33,20 +34,23 @@ def measure(
     data: Sequence[tuple[BandSeries, Timing]],
     box: OrbitBox | None = None,
     wander: float = 0.0,
+    track_at: Callable[[float, Orbit], Track] | None = None,
+    most: int = MOST_POSTERIORS,
 ) -> FollowUp:
     """Return the follow-up with the posteriors of its loudest few `signal` rows.
 
     Those rows get their estimates and errors from them; verdicts and statistics stay. A row needs
-    its frequency, elements, `two_f` and an `entry` of its own. `data` is the band as extracted.
+    its frequency, elements, `two_f` and an `entry` of its own. `data` is the band as extracted,
+    unless `track_at` a frequency and orbit allows for what was done to it.
     """
     data, rows = [pair for pair in data if pair[0].samples.size], followed.rows.copy()
     passed = np.flatnonzero(rows["verdict"] == SIGNAL.encode())
-    found = []
-    for n in passed[np.argsort(-rows["two_f"][passed], kind="stable")][:MOST_POSTERIORS]:
+    found, track_at = [], track_at or partial(demodulate_all, data)
+    for n in passed[np.argsort(-rows["two_f"][passed], kind="stable")][:most]:
         row, timing = rows[n], data[0][1]
         orbit = Orbit(*(float(row[name]) for name in ELEMENTS))
         seed = Seed(float(row["frequency"]), orbit, float(row["loudness"]))
-        result = posterior(demodulate_all(data, seed.frequency, orbit), seed, timing, box, wander)
+        result = posterior(track_at(seed.frequency, orbit), seed, timing, box, wander)
         fill_in(row, result.samples, orbit)
         found.append(measurement(result, int(row["entry"]), timing))
     return replace(followed, rows=rows, measured=Measurement.stacked(found)) if found else followed

@@ -35,7 +35,7 @@ class Posterior:
     """Equally weighted `samples` of `SAMPLE`, worth about `effective` independent ones.
 
     `best` is the orbit that fits best, and `track` the data along it at that seed's frequency. A
-    wandering wave has `phases` to add to that, and the `log_bayes` factor of the first seed.
+    wandering wave has `phases` to add to that.
     """
 
     samples: np.ndarray
@@ -43,12 +43,16 @@ class Posterior:
     best: Seed
     track: Track
     phases: Phases | None = None
-    log_bayes: float = math.nan
 
     @property
     def along(self) -> Track:
         """The data along the wave that fits best, where it is steady."""
         return self.phases.taken_from(self.track) if self.phases else self.track
+
+
+def is_steady(wander: float, duration: float) -> bool:
+    """Tell whether a spin wanders by no more than a few milliradians of phase in a span."""
+    return diffusion(wander) * duration**3 < 1e-6
 
 
 def posterior(
@@ -66,11 +70,10 @@ def posterior(
     prior = OrbitPrior.of(box or OrbitBox(exact, exact), seed.frequency, timing.epoch)
     fit = _Fit(track, seed, prior, prior.place(orbit), duration)
     fit.move(fit.place, 0)
-    # Less than this is steady to a few milliradians.
-    if diffusion(wander) * duration**3 < 1e-6:
-        likelihood, phases, log_bayes = fit.steady(), None, math.nan
+    if is_steady(wander, duration):
+        likelihood, phases = fit.steady(), None
     else:
-        likelihood, phases, wave, log_bayes = fit.wandering(wander, generator)
+        likelihood, phases, wave = fit.wandering(wander, generator)
     for _ in prior.axes:
         if misfit(likelihood) < _OUTSIDE:
             break
@@ -96,7 +99,7 @@ def posterior(
     values |= {"argp": argp, "frequency": fit.seed.frequency + offsets[rows]}
     samples = np.rec.fromarrays([values[name] for name in SAMPLE.names or ()], SAMPLE)
     effective = 1 / (1 / effective + 1 / SAMPLES)
-    return Posterior(np.array(samples, SAMPLE), effective, fit.seed, fit.track, phases, log_bayes)
+    return Posterior(np.array(samples, SAMPLE), effective, fit.seed, fit.track, phases)
 
 
 @dataclass
@@ -133,10 +136,10 @@ class _Fit:
 
     def wandering(
         self, wander: float, generator: np.random.Generator
-    ) -> tuple[Likelihood, Phases, np.ndarray, float]:
+    ) -> tuple[Likelihood, Phases, np.ndarray]:
         """Fit the amplitudes and the orbit to a few tracks, and draw the tracks anew, in turn."""
         local = with_local_noise(self.track)
-        wave, log_bayes = Lattice(local, self.duration, wander).guess()
+        wave = Lattice(local, self.duration, wander).guess()[0]
         for count in (_TRACKS_TO_FIT,) * 3 + (_TRACKS,):
             lattice = Lattice(local, self.duration, wander)
             phases = draw_phases(local, lattice, wave, wander, count, generator)
@@ -150,7 +153,7 @@ class _Fit:
             level = with_local_noise(phases.taken_from(self.track)).weight / self.track.weight
             local = replace(self.track, value=level * self.track.value)
             local = replace(local, weight=level * local.weight)
-        return likelihood, phases, wave, log_bayes
+        return likelihood, phases, wave
 
 
 def _with_tracks(

@@ -74,6 +74,12 @@ class Track:
         return np.linalg.pinv(information, rtol=1e-9, hermitian=True)
 
     @property
+    def whitened(self) -> np.ndarray:
+        """Two filters for the values, whose outputs' squares add up to 2F."""
+        variances, directions = np.linalg.eigh(self.covariance)
+        return (directions * np.sqrt(2 * np.maximum(variances, 0))).T @ self.response
+
+    @property
     def amplitudes(self) -> np.ndarray:
         """The amplitudes that fit best, in strain."""
         return self.covariance @ (self.response @ self.value)

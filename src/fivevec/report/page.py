@@ -1,7 +1,7 @@
 """Writing the report: one page that needs no other file, and its figures and tables beside it."""
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import jinja2
@@ -9,7 +9,7 @@ from markupsafe import Markup, escape
 
 from fivevec.files import write_text
 from fivevec.paths import Paths
-from fivevec.report.blocks import Plot, Table
+from fivevec.report.blocks import Block, Plot, Table
 from fivevec.report.figures.style import save
 from fivevec.report.findings import Findings, Section
 from fivevec.report.latex import latex
@@ -31,9 +31,17 @@ def _sections(findings: Findings) -> Iterator[tuple[str, Section]]:
 
 
 def write_report(findings: Findings, paths: Paths) -> None:
-    """Write the figures and the LaTeX tables, and last the page."""
+    """Write a search's report."""
     sections = {title: list(blocks(findings)) for title, blocks in _sections(findings)}
-    figures, tables, images = Path(paths.figures()), Path(paths.latex()), {}
+    title = f"Five-vector search for {findings.source.name}"
+    write_page(title, sections, Path(paths.report()), Path(paths.figures()), Path(paths.latex()))
+
+
+def write_page(
+    title: str, sections: Mapping[str, Sequence[Block]], page: Path, figures: Path, tables: Path
+) -> None:
+    """Write the figures and the LaTeX tables into their folders, and last the page."""
+    images = {}
     blocks = [block for section in sections.values() for block in section]
     plots = [block for block in blocks if isinstance(block, Plot)]
     for_paper = [block for block in blocks if isinstance(block, Table) and block.paper]
@@ -50,9 +58,8 @@ def write_report(findings: Findings, paths: Paths) -> None:
     )
     environment.filters["typeset"] = _typeset
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
-    title = f"Five-vector search for {findings.source.name}"
     shown = {title: blocks for title, blocks in sections.items() if blocks}
-    write_text(paths.report(), template.render(title=title, sections=shown, images=images))
+    write_text(page, template.render(title=title, sections=shown, images=images))
 
 
 def _renew(folder: Path, names: list[str]) -> None:

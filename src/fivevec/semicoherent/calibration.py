@@ -32,7 +32,9 @@ def calibrate(judge: Judge) -> Noise:
     generator = np.random.default_rng(round(design.band.low * 1e6))
     variances, directions = np.linalg.eigh(blocks.noise.T / 2)
     root = (directions * np.sqrt(variances.clip(0))[:, np.newaxis]).transpose(1, 2, 0).astype("f4")
-    scores, volumes, peaks, tries = [], [], [], 0
+    scores: list[float] = []
+    peaks: list[float] = []
+    volumes, tries = [], 0
     while len(scores) < _PASSED and tries < _TRIES:
         tries += 1
         frequency = generator.uniform(design.band.low, design.band.high)
@@ -54,7 +56,9 @@ def calibrate(judge: Judge) -> Noise:
     if len(scores) < 10:
         # So few tell only a bound on how many pass. They would score about as the model says.
         peak = (2 * math.sqrt(math.pi) / tracks.snr) ** design.geometry.free.sum()
-        return Noise(math.log(bins * volume / peak * 20 / tries), tracks.level, tracks.snr, tracks.snr)
+        return Noise(
+            math.log(bins * volume / peak * 20 / tries), tracks.level, tracks.snr, tracks.snr
+        )
     rate = bins * sum(volumes) / tries * np.mean(np.reciprocal(peaks))
     return Noise(math.log(rate), float(np.mean(scores)), float(np.std(scores)), tracks.snr)
 

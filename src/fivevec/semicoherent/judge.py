@@ -55,7 +55,9 @@ class Judge:
     def fit(self, series: np.ndarray, phases: np.ndarray, record: float = math.inf) -> Fit | None:
         """Return the second stage's result, unless it is hopeless and below the `record`."""
         tracks = self.tracks
-        return tracks.fit(series, phases, self.design.geometry.free, min(record, tracks.level - _HOPELESS))
+        return tracks.fit(
+            series, phases, self.design.geometry.free, min(record, tracks.level - _HOPELESS)
+        )
 
     def nearby(self, orbit: Orbit, frequency: float) -> Nearby:
         """Return the templates and the bin that are nearest to a wave."""

@@ -94,4 +94,5 @@ def deepest_orbits(wander: float, duration: float, period: float) -> int:
     needed = 5.5 * np.sqrt(2 * degrees) + 20
     # Limits are set by the walks that stray further than most.
     kept = kept_power(1.2 * excursion(wander, duration) * orbits * period)
-    return int(orbits[np.argmax(kept / needed)])
+    # Longer segments cost more, so the shortest within 1.5% of the best depth is taken.
+    return int(orbits[np.argmax(kept / needed >= 0.97 * np.max(kept / needed))])

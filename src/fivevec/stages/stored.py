@@ -9,11 +9,16 @@ from typing import Any
 import numpy as np
 
 from fivevec import hdf5
+from fivevec.config.data import STORED_FORMATS
+from fivevec.data.band import BandSeries
 from fivevec.data.segments import merge, subtract, total
 from fivevec.data.store import Header, Manifest
 from fivevec.data.stretches import Archive
 from fivevec.errors import InputError
+from fivevec.physics.band import Band
+from fivevec.physics.timing import Timing
 from fivevec.plan import Plan, digest
+from fivevec.stages.extract import EXTRACT, extract_band
 from fivevec.stages.provenance import is_superseded
 from fivevec.stages.store import unplaced_files
 
@@ -50,6 +55,16 @@ def check_store(plan: Plan, detector: str) -> None:
             f"{plan.paths.store(detector)} is not the store of this configuration: {cause}. Run "
             "the workflow first, with another `results` if the search in that folder is to be kept"
         )
+
+
+def current_band(plan: Plan, band: Band, timing: Timing) -> BandSeries:
+    """Load a band that the workflow has extracted, or else extract it without writing it."""
+    wildcards = {"band": band.label, "detector": timing.detector}
+    if EXTRACT.is_current(plan, **wildcards):
+        return hdf5.load(plan.paths.extract(**wildcards), BandSeries)
+    if plan.config.data.format in STORED_FORMATS:
+        check_store(plan, timing.detector)
+    return extract_band(plan, band, timing)
 
 
 def store_is_current(plan: Plan, detector: str) -> bool:

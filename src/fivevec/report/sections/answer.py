@@ -130,6 +130,11 @@ def _followed(findings: Findings) -> Iterator[str]:
     significant = detections(signals)
     if weak := len(passed) - len(significant):
         yield f"Noise can explain {count(weak)} of those, by a p-value of {SIGNIFICANT} or more."
+    if vetoed := signals["vetoed"].sum():
+        yield (
+            f"The clusters include {count(vetoed)} that the paper's vetoes discarded, followed up "
+            "for loudness."
+        )
     if significant["search"].nunique() > 1:
         yield "A source makes one cluster in each search that finds it."
     if near := significant["at_edge"].sum():

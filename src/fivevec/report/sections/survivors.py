@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from fivevec.followup.records import ELEMENTS, NOT_TESTED, SIGNAL, TESTS
+from fivevec.followup.records import MEASURED, NOT_TESTED, SIGNAL, TESTS
 from fivevec.followup.significance import SIGNIFICANT
-from fivevec.physics.orbit import Orbit
 from fivevec.report.blocks import Block, Heading, Paragraph, Plot, Table
+from fivevec.report.figures.posterior import LEVELS, corner_figure, track_figure
 from fivevec.report.figures.survivor import orbit_figure, survivor_figure
 from fivevec.report.findings import Findings, Survivor
-from fivevec.report.sections.run import ORBIT_HEADINGS, orbit_cells
+from fivevec.report.verdicts import parameters
 from fivevec.report.wording import MISSING, chance, count, fixed, measured, scientific
 
 Row = Mapping[Any, Any]
@@ -51,23 +51,30 @@ def blocks(findings: Findings) -> Iterator[Block]:
             "peaks at any frequency."
         )
     for survivor in findings.survivors:
-        yield from _details(survivor, findings.title(survivor.row["search"]))
+        row = survivor.row
+        title = f"{fixed(row['frequency'], 6)} Hz from {findings.title(row['search'])}"
+        yield Heading(f"{survivor.number}. {title}: {_verdict(row)}")
+        if row["vetoed"]:
+            yield Paragraph(
+                "The paper's vetoes discarded this cluster, and it was followed up for its "
+                "loudness. It changes neither the counts of survivors nor the limits."
+            )
+        yield from details(survivor, title)
 
 
-def _details(survivor: Survivor, search: str) -> Iterator[Block]:
-    row, name = survivor.row, f"survivor-{survivor.number}"
-    title = f"{fixed(row['frequency'], 6)} Hz from {search}"
-    yield Heading(f"{survivor.number}. {title}: {_verdict(row)}")
-    yield Plot(
-        name,
-        f"The survivor at {title}. A signal has up to five peaks in the resampled spectrum and "
-        "nine in the statistic, one cycle per sidereal day (11.6 μHz) apart. The curves are finer "
-        "than the search's bins, so they can peak higher. Below are the SNR gathered over time, "
-        "and 2F.",
-        survivor_figure(survivor),
-    )
-    orbit = Orbit(*(row[element] for element in ELEMENTS))
-    if survivor.orbit_map and orbit.asini:
+def details(survivor: Survivor, title: str, given: bool = False) -> Iterator[Block]:
+    """Yield a survivor's figures, its parameters and its tests. One that is `given` had no band."""
+    row, record, name = survivor.row, survivor.record, f"survivor-{survivor.number}"
+    if record.spectrum.size:
+        yield Plot(
+            name,
+            f"The survivor at {title}. A signal has up to five peaks in the resampled spectrum and "
+            "nine in the statistic, one cycle per sidereal day (11.6 μHz) apart. The curves are "
+            "finer than the search's bins, so they can peak higher. Below are the SNR gathered "
+            "over time, and 2F.",
+            survivor_figure(survivor),
+        )
+    if survivor.orbit_map and row["asini"]:
         yield Plot(
             f"{name}-orbit",
             f"2F over the orbit, for the survivor at {title}. The best orbit is in the middle, and "
@@ -75,32 +82,48 @@ def _details(survivor: Survivor, search: str) -> Iterator[Block]:
             "rings around it.",
             orbit_figure(survivor.orbit_map),
         )
-    frequency, two_f, h0, cosi, psi = _estimates(row)
-    values = {"Frequency (Hz)": frequency, "2F": two_f, "h₀": h0, "cos ι": cosi, "ψ (rad)": psi}
-    values["p-value"] = chance(row["p_value"])
-    values["Phase (rad)"] = measured(row["phi0"], row["phi0_error"], 2)
-    values |= zip(ORBIT_HEADINGS, orbit_cells(orbit), strict=True)
+    if found := record.measured.of(row["entry"]):
+        yield Plot(
+            f"{name}-track",
+            f"The survivor at {title} against time. Above is its frequency in the source frame, "
+            "with the 90% interval, over the power of segments of the data; any known spin-down is "
+            "taken out. Below is the SNR² that the best wave gathers in each detector alone.",
+            track_figure(found, record.detectors),
+        )
+    if found and row["verdict"] == SIGNAL:
+        yield Plot(
+            f"{name}-posterior",
+            f"The posterior of the survivor at {title}, with contours around {LEVELS[1]:.0%} and "
+            f"{LEVELS[0]:.0%} of it. Δ is the difference from the median. The "
+            f"{count(len(found.samples))} samples are worth about "
+            f"{count(round(float(found.effective), -1))} independent ones.",
+            corner_figure(found.samples),
+        )
+    orbit = f"The orbit is {survivor.orbit}, and the errors take it as exact."
+    if any(row[f"{element}_error"] > 0 for element in MEASURED):
+        orbit = "The elements with an error were free, and every error allows for them."
     yield Table(
         name,
-        f"Parameters of the survivor at {title}. The orbit is {survivor.orbit}, and the errors "
-        "take it as exact.",
+        f"Parameters of the survivor at {title}. {orbit if row['asini'] else 'It has no orbit.'}",
         ["Parameter", "Value"],
-        [[key, value] for key, value in values.items() if value != MISSING],
+        list(parameters(row).items()),
     )
+    questions = _QUESTIONS | ({"noise": "Is it louder than noise? (p-value)"} if given else {})
     yield Table(
         f"{name}-tests",
         "Its tests. Each is passed if its figure is within the limit.",
         ["Test", "Question", "Outcome", "Figure", "Limit"],
-        [[test, _QUESTIONS[test], *_outcome(row[test], row[f"{test}_limit"])] for test in TESTS],
+        [[test, questions[test], *_outcome(row[test], row[f"{test}_limit"])] for test in TESTS],
         labels=3,
         paper=False,
     )
 
 
 def _verdict(row: Row) -> str:
+    words = row["verdict"] if row["verdict"] in (SIGNAL, NOT_TESTED) else f"fails {row['verdict']}"
     if row["verdict"] == SIGNAL and not row["p_value"] < SIGNIFICANT:
-        return "not significant"
-    return row["verdict"] if row["verdict"] in (SIGNAL, NOT_TESTED) else f"fails {row['verdict']}"
+        words = "not significant"
+    return f"{words} (vetoed)" if row["vetoed"] else words
 
 
 def _estimates(row: Row) -> list[str]:

@@ -45,12 +45,12 @@ def with_p_values(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
     for search in configured(plan):
         if (own := table["search"].isin(list(search.names(plan))).to_numpy(bool)).any():
             chances[own] = search.p_values(plan, table[own])
-    table = table.assign(p_value=chances, tasc=_middle_node(plan, table))
+    table = table.assign(p_value=chances, tasc=middle_node(plan, table))
     rank = table["p_value"].where(table["verdict"] == SIGNAL, 2)
     return table.iloc[np.argsort(rank.to_numpy(), kind="stable")].reset_index(drop=True)
 
 
-def _middle_node(plan: Plan, table: pd.DataFrame) -> pd.Series:
+def middle_node(plan: Plan, table: pd.DataFrame) -> pd.Series:
     """Return the time of ascending node that is nearest to the middle of the span."""
     span, period = plan.config.span, table["period"]
     node = table["tp"] - period * table["argp"] / math.tau

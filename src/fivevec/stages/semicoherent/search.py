@@ -72,7 +72,9 @@ class SemicoherentSearch(Search):
         return LIMIT.files(plan) + FOLLOWUP.files(plan)
 
     def limits(self, plan: Plan) -> Iterator[Limits]:
-        others = (FOLLOWUP.load(plan, Findings, band=band) for band in extrapolated_bands(plan))
+        others = (
+            hdf5.load(FOLLOWUP.path(plan, band=b), Findings) for b in extrapolated_bands(plan)
+        )
         measured = [hdf5.load(path, Limit) for path in LIMIT.files(plan)]
         yield Limits(measured, [limit_to_extrapolate(plan, findings) for findings in others])
 

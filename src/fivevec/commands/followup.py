@@ -1,0 +1,80 @@
+"""Examine a given frequency and orbit in a configuration's data, without a search.
+
+It ends with a verdict and its reason, the estimates and a page. The orbit is a template's, with
+any elements that are given in their place. A template alone is taken as exact. With elements, the
+orbit is measured: within --offsets, or else the box of a configured search that holds it, or else
+a few radians of phase. It must be right to about a radian, and the frequency to 10 microhertz.
+"""
+
+import argparse
+from pathlib import Path
+
+from fivevec.commands import add_configfile, load_plan
+from fivevec.errors import InputError
+
+_ELEMENTS = {
+    "asini": "the projected semi-major axis, in light-seconds",
+    "period": "the orbital period, in seconds",
+    "tasc": "a time of ascending node, in barycentric GPS seconds",
+    "tp": "a time of periapsis, in place of --tasc",
+    "ecc": "the eccentricity",
+    "argp": "the argument of periapsis: radians, or such as '45 deg'",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
+    parser.add_argument(
+        "frequency",
+        type=float,
+        help="the wave's, in Hz at the start of the span; if it wanders, its mean over the span",
+    )
+    add_configfile(parser)
+    parser.add_argument("--template", help="default: nominal, or else the first one")
+    for name, meaning in _ELEMENTS.items():
+        parser.add_argument(f"--{name}", type=str if name == "argp" else float, help=meaning)
+    parser.add_argument(
+        "--offsets",
+        metavar="NAME=VALUE,...",
+        help="half-widths of the orbit's prior, such as asini=0.01,tasc=50; 'none' holds the orbit",
+    )
+    parser.add_argument(
+        "--wander",
+        type=float,
+        metavar="HZ",
+        help="the r.m.s. step of the frequency in ten days (default: the configuration's, or 0)",
+    )
+    parser.add_argument(
+        "--output",
+        "-o",
+        type=Path,
+        metavar="FOLDER",
+        help="where the page and the tables go (default: followup/FREQUENCY below the results)",
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    """Write the page and the tables, and print the verdict. The status is 0 whatever that is."""
+    from fivevec.followup.records import SIGNAL
+    from fivevec.report.verdicts import parameters
+    from fivevec.stages.given import examine_planned
+
+    plan, frequency = load_plan(options), options.frequency
+    orbit = {name: value for name in _ELEMENTS if (value := getattr(options, name)) is not None}
+    offsets = None if options.offsets is None else _offsets(options.offsets)
+    found = examine_planned(plan, frequency, options.template, orbit, offsets, options.wander)
+    page = found.write(options.output or plan.paths.examined(frequency))
+    passed = found.verdict == SIGNAL
+    print(f"Verdict: {found.verdict if passed else f'rejected by the test {found.verdict}'}.")
+    print(found.reason if passed else f"{found.reason}\nThe best fit, which describes no star:")
+    for name, value in parameters(found.signals.iloc[0].to_dict()).items():
+        print(f"  {name:<19}{value}")
+    print(f"The page is {page}, and the tables are beside it.")
+    return 0
+
+
+def _offsets(text: str) -> dict[str, str]:
+    pairs = [part.partition("=") for part in text.split(",") if text != "none"]
+    if not all(equals for _, equals, _ in pairs):
+        raise InputError(f"--offsets: '{text}' is not like asini=0.01,tasc=50")
+    return {name.strip(): value.strip() for name, _, value in pairs}

@@ -1,0 +1,124 @@
+"""A measured signal: its frequency and its growth against time, and its posterior."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from scipy.ndimage import gaussian_filter
+
+from fivevec.followup.records import Measurement
+from fivevec.followup.summary import unwrapped
+from fivevec.physics.constants import DAY
+from fivevec.report.figures.style import COLOURS, GREY, WIDTH, panels, styled
+
+#: The shares of the samples within the contours of the corner plot.
+LEVELS = (0.95, 0.68)
+
+# Each parameter's symbol and unit. The first four are drawn less their medians.
+_AXES = {
+    "frequency": (r"$\Delta f$", "Hz"),
+    "asini": (r"$\Delta a\,\sin\,i$", "ls"),
+    "period": (r"$\Delta P$", "s"),
+    "tasc": (r"$\Delta t_\mathrm{asc}$", "s"),
+    "ecc": ("$e$", ""),
+    "h0": ("$h_0$", ""),
+    "cosi": (r"$\cos\,\iota$", ""),
+    "psi": (r"$\psi$", "rad"),
+}
+_PREFIXES = {0: "", -3: "m", -6: "μ", -9: "n", -12: "p"}
+_BLUES, _TRACK = ("#c6dbef", "#6baed6"), "#d95f02"
+
+
+@styled
+def track_figure(found: Measurement, detectors: Sequence[str]) -> Figure:
+    """Draw the frequency over the power of segments, and below it each detector's growth."""
+    figure, axes = panels(5.2, 2, sharex=True, height_ratios=[1.2, 1])
+    (upper,), (lower,) = axes
+    days, offsets = (found.times - found.times[0]) / DAY, 1e6 * found.offsets
+    edges = np.r_[offsets, 2 * offsets[-1] - offsets[-2]] - (offsets[1] - offsets[0]) / 2
+    upper.grid(False)
+    cells = upper.pcolormesh(days, edges, found.power.T, cmap="Greys", vmin=0, rasterized=True)
+    figure.colorbar(cells, upper.inset_axes((1.02, 0, 0.025, 1)), label="SNR² of a segment")
+    low, middle, high = 1e6 * found.frequency
+    upper.fill_between(days, low, high, color=_TRACK, alpha=0.4, linewidth=0)
+    upper.plot(days, middle, color=_TRACK)
+    upper.set(ylabel="Frequency less its mean (μHz)")
+
+    curves = list(zip(detectors, found.gathered, (COLOURS[d] for d in detectors), strict=True))
+    if len(curves) > 1:
+        curves.append(("Together", found.gathered.sum(axis=0), "k"))
+    for name, (measured, expected), colour in curves:
+        lower.plot(days, measured, color=colour, label=name)
+        lower.plot(days, expected, "--", color=colour, linewidth=0.8)
+    lower.plot([], [], "--", color=GREY, linewidth=0.8, label="Expected")
+    lower.set(xlabel="Days from the start of the span", ylabel="SNR² so far", xlim=days[[0, -1]])
+    lower.legend(loc="upper left")
+    return figure
+
+
+@styled
+def corner_figure(samples: np.ndarray) -> Figure:
+    """Draw the posterior of each parameter that was free, and of each pair."""
+    samples = unwrapped(samples)
+    shown = [_scaled(name, samples[name]) for name in _AXES if np.ptp(samples[name])]
+    count = len(shown)
+    side = min(WIDTH, 1.3 + 1.1 * count)
+    # A layout engine would take seconds over this many panels.
+    figure = Figure(figsize=(WIDTH, side))
+    left, size = (WIDTH - side) / 2 + 0.85, side - 0.95
+    margins = {"left": left / WIDTH, "right": (left + size) / WIDTH, "bottom": 0.85 / side}
+    grid = figure.add_gridspec(
+        count, count, top=1 - 0.1 / side, wspace=0.08, hspace=0.08, **margins
+    )
+    ranges = [tuple(np.quantile(values, [0.001, 0.999])) for _, values in shown]
+    for row, (y_label, y) in enumerate(shown):
+        for column, (x_label, x) in enumerate(shown[: row + 1]):
+            panel = figure.add_subplot(grid[row, column], axes_class=Axes)
+            panel.grid(False)
+            if row == column:
+                counts, edges = np.histogram(x, 20, ranges[column])
+                panel.stairs(counts, edges, fill=True, color=_BLUES[1])
+            else:
+                _contours(panel, x, y, [ranges[column], ranges[row]])
+                panel.set_ylim(ranges[row])
+            panel.set_xlim(ranges[column])
+            panel.tick_params(labelsize=7.5, length=2.5, pad=2)
+            panel.tick_params("x", rotation=45)
+            for axis, label, outer in (
+                (panel.xaxis, x_label, row == count - 1),
+                (panel.yaxis, y_label, column == 0 < row),
+            ):
+                axis.set_ticks([])
+                if outer:
+                    axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+                    axis.set_major_formatter(lambda value, _: f"{value:.6g}".replace("-", "−"))
+                    axis.set_label_text(label, fontsize=8)
+    figure.align_labels()
+    return figure
+
+
+def _scaled(name: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+    """Return an axis's label, and its values in a unit that keeps them short."""
+    symbol, unit = _AXES[name]
+    if symbol.startswith(r"$\Delta"):
+        values = values - np.median(values)
+        power = min(max(3 * math.floor(math.log10(6 * values.std()) / 3), -12), 0)
+        return f"{symbol}\n({_PREFIXES[power]}{unit})", values / 10.0**power
+    if name in ("ecc", "h0"):
+        power = math.floor(math.log10(np.quantile(values, 0.9)))
+        return f"{symbol}\n($10^{{{power}}}$)", values / 10.0**power
+    return f"{symbol}\n({unit})" if unit else symbol, values
+
+
+def _contours(panel: Axes, x: np.ndarray, y: np.ndarray, ranges: list[tuple[float, ...]]) -> None:
+    counts, *edges = np.histogram2d(x, y, 24, ranges)
+    density = gaussian_filter(counts, 1.0)
+    # Each level is the smoothed density above which that share of the samples lies.
+    order = np.argsort(density, axis=None)[::-1]
+    ends = np.searchsorted(np.cumsum(counts.ravel()[order]), np.multiply(LEVELS, counts.sum()))
+    levels = np.r_[density.ravel()[order[ends]], density.max()] * [0.999, 1, 1.001]
+    places = (np.r_[each[0], (each[1:] + each[:-1]) / 2, each[-1]] for each in edges)
+    panel.contourf(*places, np.pad(density, 1, "edge").T, levels, colors=_BLUES)

@@ -1,0 +1,42 @@
+"""The page of one wave that was given, and not searched for."""
+
+from fivevec.config.schema import Config
+from fivevec.followup.records import SIGNAL, Seed
+from fivevec.physics.clock import utc_text
+from fivevec.physics.constants import DAY
+from fivevec.report.blocks import Block, Paragraph, Table
+from fivevec.report.findings import Survivor
+from fivevec.report.sections.run import ORBIT_HEADINGS, orbit_cells
+from fivevec.report.sections.survivors import details
+from fivevec.report.verdicts import reason
+from fivevec.report.wording import exact, fixed, listing, scientific
+
+
+def sections(found: Survivor, seed: Seed, wander: float, config: Config) -> dict[str, list[Block]]:
+    """Return the verdict with what was examined, and then the details."""
+    row, span, passed = found.row, config.span, found.row["verdict"] == SIGNAL
+    spin = f"wanders by {scientific(wander)} Hz in ten days" if wander else "is steady"
+    result: list[Block] = [
+        Paragraph(reason(row), "A signal." if passed else f"No signal: it fails {row['verdict']}."),
+        Paragraph(
+            f"A wave near {exact(seed.frequency)} Hz whose spin {spin}, in "
+            f"{listing(found.record.detectors)} over {fixed(span.duration / DAY, 1)} days, from "
+            f"{utc_text(span.start)} to {utc_text(span.end)} UTC.",
+            "Examined.",
+        ),
+        Paragraph(
+            "The chance holds for a frequency and orbit that were chosen without these data. If a "
+            "search of them found it, that search's p-value counts."
+            if passed
+            else "The estimates below are those of the wave that fits best, and describe no star.",
+            "Note.",
+        ),
+    ]
+    if config.data.format == "simulated" or any(map(config.adds, config.injections)):
+        words = "The data are simulated, or hold software injections."
+        result.append(Paragraph(words, "This is a test, not an observation."))
+    shown = list(details(found, f"{fixed(row['frequency'], 6)} Hz", given=True))
+    if seed.orbit.asini:
+        cells = [orbit_cells(seed.orbit)]
+        shown.append(Table("given", "The orbit that was given.", ORBIT_HEADINGS, cells, 0, False))
+    return {"Result": result, "Details": shown}

@@ -1,0 +1,183 @@
+"""A given frequency and orbit, examined in a configuration's data without a search."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+from pydantic import ValidationError
+
+from fivevec.config.base import Section
+from fivevec.config.search import Bands
+from fivevec.config.source import Elements, Offsets
+from fivevec.errors import InputError
+from fivevec.followup.given import box_near, examine_given, holds
+from fivevec.followup.records import FollowUp, Seed
+from fivevec.followup.summary import sample_table
+from fivevec.physics.band import Band
+from fivevec.physics.box import OrbitBox
+from fivevec.physics.ephemeris import compute_timing
+from fivevec.physics.orbit import Orbit
+from fivevec.plan import Plan
+from fivevec.plan.checks import check_bands, check_input
+from fivevec.plan.par_checks import check_par
+from fivevec.plan.plan import blame
+from fivevec.progress import progress
+from fivevec.report.verdicts import reason
+from fivevec.stages.results.signals import middle_node, tabulate
+from fivevec.stages.stored import check_raw_files, current_band
+from fivevec.tables import write_table
+
+Given = TypeVar("Given", bound=Section)
+
+_MOST_WANDER = 1e-5  # Hz
+
+# Hz to either side of a frequency that no band holds.
+_HALF_BAND = 0.002
+
+
+@dataclass(frozen=True, repr=False)
+class Examined:
+    """What `follow_up` found at one frequency and orbit."""
+
+    _plan: Plan
+    _seed: Seed
+    _wander: float
+    _record: FollowUp
+
+    def __repr__(self) -> str:
+        return f"<Examined at {self._seed.frequency:.12g} Hz: {self.verdict}>"
+
+    @property
+    def signals(self) -> pd.DataFrame:
+        """One row with the estimates and the tests, as in `signals.csv`."""
+        frequency = self._seed.frequency
+        table = tabulate([(Band(frequency, frequency), self._record)])
+        table = table.assign(p_value=table["noise"], tasc=middle_node(self._plan, table))
+        of_clusters = ["loudness", "peaks", "untested", "low", "high", "at_edge", "band", "entry"]
+        return table.drop(columns=[*of_clusters, "vetoed"])
+
+    @property
+    def verdict(self) -> str:
+        """`signal`, or the first test that it failed."""
+        return self._record.rows["verdict"][0].decode()
+
+    @property
+    def reason(self) -> str:
+        """The verdict in a sentence."""
+        return reason(self.signals.iloc[0].to_dict())
+
+    @property
+    def samples(self) -> pd.DataFrame:
+        """Equally weighted samples of the posterior."""
+        return pd.DataFrame(sample_table(self._record.measured.samples[0]))
+
+    def write(self, folder: str | Path) -> Path:
+        """Write `signals.csv`, `posterior.csv` and a page into a folder; return the page's path."""
+        from fivevec.report.findings import Survivor
+        from fivevec.report.page import write_page
+        from fivevec.report.sections.given import sections
+
+        folder, plan = Path(folder).expanduser(), self._plan
+        write_table(folder / "signals.csv", signals := self.signals)
+        write_table(folder / "posterior.csv", self.samples)
+        row = signals.iloc[0].to_dict() | {"entry": 0}
+        shown = sections(
+            Survivor(1, row, self._record, "the given one"), self._seed, self._wander, plan.config
+        )
+        title = f"Follow-up of {plan.source.name} at {self._seed.frequency:.12g} Hz"
+        write_page(
+            title, shown, page := folder / "report.html", folder / "figures", folder / "latex"
+        )
+        return page
+
+
+def examine_planned(
+    plan: Plan,
+    frequency: float,
+    template: str | None = None,
+    orbit: Mapping[str, Any] | None = None,
+    offsets: Mapping[str, Any] | None = None,
+    wander: float | None = None,
+) -> Examined:
+    """Do the work of `api.follow_up` for a plan."""
+    config, span = plan.config, plan.config.span
+    if not 0 < frequency < math.inf:
+        raise InputError(f"frequency: {frequency:g} is not a positive number of Hz")
+    searches = [name for name, (key, *_) in config.boxes().items() if key == "centre"]
+    if wander is None:
+        wander = max((getattr(getattr(config, name), "wander", 0) for name in searches), default=0)
+    if not 0 <= wander <= _MOST_WANDER:
+        raise InputError(
+            f"wander: {wander:g} is not from 0 to {_MOST_WANDER:g} Hz; it is the r.m.s. step of "
+            "the frequency in ten days"
+        )
+    name = plan.main_template if template is None else template
+    by_tasc = config.templates.get(name, Elements()).tasc is not None
+    start, by_tasc = _changed(plan.template(name, "template"), by_tasc, orbit or {})
+    seed, box = Seed(frequency, start, math.nan), None
+    if offsets is not None:
+        half_widths = _parsed(Offsets, offsets, "offsets")
+        with blame("offsets"):
+            box = half_widths.around(start, by_tasc)
+    elif orbit and start.asini:
+        boxes = [plan.boxes[name] for name in reversed(searches)]
+        inside = (one for one in boxes if holds(one, frequency, start, span.start, span.duration))
+        box = next(inside, None) or box_near(seed, span.start, span.duration)
+
+    check_raw_files(plan)
+    check_par(plan)
+    check_input(plan)
+    wider = _reaching(plan, frequency, start, box)
+    # Its doubts would be of the bands that it leaves out.
+    with warnings.catch_warnings(action="ignore"):
+        for check in (check_bands, check_par, check_input):
+            check(wider)
+    band, data = wider.band_at(frequency), []
+    for detector in progress(plan.detectors, "Extracting"):
+        timing = compute_timing(detector, plan.source, span.start, span.end)
+        series = current_band(wider, band, timing)
+        if series.samples.size and series.gain(frequency):
+            data.append((series, timing))
+    if not data:
+        raise InputError(f"no detector has data at {frequency:.12g} Hz")
+    return Examined(plan, seed, wander, examine_given(seed, data, box, wander))
+
+
+def _changed(orbit: Orbit, by_tasc: bool, changes: Mapping[str, Any]) -> tuple[Orbit, bool]:
+    """Return an orbit with some other elements, and whether its epoch is the node's."""
+    if not changes:
+        return orbit, by_tasc
+    by_tasc = "tasc" in changes or (by_tasc and "tp" not in changes)
+    values = dict(vars(orbit)) if orbit.asini else {}
+    if values and by_tasc:
+        del values["tp"]
+        values["tasc"] = orbit.tasc
+    return _parsed(Elements, {**values, **changes}, "orbit").orbit, by_tasc
+
+
+def _parsed(kind: type[Given], values: Mapping[str, Any], key: str) -> Given:
+    try:
+        return kind.model_validate(dict(values))
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join([key, *map(str, first["loc"])])
+        raise InputError(f"{place}: {first['msg'].removeprefix('Value error, ')}") from None
+
+
+def _reaching(plan: Plan, frequency: float, orbit: Orbit, box: OrbitBox | None) -> Plan:
+    """Return a plan with one band, which holds a frequency and has wings for these orbits."""
+    low, width = round(frequency - _HALF_BAND, 3), 2 * _HALF_BAND
+    for band in plan.bands.values():
+        if band.low <= frequency < band.high:
+            low, width = band.low, band.high - band.low
+    config, fastest = plan.config, box.fastest if box else orbit
+    bands = {"only": [low], "width": width, "orbital_speed": config.bands.orbital_speed}
+    changes: dict[str, Any] = {"bands": _parsed(Bands, bands, "frequency")}
+    if fastest.speed > plan.speed:
+        extra = {"(given)": Elements.model_construct(**vars(fastest))}
+        changes["templates"] = {**config.templates, **extra}
+    return Plan(config.model_copy(update=changes))
