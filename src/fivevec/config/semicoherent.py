@@ -19,9 +19,9 @@ class Semicoherent(Section):
     """The r.m.s. step in ten days of the wave frequency's random walk, in Hz."""
     coherence: PositiveFloat | None = None
     """The seconds of a segment, rounded to whole orbits. By default the deepest for `wander`."""
-    mismatch: float = Field(0.4, ge=0.02, le=0.6)
+    mismatch: float = Field(0.44, ge=0.02, le=0.6)
     """The largest share of a signal's power that the nearest orbit may lose in the first stage."""
-    peaks: int = Field(10_000, ge=30, le=1_000_000)
+    peaks: int = Field(30_000, ge=30, le=1_000_000)
     """The most peaks of Gaussian noise that a band passes to the second stage."""
     false_alarm: float = Field(0.01, gt=0, lt=1)
     """The probability that Gaussian noise passes both stages, per band."""

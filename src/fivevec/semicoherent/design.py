@@ -19,8 +19,8 @@ _SHARE, _FEWEST_PEAKS = 1e-5, 30
 _USUAL_BLOCKS = 4000
 
 # CPU seconds. They decide how a band is split into jobs, so a change reruns every scan.
-_PER_DISC, _PER_SAMPLE, _PER_BIN, _PER_FLOP = 0.03, 8e-9, 5e-9, 7e-12
-_PER_PEAK, _PER_BLOCK = 5e-4, 3e-7
+_PER_DISC, _PER_SAMPLE, _PER_BIN, _PER_FLOP = 0.05, 11e-9, 10e-9, 1.5e-11
+_PER_PEAK, _PER_BLOCK = 7e-4, 3.3e-7
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from fivevec.semicoherent.geometry import Geometry
 from fivevec.semicoherent.rings import Rings
 
 #: Radians. A larger disc shares its spectra among more templates, but each of them costs more.
-RADIUS = 62.0
+RADIUS = 58.0
 
 # The rings leave out an eccentric orbit's second harmonic. It may reach this many radians.
 _SECOND_HARMONIC = 0.2

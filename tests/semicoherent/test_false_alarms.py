@@ -1,0 +1,39 @@
+"""Gaussian noise passes both stages as often as `false_alarm` says."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from fivevec.semicoherent import scan
+from tests.support.semicoherent import PRIOR, Searched, semicoherent_search
+
+
+@pytest.mark.parametrize(
+    ("days", "width", "options", "bands"),
+    [
+        (20, 0.02, {"offsets": PRIOR | {"asini": 0.02}, "wander": 3e-6}, 25),
+        pytest.param(20, 0.05, {"offsets": {}, "wander": 0}, 150, marks=pytest.mark.validate),
+        pytest.param(20, 0.05, {"offsets": {"asini": 0.05}}, 150, marks=pytest.mark.validate),
+        pytest.param(
+            120,
+            0.03,
+            {"offsets": PRIOR | {"asini": 0.04}, "wander": 1e-6},
+            100,
+            marks=pytest.mark.validate,
+        ),
+    ],
+)
+def test_noise_passes_the_threshold_as_often_as_configured(
+    days, width, options, bands, monkeypatch
+):
+    scans = []
+    for seed in range(bands):
+        data = {"format": "simulated", "seed": seed, "duty_cycle": 1}
+        scans.append(Searched(semicoherent_search(days, 55, width, options, data=data)).scan())
+        if seed == 3:
+            monkeypatch.setattr(scan, "calibrate", lambda judge: None)  # The bands are alike.
+    for false_alarm in (0.6, 0.3, 0.1, 0.01):
+        threshold = np.mean([each.noise.threshold(false_alarm) for each in scans[:4]])
+        passed = sum(each.loudest["score"].max(initial=-np.inf) > threshold for each in scans)
+        print(f"{passed} of {bands} bands for {false_alarm}")
+        assert stats.binomtest(int(passed), bands, false_alarm).pvalue > 0.003

@@ -1,0 +1,107 @@
+"""The semi-coherent search without Snakemake, and wandering waves from LALSuite."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fivevec.config.loader import parse_config
+from fivevec.data.grid import SCALE
+from fivevec.data.inject import inject
+from fivevec.physics.ephemeris import compute_timing
+from fivevec.plan import Plan
+from fivevec.search.network import NetworkBand
+from fivevec.semicoherent.scan import scan
+from fivevec.stages.extract import extract_band
+from fivevec.stages.semicoherent.size import design_of
+from tests.support import lal
+from tests.support.search import fill_store
+from tests.support.workflow import small_search
+
+CENTRE = {"asini": 2.35, "period": 68023.92, "tasc": 1078153676}
+PRIOR = {"asini": 0.9, "period": 0.06, "tasc": 99}
+
+
+def semicoherent_search(days=20, edge=55, width=0.04, options=None, **sections):
+    defaults = {
+        "bands": {"only": [edge], "width": width},
+        "templates": {"nominal": CENTRE},
+        "semicoherent": {"offsets": PRIOR} | (options or {}),
+    }
+    return small_search(days, **defaults | sections)
+
+
+def o3_search(shared_data, edge, width=1, **sections):
+    """The whole prior, in simulated H1 and L1 on the real segments of O3."""
+    segments = {
+        name: [str(shared_data / f"segments/o3{half}_{name}_times.dat") for half in "ab"]
+        for name in ("H1", "L1")
+    }
+    data = {"format": "simulated", "segments": segments} | sections.pop("data", {})
+    return semicoherent_search(edge=edge, width=width, span="O3", data=data, **sections)
+
+
+def design_for(config):
+    plan = Plan(parse_config(config))
+    return design_of(plan, next(iter(plan.bands)))
+
+
+@dataclass
+class Searched:
+    config: dict
+
+    def __post_init__(self):
+        self.plan = plan = Plan(parse_config(self.config))
+        (self.band,), span = plan.bands.values(), plan.config.span
+        self.design, self.box, self.data = (
+            design_of(plan, self.band.label),
+            plan.boxes["semicoherent"],
+            [],
+        )
+        for name in plan.detectors:
+            if plan.config.data.format == "sft":
+                fill_store(plan, name)
+            timing = compute_timing(name, plan.source, span.start, span.end)
+            self.data.append((extract_band(plan, self.band, timing), timing))
+
+    def network(self, *signals):
+        """Return a flattened copy of the data, with these signals in it."""
+        copies = [(replace(s, samples=s.samples.copy()), timing) for s, timing in self.data]
+        for pair in copies:
+            for signal in signals:
+                inject(*pair, signal)
+        return NetworkBand(*zip(*copies, strict=True), self.box.fastest)
+
+    def scan(self, *signals):
+        return scan(self.network(*signals), self.design, range(self.design.discs))
+
+
+def lal_wanderer(series, timing, signal, frequencies):
+    """Return the real series of LAL's wave, whose frequency is linear between these, at even times.
+
+    It has the band's own gaps and weights once it has been through `add_lal_waves`.
+    """
+    grid, source = series.grid, timing.source
+    shift, rate = grid.heterodyne - grid.rate / 2, 2 * grid.rate
+    step, real, cycles = timing.duration / (len(frequencies) - 1), np.zeros(2 * grid.size), 0.0
+    cuts = (
+        (timing.epoch - grid.epoch + step * np.arange(len(frequencies))) * grid.rate / grid.per_cell
+    )
+    cuts = 2 * grid.per_cell * np.r_[0, cuts[1:-1].astype(int), grid.cells]
+    for n, (first, end) in enumerate(itertools.pairwise(cuts)):
+        before, after = frequencies[n : n + 2]
+        phi0 = signal.phi0 + 2 * np.pi * ((cycles - shift * first / rate) % 1)
+        piece = replace(signal, frequency=before, phi0=phi0)
+        star = replace(source, spindown=((after - before) / step,))
+        times = timing.epoch + n * step, grid.epoch + first / rate, (end - first) / rate
+        real[first:end] = lal.strain(series.detector, star, piece, *times, rate, shift)[
+            : end - first
+        ]
+        cycles += step * (before + after) / 2
+    return real
+
+
+def add_lal_waves(series, real):
+    samples = np.fft.ifft(np.fft.ifftshift(np.fft.rfft(real / SCALE)[:-1]))
+    series.samples[:] += samples * series.window.repeat(series.grid.per_cell)
+    return series
