@@ -35,7 +35,8 @@ def lal_seconds(plan: Plan, bin_width: float, power_of_two: bool) -> tuple[float
     options.assumeSqrtSX = floors
     with tempfile.TemporaryDirectory() as folder:
         for detector in plan.detectors:
-            _write_noise(plan, detector, f"{folder}/{detector}.sft")
+            # The SFTs are as long as LAL's linear phase allows.
+            write_noise(plan, detector, f"{folder}/{detector}.sft", 256 if band.low < 300 else 120)
         catalog = lalpulsar.SFTdataFind(f"{folder}/*.sft", None)
         data = lalpulsar.CreateFstatInput(
             catalog, *plan.needed(band), bin_width, ephemeris(), options
@@ -53,14 +54,13 @@ def lal_seconds(plan: Plan, bin_width: float, power_of_two: bool) -> tuple[float
     return seconds, peak_memory()
 
 
-def _write_noise(plan: Plan, detector: str, path: str) -> None:
-    """Write SFTs of unit ASD on our segments, as long as LAL's linear phase allows."""
+def write_noise(plan: Plan, detector: str, path: str, length: int, spare: int = 80) -> None:
+    """Write SFTs of unit ASD and this `length` on our segments, with bins to `spare`."""
     (band,), span = plan.bands.values(), plan.config.span
-    length = 256 if band.low < 300 else 120
     segments = simulated_segments(plan.config.data, detector, span.start, span.end)
     starts = np.concatenate([np.arange(start, end - length, length) for start, end in segments])
     low, high = plan.needed(band)
-    first, bins = int(low * length) - 80, int((high - low) * length) + 160
+    first, bins = int(low * length) - spare, int((high - low) * length) + 2 * spare
     sfts, generator = lalpulsar.CreateSFTVector(len(starts), bins), np.random.default_rng(1)
     for sft, start in zip(sfts.data, starts, strict=True):
         sft.name, sft.epoch = detector, lal.LIGOTimeGPS(int(start))

@@ -37,9 +37,7 @@ def test_the_kernel_finds_the_largest_of_the_direct_sums(along, across):
 
 @pytest.fixture(scope="module")
 def loaded():
-    line = {"H1": [{"frequency": 150.02, "amplitude": 1e-23}]}
-    data = {"format": "simulated", "simulated_lines": line}
-    searched = Searched(semicoherent_search(edge=150, options={"coherence": 272_000}, data=data))
+    searched = Searched(semicoherent_search(edge=150, options={"coherence": 272_000}))
     network, design = searched.network(), searched.design
     spectra = Spectra(network, design)
     spectra.load(design.tiling.disc(design.discs - 1))
@@ -57,7 +55,7 @@ def test_the_sums_equal_those_of_data_resampled_at_each_template(loaded):
         frequency = spectra.frequency(index)
         orbit = design.tiling.template(spectra.disc, points[index], frequency)
         times = Sampling(frequency, step, segments.start / step, size * segments.count)
-        terms = network.outputs(orbit, times, times.count).reshape(2, segments.count, -1)
+        terms = network.outputs(orbit, times, times.count, 10).reshape(2, segments.count, -1)
         direct = np.sum(np.abs(terms.sum(axis=2, dtype=complex)) ** 2)
         short = spectra.short_series(index, points[index]).reshape(2, segments.count, -1)
         both = [sums[index], np.sum(np.abs(short.sum(axis=2)) ** 2)]
@@ -133,6 +131,9 @@ def test_a_loud_signals_sum_is_lals_two_f_summed_over_the_segments(tmp_path):
     data = {"format": "sft", "files": files, "weights": False}
     network = Searched(config | {"data": data, "results": str(tmp_path)}).network()
 
+    # LAL is told the noise that we measure, which the signals raise a little.
+    pairs = zip(network.series, network.gains, strict=True)
+    measured = [series.asd / np.median(gain.values) for series, gain in pairs]
     spectra, exposure = Spectra(network, design), Exposure(network)
     for disc, index, signal in places:
         spectra.load(disc)
@@ -142,9 +143,8 @@ def test_a_loud_signals_sum_is_lals_two_f_summed_over_the_segments(tmp_path):
         values = spectra.values.reshape(segments.rows, segments.count, 2, -1)
         values[:] = whitening @ values
         theirs = sum(
-            lal.two_f(both, source, signal.frequency, signal.orbit, geometry.epoch, asd)
+            lal.two_f(both, source, signal.frequency, signal.orbit, geometry.epoch, measured)
             for both in zip(*files.values(), strict=True)
         )
-        print(spectra.screen(0)[0][index], theirs)
         assert theirs > 800
         assert spectra.screen(0)[0][index] == pytest.approx(theirs, rel=0.02)

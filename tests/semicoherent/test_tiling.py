@@ -31,7 +31,6 @@ def losses(design, count):
 @pytest.mark.parametrize("edge", [50, 200, 600])
 def test_the_nearest_template_of_the_prior_is_within_the_mismatch(edge):
     found = losses(design_for(semicoherent_search(edge=edge, width=1, span="O3")), 1000)
-    print(edge, found.mean(), np.quantile(found, 0.99), found.max())
     assert np.quantile(found, 0.99) < 0.44
     assert found.mean() > 0.12, "the templates are closer than they need be"
 

@@ -91,16 +91,18 @@ class NetworkBand:
                 excess = max(excess, np.bincount(place, power).max() / gain.step / series.live_time)
         return total, math.sqrt(HARMLESS / excess)
 
-    def outputs(self, orbit: Orbit, whole: Sampling, length: int) -> np.ndarray:
+    def outputs(
+        self, orbit: Orbit, whole: Sampling, length: int, steady: float = STEADY_TIME
+    ) -> np.ndarray:
         """Return both outputs' terms at these emission times of an orbit, padded to `length`.
 
-        The next call overwrites the array.
+        The response is held for `steady` seconds. The next call overwrites the array.
         """
         if self._table.shape == (2, length):
             self._table[...] = 0
         else:
             self._table = np.zeros((2, length), np.complex64)
-        chunk = max(1, int(STEADY_TIME / whole.step))
+        chunk = max(1, int(steady / whole.step))
         batch = max(1, _BATCH // chunk) * chunk
         for start in range(0, whole.count, batch):
             count = min(batch, whole.count - start)

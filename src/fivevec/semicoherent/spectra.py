@@ -15,6 +15,7 @@ from fivevec.semicoherent.segments import PER_ORBIT
 from fivevec.semicoherent.tiling import Disc
 
 _BATCH = 2**21  # samples that are resampled at a time
+_STEADY = 100.0  # seconds; with longer steps of the response, sums are off by 0.1σ
 _BESIDE = PER_ORBIT // 2
 
 
@@ -54,7 +55,9 @@ class Spectra:
             times = Sampling(
                 heterodyne, step, segments.start / step + first * length, count * length
             )
-            outputs = self._data.outputs(base, times, batch * length).reshape(2, batch, length)
+            outputs = self._data.outputs(base, times, batch * length, _STEADY).reshape(
+                2, batch, length
+            )
             for segment, output in np.ndindex(count, 2):
                 self._padded[:length] = outputs[output, segment]
                 stream = 2 * (first + segment) + output
