@@ -5,9 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fivevec import hdf5
+from fivevec.config.limits import UpperLimits
 from fivevec.data.inject import inject
+from fivevec.limits.estimate import Limit
+from fivevec.limits.population import draw_signals
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.waveform import Signal
+from fivevec.semicoherent import scan
+from fivevec.semicoherent.injections import Injector
+from fivevec.semicoherent.judge import powers
+from fivevec.semicoherent.spectra import Spectra
 from fivevec.stages.results.signals import signal_table
 from fivevec.stages.semicoherent.forecast import band_depth
 from fivevec.stages.semicoherent.scan import all_findings
@@ -82,8 +90,10 @@ def test_the_artefacts_and_the_sidebands_were_above_the_threshold(plan):
     assert second["consistent"][abs(second["frequency"] - 55.04) < 1e-3].any()
 
 
-def test_the_limit_is_the_forecast_one_and_full_searches_recover_its_injections(tmp_path):
-    limits = {"injections": 200, "central_share": 1}
+def test_the_limit_is_the_forecast_one_and_full_searches_recover_its_injections(
+    tmp_path, monkeypatch
+):
+    limits = {"injections": 400, "central_share": 1}
     config = semicoherent_search(40, options=OPTIONS, upper_limits=limits)
     plan = run_search(config, tmp_path)
     run_semicoherent(plan)
@@ -91,19 +101,19 @@ def test_the_limit_is_the_forecast_one_and_full_searches_recover_its_injections(
     assert (row.detector, row.status) == ("network", "ok")
     assert row.h0_depth == pytest.approx(band_depth(plan, "0055")[0], rel=0.12)
 
-    searched, generator = Searched(config), np.random.default_rng(1)
-    (findings,), frequencies = all_findings(plan), np.linspace(55.001, 55.039, 24)
-    counts = []
-    for share in (1, 0.65):
-        signals = [
-            Signal(f, share * row.h0, 0.15, f * 1e4, 0, searched.box.draw(generator), WANDER, n)
-            for n, f in enumerate(frequencies)
-        ]
+    monkeypatch.setattr(scan, "calibrate", lambda judge: None)
+    searched, (findings,) = Searched(config), all_findings(plan)
+    half = np.median(hdf5.load(plan.paths.semicoherent_limit("0055"), Limit).detection_amplitudes)
+    options, recovered = plan.config.upper_limits.model_copy(update={"seed": 2}), []
+    drawn = iter(draw_signals(searched.band, searched.box, options, WANDER))
+    for frequencies in np.linspace(55.001, 55.039, 200).reshape(25, 8).T:
+        pairs = zip(frequencies, drawn, strict=False)
+        signals = [replace(s, frequency=f, h0=half / s.amplitude) for f, s in pairs]
         loudest = searched.scan(*signals).loudest
         found = loudest["frequency"][loudest["score"] > findings.level]
-        counts.append(sum(np.abs(found - f).min(initial=1) < 3e-6 for f in frequencies))
-    # Nearly edge-on stars are those that the limit misses.
-    assert counts[0] >= 16 and counts[1] <= 8
+        recovered += [np.abs(found - f).min(initial=1) < 3e-6 for f in frequencies]
+    # A limit that is off by 5% would move this share by 0.15.
+    assert np.mean(recovered) == pytest.approx(0.5, abs=0.11)
 
 
 @pytest.mark.parametrize(
@@ -123,3 +133,22 @@ def test_simpler_stars_are_found_too(tmp_path, changes):
     assert row.verdict == "signal"
     assert row.frequency == pytest.approx(55.02, abs=2e-7)
     assert row.h0 == pytest.approx(4e-25, abs=4 * row.h0_error)
+
+
+def test_an_injections_short_series_is_that_of_the_wave_in_the_data():
+    searched = Searched(semicoherent_search(40, options=OPTIONS))
+    design, network = searched.design, searched.network()
+    injector, spectra = Injector(network, design), Spectra(network, design)
+    options = UpperLimits(injections=20, central_share=1)
+    for signal in draw_signals(searched.band, searched.box, options, WANDER)[:3]:
+        for series, timing in zip(network.series, network.timings, strict=True):
+            series.samples[:] = 0
+            inject(series, timing, replace(signal, h0=1e-24 / signal.amplitude))
+        judge, near = injector.judge, injector.judge.nearby(signal.orbit, signal.frequency)
+        wave = 1e-24 * injector.wave(signal, near)[0]
+        disc, points = design.tiling.nearest(signal.orbit, signal.frequency, 1)
+        spectra.load(disc)
+        real, sums = spectra.short_series(near.index, points[0]), spectra.screen(0)[0]
+        overlap = abs(np.vdot(real, wave)) / np.linalg.norm(real) / np.linalg.norm(wave)
+        assert overlap > 0.99
+        assert powers(judge.spectra(near, wave)).max() == pytest.approx(sums.max(), rel=0.02)
