@@ -17,6 +17,10 @@ env: .venv/.installed
 	$(BIN)/pip install --quiet --requirement envs/requirements-test.txt
 	touch $@
 
+.venv/.installed-bench: .venv/.installed-test envs/requirements-bench.txt
+	$(BIN)/pip install --quiet --requirement envs/requirements-bench.txt
+	touch $@
+
 demo: env
 	$(BIN)/snakemake --cores $(CORES) --configfile config/demo.yaml --quiet rules host
 
@@ -49,7 +53,7 @@ test-slurm: .venv/.installed-test
 test-htcondor: .venv/.installed-test
 	$(BIN)/pytest -m htcondor tests/cluster
 
-bench: .venv/.installed-test
+bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 # Needs uv. Rewrites the pins after a change to pyproject.toml.
@@ -57,3 +61,4 @@ COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header 
 lock:
 	$(COMPILE) pyproject.toml -o envs/requirements.txt
 	$(COMPILE) pyproject.toml --extra test -c envs/requirements.txt -o envs/requirements-test.txt
+	$(COMPILE) pyproject.toml --extra bench -c envs/requirements-test.txt -o envs/requirements-bench.txt

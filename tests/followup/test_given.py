@@ -69,8 +69,8 @@ def test_lals_wave_is_confirmed_from_a_cell_away(tmp_path, capsys, wander, secti
     ("lines", "verdict", "reason"),
     [
         ({}, "noise", "Noise can explain it"),
-        ({"H1": LINE}, "doppler", "It is a line"),
-        ({"H1": LINE, "L1": LINE}, "doppler", "It is a line"),
+        ({"H1": LINE}, "doppler", "A line lies on its track"),
+        ({"H1": LINE, "L1": LINE}, "doppler", "A line lies on its track"),
     ],
     ids=["noise", "line in one", "line in both"],
 )
@@ -88,6 +88,7 @@ def test_the_page_of_a_line_says_why_it_is_no_signal(tmp_path, capsys):
     assert "No signal: it fails doppler." in browse(Report(tmp_path / "out"), "given-line")
 
 
+@pytest.mark.filterwarnings("ignore:.*no band holds 80.5 Hz")
 def test_a_frequency_and_an_orbit_outside_the_search_are_reached():
     orbit = ELEMENTS | {"asini": 9.0}
     config = circular_search(4, injections=[{"frequency": 80.5, "h0": 1e-24, "orbit": orbit}])

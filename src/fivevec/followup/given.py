@@ -43,6 +43,8 @@ def examine_given(
     row = record.rows[0]
     fill_in(row, found.samples, seed.orbit)
     row["noise"], row["noise_limit"] = _chance(track, seed, timing, wander), SIGNIFICANT
+    if row["noise"] > SIGNIFICANT:
+        row["doppler_limit"] = 1  # What persists away from a line is no excuse, if it is noise.
     row["verdict"] = next((test for test in TESTS if row[test] > row[f"{test}_limit"]), SIGNAL)
     return replace(record, measured=Measurement.stacked([measurement(found, 0, timing)]))
 

@@ -78,7 +78,8 @@ class Likelihood:
 
     def outputs(self, y: np.ndarray) -> np.ndarray:
         """Return the two outputs at each of the points."""
-        return self.turns(y) @ self._sums.T
+        parts = np.array_split(y, len(y) // 256 + 1)
+        return np.concatenate([self.turns(part) @ self._sums.T for part in parts])
 
     def log(self, y: np.ndarray) -> np.ndarray:
         """Return F: the log of the likelihood, summed over amplitudes with a flat prior."""

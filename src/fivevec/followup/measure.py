@@ -20,7 +20,7 @@ from fivevec.followup.records import (
     Measurement,
     Seed,
 )
-from fivevec.followup.summary import estimates, median_orbit
+from fivevec.followup.summary import COVERAGE, estimates, median_orbit
 from fivevec.followup.track import Track, demodulate_all, segment_spectra
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.orbit import Orbit
@@ -66,6 +66,8 @@ def fill_in(row: np.void, samples: np.ndarray, start: Orbit) -> None:
     if any(np.ptp(samples[name]) for name in MEASURED):
         for name, value in vars(median_orbit(samples, start)).items():
             row[name] = value
+        if row["ecc"] == 0 < row["ecc_error"]:
+            row["ecc_error"] = np.quantile(samples["ecc"], COVERAGE)
 
 
 def measurement(found: Posterior, entry: int, timing: Timing) -> Measurement:
@@ -79,11 +81,11 @@ def measurement(found: Posterior, entry: int, timing: Timing) -> Measurement:
         tracks = np.outer(found.samples["frequency"] - mean, np.ones(_TIMES))
     frequency = np.quantile(tracks, [0.05, 0.5, 0.95], axis=0)
 
-    # Segments with an SNR of about 5 each, short enough for the frequency to stay in a bin.
+    # Segments with an SNR of about 6 each, short enough for the frequency to stay in a bin.
     fastest = np.abs(np.diff(frequency[1])).mean() / times[1]
-    parts = max(min(along.two_f / 25, 32), timing.duration * math.sqrt(fastest) / 2)
+    parts = max(min(along.two_f / 45, 32), timing.duration * math.sqrt(fastest) / 2)
     parts = min(n for n in (4, 8, 12, 16, 24, 32, 48, 96) if n >= min(parts, 96))
-    reach = max(3 * parts / timing.duration, 1.3 * np.abs(frequency).max())
+    reach = max(2 * parts / timing.duration, 1.3 * np.abs(frequency).max())
     offsets, wave = np.linspace(-reach, reach, _OFFSETS), along.amplitudes
     outputs, information = segment_spectra(found.track, timing.duration, parts, offsets - shift)
     energy = (information @ wave @ wave.conj()).real[:, np.newaxis]

@@ -10,7 +10,7 @@ from fivevec.report.wording import MISSING, chance, exact, fixed, measured, scie
 Row = Mapping[Any, Any]
 
 _FAULTS = {
-    "doppler": "It is a line: without any Doppler correction it has {0} times the power.",
+    "doppler": "A line lies on its track, and has {0} times its power with no Doppler correction.",
     "growth": "It does not grow steadily with time: χ² is {0}, and a star's is at most {1}.",
     "detectors": "The detectors do not see one wave: χ² is {0}, and a star's is at most {1}.",
 }
