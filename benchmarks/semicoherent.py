@@ -40,7 +40,7 @@ def extract(plan: Plan) -> None:
 
 
 def job(plan: Plan, first: int, end: int) -> tuple[float, float, float]:
-    """Return a whole job's CPU seconds and peak GB, and the templates that its discs' volume holds."""
+    """Return a whole job's CPU seconds and peak GB, and the templates in its share of the prior."""
     design = design_of(plan, "0229")
     scan_part(plan, design.band, f"{first}-{end}")
     geometry, count = design.geometry, 0.0
@@ -70,7 +70,7 @@ def rates(plan: Plan) -> tuple[float, float]:
 
 
 def crosscorr(plan: Plan, folder: str) -> float:
-    """Return the CPU seconds of one more orbit in lalpulsar_crosscorr_v2, at 3 days of coherence."""
+    """Return the CPU seconds of one more orbit in lalpulsar_crosscorr_v2, coherent for 3 days."""
     from benchmarks.peer import write_noise
 
     for detector in plan.detectors:
@@ -94,9 +94,7 @@ def crosscorr(plan: Plan, folder: str) -> float:
         orbits = int(log.partition("TemplatenumA")[2].split()[1])
         found.append((cpu_time() - start, orbits))
     (few_seconds, few), (more_seconds, more_orbits) = found
-    print(
-        f"CrossCorr takes {few_seconds:.0f} CPU s for {few} orbit, and {more_seconds:.0f} for {more_orbits}."
-    )
+    print(f"CrossCorr: {few_seconds:.0f} CPU s for {few}, {more_seconds:.0f} for {more_orbits}.")
     return (more_seconds - few_seconds) / (more_orbits - few)
 
 
@@ -114,9 +112,7 @@ def main() -> None:
         each = large[0] / large[2]
         for seconds, memory, count in (small, large):
             print(f"{count:,.0f} templates take {seconds:.0f} CPU s, in {memory:.2f} GB.")
-        print(
-            f"That is {1e3 * each:.2f} ms each. The band's {design.discs} discs are predicted at {predicted:.0f} s."
-        )
+        print(f"That is {1e3 * each:.2f} ms each. The band is predicted at {predicted:.0f} s.")
         ours, peak = isolated(rates, plan)
         print(
             f"The inner loops reach {ours:.0f} GFLOP/s, {ours / peak:.0%} of BLAS's {peak:.0f}.",
@@ -131,8 +127,6 @@ def main() -> None:
         print(f"CrossCorr takes {peer:.0f} s each: {peer / each:,.0f}× ours.")
     growth = large[0] / small[0] * 10 * small[2] / large[2]
     if coherent / each < LEAST_TIMES_BANK or peer / each < LEAST_TIMES_CROSSCORR:
-        sys.exit(
-            f"past a limit: 1/{LEAST_TIMES_BANK} of the bank, 1/{LEAST_TIMES_CROSSCORR} of CrossCorr"
-        )
+        sys.exit(f"less than {LEAST_TIMES_BANK}× the bank or {LEAST_TIMES_CROSSCORR}× CrossCorr")
     if growth > MOST_GROWTH or large[1] > 1.02 * small[1]:
         sys.exit("ten times the templates take too much more time or memory")

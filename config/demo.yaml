@@ -1,5 +1,6 @@
 # A simulated month of H1 and L1, in three bands:
-#   229 Hz  two signals: one on the template's orbit, and one on an orbit that only the bank finds
+#   229 Hz  three signals: one on the template's orbit, one on an orbit that needs the bank, and
+#           one whose spin wanders, which only the semi-coherent search finds
 #   230 Hz  a strong instrumental line in H1, which the vetoes remove
 #   231 Hz  only noise, so that its upper limits can be measured
 results: results/demo
@@ -30,11 +31,22 @@ injections:
     cosi: 0.3
     psi: -0.2
     orbit: {asini: 1.8025, period: 68023.922, ecc: 0.0132, argp: 45.1 deg, tp: 1078161997.8}
+  - frequency: 229.8
+    h0: 1.6e-25
+    cosi: 0.3
+    wander: 2.0e-6
+    orbit: {asini: 1.808, period: 68023.918, ecc: 0.0132, argp: 45.1 deg, tp: 1078161997.8}
 
 # A small box, to be quick. That of the O3 search is in config.yaml.
 bank:
   centre: nominal
   offsets: &box {asini: 0.003, period: 0.003}
+
+# Sco X-1's whole prior is in scox1.yaml.
+semicoherent:
+  centre: nominal
+  offsets: {asini: 0.01, period: 0.003}
+  wander: 2.0e-6
 
 upper_limits:
   bands: [231]

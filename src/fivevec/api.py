@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fivevec.config.loader import load_config, parse_config
+from fivevec.config.schema import Config
 from fivevec.data.band import BandSeries
 from fivevec.data.grid import RawBand
 from fivevec.data.inject import inject
@@ -25,16 +26,17 @@ from fivevec.physics.ephemeris import compute_timing
 from fivevec.physics.timing import Timing
 from fivevec.plan import Plan
 from fivevec.progress import progress
-from fivevec.search.known_lines import account_for_lines
 from fivevec.search.normalisation import normalise
 from fivevec.search.records import Resampled, Statistic
 from fivevec.search.resample import resample
 from fivevec.search.statistic import compute_statistic, spectrum
-from fivevec.search.threshold import Selection, select
+from fivevec.search.threshold import Selection
 from fivevec.search.veto import apply_vetoes
 from fivevec.stages.checks import check_plan
 from fivevec.stages.given import Examined, examine_planned
+from fivevec.stages.results.one_band import Outcome, run_band
 from fivevec.stages.stored import check_raw_files, current_band
+from fivevec.stages.templates.steps import selection_of
 from fivevec.stages.templates.tables import Summary, tabulate
 from fivevec.tables import read_table
 from fivevec.workflow.belonging import check_belonging
@@ -43,7 +45,16 @@ if TYPE_CHECKING:
     from gwpy.timeseries import TimeSeries
     from matplotlib.figure import Figure
 
-_STRAIN_SECTIONS = ("source", "templates", "search", "injections", "span", "data")
+_STRAIN_SECTIONS = (
+    "source",
+    "templates",
+    "search",
+    "injections",
+    "span",
+    "followup",
+    *Config.switches,
+    "data",
+)
 _STRAIN_DATA_KEYS = ("segments", "lines", "gate", "weights")
 
 
@@ -79,6 +90,25 @@ class BandSearch:
     def candidates(self) -> pd.DataFrame:
         """The bins above the threshold, as in `candidates.csv`."""
         return self._summary.candidates
+
+    @property
+    def signals(self) -> pd.DataFrame:
+        """What every configured search finds, as in `signals.csv`. `p_value` is for this band."""
+        return self._outcome.signals
+
+    @property
+    def posteriors(self) -> dict[int, pd.DataFrame]:
+        """The samples of each `signal`, by its row of `signals`."""
+        return self._outcome.posteriors
+
+    @property
+    def upper_limits(self) -> pd.DataFrame:
+        """Every search's limits by injection, as in `upper_limits.csv`, if any are configured."""
+        return self._outcome.upper_limits
+
+    @cached_property
+    def _outcome(self) -> Outcome:
+        return run_band(self._plan, self._band, self._data.values())
 
     def statistic(self, detector: str, template: str | None = None) -> pd.DataFrame:
         """Return `frequency` (Hz), `s` (strain²) and `s_prime` at every bin of the band."""
@@ -145,10 +175,7 @@ class BandSearch:
         return normalise(compute_statistic(resampled, overwrite=True), self._plan.config.search)
 
     def _select(self, detector: str, statistic: Statistic) -> Selection:
-        plan, listed = self._plan, None
-        if len(lines := plan.lines(detector, self._band)):
-            listed = account_for_lines(*self._data[detector], statistic.orbit, lines)
-        return select(statistic, plan.config.search, len(plan.templates), listed)
+        return selection_of(self._plan, *self._data[detector], statistic)
 
     def _own_bins(self, frequency: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
         own = slice(*np.searchsorted(frequency, [self._band.low, self._band.high]))
@@ -205,9 +232,9 @@ def search_strain(
     overlap. One whose name starts with its detector, as in `H1:STRAIN`, can be given alone. NaNs
     are gaps.
 
-    `sections` are those of a configuration: `source`, and optionally `templates`, `search`,
-    `injections`, `span` (by default that of the strain) and `data` (`segments`, `lines`, `gate`,
-    `weights`).
+    `sections` are those of a configuration: `source`, and optionally `span` (by default that of
+    the strain), `data` (`segments`, `lines`, `gate`, `weights`), and those of the templates, the
+    searches, the injections, the follow-up and the limits.
     """
     pieces = by_detector(strain)
     data = sections.get("data") or {}

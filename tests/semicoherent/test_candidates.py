@@ -90,9 +90,7 @@ def test_the_artefacts_and_the_sidebands_were_above_the_threshold(plan):
     assert second["consistent"][abs(second["frequency"] - 55.04) < 1e-3].any()
 
 
-def test_the_limit_is_the_forecast_one_and_full_searches_recover_its_injections(
-    tmp_path, monkeypatch
-):
+def test_the_limit_is_as_forecast_and_full_searches_confirm_it(tmp_path, monkeypatch):
     limits = {"injections": 400, "central_share": 1}
     config = semicoherent_search(40, options=OPTIONS, upper_limits=limits)
     plan = run_search(config, tmp_path)

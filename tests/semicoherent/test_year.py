@@ -37,7 +37,7 @@ def measured(shared_data, folder, edge):
         f"\n{edge} Hz: depth {row.h0_depth:.1f} ± {row.h0_depth * row.h0_error / row.h0:.1f}, "
         f"expected {expected:.1f}; {seconds:.0f} CPU s, predicted {predicted:.0f}; "
         f"{found.scan.templates:,} templates, {found.scan.peaks:,} peaks; noise should make "
-        f"{[round(found.scan.noise.expected(score), 1) for score in scores]} as loud as the top five"
+        f"{[round(found.scan.noise.expected(score), 2) for score in scores]} as loud as the best"
     )
     assert row.h0_depth >= 82
     assert expected == pytest.approx(row.h0_depth, rel=0.1)

@@ -90,7 +90,7 @@ def flattened_track(data: NetworkBand, frequency: float, orbit: Orbit) -> Track:
 
 
 def along_wave(data: NetworkBand, design: Design, seed: Seed) -> tuple[Seed, Track]:
-    """Fit a wave again. Return its mean frequency and orbit, and the data with its phase removed."""
+    """Fit a wave again. Return its mean frequency and orbit, and the data without its phase."""
     geometry, segments = design.geometry, design.segments()
     track, edges = flattened_track(data, seed.frequency, seed.orbit), segments.edges()
     block = (np.searchsorted(edges, track.tau) - 1).clip(0, segments.blocks - 1)

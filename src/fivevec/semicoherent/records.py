@@ -62,8 +62,8 @@ class Scan:
 
     `detectors` are those with data. With none, there are no results. In each slice, a sum had to
     be above its entry of `levels` to be a peak; a crowded slice has a higher one than the rest,
-    whose level a perfectly matched wave reaches at the squared SNR `needed`. `asd` is the root of the harmonic-mean PSD over
-    all live time, and an average wave has a squared SNR of `unit_two_f`·H0².
+    whose level a perfectly matched wave reaches at the squared SNR `needed`. `asd` is the root of
+    the harmonic-mean PSD over all live time. An average wave has an SNR² of `unit_two_f`·H0².
     """
 
     band: Band

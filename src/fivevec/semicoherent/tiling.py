@@ -65,7 +65,7 @@ class Disc:
 
 @dataclass(frozen=True)
 class Tiling:
-    """The discs that cover a box for waves of up to `frequency` Hz, with templates `spacing` apart."""
+    """The discs that cover a box up to `frequency` Hz, with templates `spacing` apart."""
 
     geometry: Geometry
     frequency: float

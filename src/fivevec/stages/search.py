@@ -54,6 +54,9 @@ class Search(Protocol):
         """Return what the budget says of its sensitivity, if anything."""
         return ""
 
+    def run(self, plan: Plan, band: Band) -> None:
+        """Do all its jobs of an extracted band in this process, and write the files that last."""
+
     def follow_ups(self, plan: Plan) -> Iterable[tuple[Band, FollowUp]]:
         """Return the candidates of each band, with their verdicts."""
 

@@ -11,6 +11,7 @@ from fivevec.errors import InputError
 from fivevec.physics.band import Band
 from fivevec.physics.orbit import Orbit
 from fivevec.plan import Plan, digest, remembered
+from fivevec.progress import progress
 from fivevec.stages.cost import Cost
 from fivevec.stages.provenance import is_superseded
 
@@ -84,6 +85,16 @@ class Stage:
     def files(self, plan: Plan) -> list[str]:
         """Return those of all its jobs."""
         return [self.path(plan, **wildcards) for wildcards in self.jobs(plan)]
+
+    def save_parts(
+        self, plan: Plan, band: Band, work: Callable[[Plan, Band, str], Any]
+    ) -> list[str]:
+        """Write what `work` gives for each part of a band, and return the files."""
+        assert self.parts is not None
+        paths = {p: self.path(plan, band=band.label, part=p) for p in self.parts(plan, band.label)}
+        for part in progress(list(paths), f"Running {self.name}"):
+            hdf5.save(paths[part], work(plan, band, part))
+        return list(paths.values())
 
     def is_current(self, plan: Plan, **wildcards: str) -> bool:
         """Tell whether a job's file can be opened, and was made with the plan's settings."""

@@ -22,5 +22,5 @@ def stage_table(findings: Findings, search: str, bands: pd.DataFrame, caption: s
         "Passed": (own["verdict"] == SIGNAL).sum(),
         "Detections": len(detections(own)),
     }
-    caption += f" A detection passed every test, and has a p-value below {SIGNIFICANT} in that whole search."
+    caption += f" A detection passed every test, with a p-value below {SIGNIFICANT} in this search."
     return Table(search, caption, list(stages), [list(map(count, stages.values()))], labels=0)

@@ -16,11 +16,17 @@ from fivevec.limits.estimate import Limit
 from fivevec.physics.band import Band
 from fivevec.physics.box import OrbitBox
 from fivevec.plan import Plan
-from fivevec.stages.bank.limits import BANK_INJECTION, BANK_LIMIT, limit_to_extrapolate
-from fivevec.stages.bank.scan import BANK_FOLLOWUP, SCAN, all_findings
+from fivevec.stages.bank.limits import (
+    BANK_INJECTION,
+    BANK_LIMIT,
+    bank_limit,
+    inject_part,
+    limit_to_extrapolate,
+)
+from fivevec.stages.bank.scan import BANK_FOLLOWUP, SCAN, all_findings, examine_scans, scan_part
 from fivevec.stages.bank.size import band_bank, check_bank
 from fivevec.stages.bank.summary import BANK_SUMMARY
-from fivevec.stages.search import Limits, Search, extrapolated_bands
+from fivevec.stages.search import Limits, Search, extrapolated_bands, injected_bands
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +46,14 @@ class BankSearch(Search):
 
     def check(self, plan: Plan) -> None:
         check_bank(plan)
+
+    def run(self, plan: Plan, band: Band) -> None:
+        label, paths = band.label, plan.paths
+        scans = SCAN.save_parts(plan, band, scan_part)
+        hdf5.save(paths.bank_followup(label), findings := examine_scans(plan, band, scans))
+        if label in injected_bands(plan):
+            parts = BANK_INJECTION.save_parts(plan, band, inject_part)
+            hdf5.save(paths.bank_limit(label), bank_limit(plan, findings, parts))
 
     def follow_ups(self, plan: Plan) -> Iterator[tuple[Band, FollowUp]]:
         return ((findings.scan.band, findings.follow_up) for findings in all_findings(plan))

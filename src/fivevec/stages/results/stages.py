@@ -1,5 +1,6 @@
 """The jobs that join the searches: the tables of signals and of limits, and the report."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fivevec.files import write_text
@@ -96,7 +97,9 @@ REPORTED = (
 @remembered
 def _report_settings(plan: Plan) -> Settings:
     return {
-        "tables": digest([stage.settings(plan) for stage in REPORTED if stage.tables]),
+        "tables": digest(
+            [stage.settings(plan) for stage in REPORTED if stage.tables and stage.runs(plan)]
+        ),
         "configuration": digest([plan.source.name, plan.config.described()]),
     }
 
@@ -137,12 +140,22 @@ def gather(plan: Plan) -> "Findings":
     return read_findings(plan, REPORTED)
 
 
+def _remove_abandoned(plan: Plan) -> None:
+    """Remove the summary of a search that is no longer configured. Its bands' files stay."""
+    for stage in REPORTED:
+        if stage.text and not stage.runs(plan):
+            others = plan.paths.result(stage.text), plan.paths.log(stage.name)
+            for path in (*map(plan.paths.table, stage.tables), *others):
+                Path(path).unlink(missing_ok=True)
+
+
 def _report(job: Job) -> None:
     import pandas as pd
 
     from fivevec.report.page import write_report
     from fivevec.tables import write_table
 
+    _remove_abandoned(job.plan)
     write_table(job.output.search, pd.DataFrame([search_row(job.plan)]))
     write_report(gather(job.plan), job.plan.paths)
 

@@ -62,7 +62,7 @@ def forecast(plan: Plan) -> str:
         rows.append([labels[n], *cost, f"{depth:.0f}", f"{asd / depth:.1e}", f"{balance:.1e}"])
     curves = "the simulated" if plan.config.data.format == "simulated" else "O3's"
     return (
-        f"The semi-coherent search has segments of {design.orbits} × {design.segments().period:,.0f} "
+        f"The semi-coherent search has segments of {design.segments().length:,.0f} "
         f"s. Its depth is the ASD over the limit on h0,\nexpected for {live.sum() / 86400:,.0f} "
         f"detector-days of Gaussian noise; h0 is for {curves} noise.\n"
     ) + table(["band", "templates", "CPU h", "depth", "h0", "torque balance"], rows)

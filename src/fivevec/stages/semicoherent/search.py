@@ -16,10 +16,10 @@ from fivevec.physics.box import OrbitBox
 from fivevec.plan import Plan
 from fivevec.semicoherent.records import NAME, Findings
 from fivevec.semicoherent.sidebands import Sidebands
-from fivevec.stages.search import Limits, Search, extrapolated_bands
+from fivevec.stages.search import Limits, Search, extrapolated_bands, injected_bands
 from fivevec.stages.semicoherent.forecast import forecast
-from fivevec.stages.semicoherent.limits import LIMIT, limit_to_extrapolate
-from fivevec.stages.semicoherent.scan import FOLLOWUP, SCAN, all_findings
+from fivevec.stages.semicoherent.limits import LIMIT, limit_to_extrapolate, measure_limit
+from fivevec.stages.semicoherent.scan import FOLLOWUP, SCAN, all_findings, examine_scans, scan_part
 from fivevec.stages.semicoherent.size import check_size, design_of
 from fivevec.stages.semicoherent.summary import SUMMARY
 
@@ -44,6 +44,12 @@ class SemicoherentSearch(Search):
 
     def forecast(self, plan: Plan) -> str:
         return forecast(plan)
+
+    def run(self, plan: Plan, band: Band) -> None:
+        findings = examine_scans(plan, band, SCAN.save_parts(plan, band, scan_part))
+        hdf5.save(FOLLOWUP.path(plan, band=band.label), findings)
+        if band.label in injected_bands(plan):
+            hdf5.save(LIMIT.path(plan, band=band.label), measure_limit(plan, findings))
 
     def follow_ups(self, plan: Plan) -> Iterator[tuple[Band, FollowUp]]:
         records = [(findings.scan.band, findings.follow_up) for findings in all_findings(plan)]

@@ -103,8 +103,8 @@ def _check_segments(design: Design, coherence: float | None) -> None:
         )
     if (strays := excursion(design.wander, duration) * period) > 0.5:
         raise InputError(
-            f"semicoherent.wander: the frequency would leave the bin of even a single orbit. In this "
-            f"span the limit is {design.wander / strays / 2:.2g} Hz; search shorter spans"
+            f"semicoherent.wander: the frequency would leave the bin of even a single orbit. In "
+            f"this span the limit is {design.wander / strays / 2:.2g} Hz; search shorter spans"
         )
     if segments.count > MAX_SEGMENTS:
         raise InputError(

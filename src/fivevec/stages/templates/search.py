@@ -17,9 +17,15 @@ from fivevec.physics.timing import Timing
 from fivevec.plan import Plan
 from fivevec.stages.extract import TIMING
 from fivevec.stages.search import Limits, Search, extrapolated_bands, injected_bands
-from fivevec.stages.templates.followup import FOLLOWUP
-from fivevec.stages.templates.limits import INJECTION, blank_limit, check_limits, template_error
-from fivevec.stages.templates.steps import RESAMPLE, STATISTIC, THRESHOLD, VETO
+from fivevec.stages.templates.followup import FOLLOWUP, follow_survivors
+from fivevec.stages.templates.limits import (
+    INJECTION,
+    blank_limit,
+    check_limits,
+    measure_limit,
+    template_error,
+)
+from fivevec.stages.templates.steps import RESAMPLE, STATISTIC, THRESHOLD, VETO, search_templates
 from fivevec.stages.templates.summary import SUMMARY
 
 if TYPE_CHECKING:
@@ -40,6 +46,13 @@ class TemplateSearch(Search):
 
     def check(self, plan: Plan) -> None:
         check_limits(plan)
+
+    def run(self, plan: Plan, band: Band) -> None:
+        label, paths = band.label, plan.paths
+        search_templates(plan, band)
+        hdf5.save(paths.followup(label), follow_survivors(plan, band))
+        for detector in plan.detectors if label in injected_bands(plan) else ():
+            hdf5.save(paths.injection(label, detector), measure_limit(plan, band, detector))
 
     def follow_ups(self, plan: Plan) -> Iterator[tuple[Band, FollowUp]]:
         for label, band in plan.bands.items():

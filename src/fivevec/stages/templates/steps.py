@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from fivevec.data.band import BandSeries
-from fivevec.hdf5 import Blocks, load
+from fivevec.hdf5 import Blocks, load, save
+from fivevec.physics.band import Band
 from fivevec.physics.timing import Timing
 from fivevec.plan import Plan, digest, remembered
 from fivevec.search.normalisation import has_few_bins, normalise
 from fivevec.search.records import Resampled, Statistic
+from fivevec.search.threshold import Selection, select
 from fivevec.stages.cost import BASE, KERNEL_BASE, KERNEL_START, MB, START, Cost, band_size
-from fivevec.stages.extract import EXTRACT
+from fivevec.stages.extract import EXTRACT, band_data
 from fivevec.stages.stage import Job, Settings, Stage, each
 
 _EACH = each("band", "detector", "template")
@@ -118,7 +120,6 @@ def _threshold_cost(plan: Plan, band: str, detector: str, template: str) -> Cost
 
 def _threshold(job: Job) -> None:
     from fivevec.search.known_lines import account_for_lines
-    from fivevec.search.threshold import select
 
     plan, listed = job.plan, None
     if len(lines := plan.lines(job.wildcards.detector, job.band)):
@@ -148,13 +149,37 @@ def _veto_cost(plan: Plan, band: str, template: str) -> Cost:
 
 
 def _veto(job: Job) -> None:
-    from fivevec.search.threshold import Selection
     from fivevec.search.veto import apply_vetoes
 
     job.save(apply_vetoes([load(path, Selection) for path in job.input], job.plan.config.search))
 
 
 VETO = Stage("veto", each("band", "template"), _veto_settings, _veto_cost, _veto, grouped=True)
+
+
+def selection_of(plan: Plan, series: BandSeries, timing: Timing, statistic: Statistic) -> Selection:
+    """Return the bins above the threshold, allowing for the listed lines."""
+    from fivevec.search.known_lines import account_for_lines
+
+    lines = plan.lines(series.detector, series.band)
+    listed = account_for_lines(series, timing, statistic.orbit, lines) if len(lines) else None
+    return select(statistic, plan.config.search, len(plan.templates), listed)
+
+
+def search_templates(plan: Plan, band: Band) -> None:
+    """Take all four steps for every template, and write only the last two files."""
+    from fivevec.search.resample import resample
+    from fivevec.search.statistic import compute_statistic
+    from fivevec.search.veto import apply_vetoes
+
+    data = band_data(plan, band)
+    for name, orbit in plan.templates.items():
+        found = []
+        for series, timing in data:
+            statistic = compute_statistic(resample(series, timing, orbit, plan.days), True)
+            found.append(selection_of(plan, series, timing, statistic))
+            save(plan.paths.threshold(band.label, series.detector, name), found[-1])
+        save(plan.paths.veto(band.label, name), apply_vetoes(found, plan.config.search))
 
 
 def is_searched(plan: Plan, band: str) -> bool:
