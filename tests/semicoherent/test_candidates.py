@@ -119,8 +119,10 @@ def test_the_limit_is_as_forecast_and_full_searches_confirm_it(tmp_path, monkeyp
     [
         {"templates": {}, "options": {"offsets": {}}},
         {"detectors": ["L1"], "options": {"offsets": {"asini": 0.01}, "wander": 0}},
+        {"options": {"offsets": {"asini": 0.01, "period": 0.01}}},
+        {"options": {"offsets": {"tasc": 900}}},
     ],
-    ids=["without an orbit", "steady, in one detector"],
+    ids=["without an orbit", "steady, in one detector", "with an exact node", "by its node"],
 )
 def test_simpler_stars_are_found_too(tmp_path, changes):
     wander, orbit = changes["options"].get("wander", 3.3e-7), changes.get("templates", "nominal")

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from fivevec.data.band import BandSeries
+from fivevec.errors import warn
 from fivevec.followup.estimate import with_local_noise
 from fivevec.followup.posterior import Posterior, posterior
 from fivevec.followup.records import (
@@ -27,6 +28,9 @@ from fivevec.physics.orbit import Orbit
 from fivevec.physics.timing import Timing
 
 _TIMES, _OFFSETS = 97, 81
+
+# A fit with less than this share of the search's 2F is not of the same wave.
+_LOST = 0.4
 
 
 def measure(
@@ -51,6 +55,9 @@ def measure(
         orbit = Orbit(*(float(row[name]) for name in ELEMENTS))
         seed = Seed(float(row["frequency"]), orbit, float(row["loudness"]))
         result = posterior(track_at(seed.frequency, orbit), seed, timing, box, wander)
+        if with_local_noise(result.along).two_f < _LOST * row["two_f"]:
+            warn(f"the posterior has lost the wave at {seed.frequency:.9g} Hz, and is left out")
+            continue
         fill_in(row, result.samples, orbit)
         found.append(measurement(result, int(row["entry"]), timing))
     return replace(followed, rows=rows, measured=Measurement.stacked(found)) if found else followed

@@ -8,6 +8,7 @@ waves, anywhere in the box and through both stages, therefore count the peaks of
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,8 +20,8 @@ from fivevec.semicoherent.records import Noise
 # So many waves must pass, out of at most so many.
 _PASSED, _TRIES = 100, 6000
 
-# The width of a peak varies little, and is measured for so many.
-_MEASURED = 25
+# Weak peaks are wider than loud ones. So many near the threshold are measured, at so many points.
+_MEASURED, _POINTS = 16, 40
 
 # A peak may climb this many radians out of the box.
 _MARGIN = 1.5
@@ -32,13 +33,12 @@ def calibrate(judge: Judge) -> Noise:
     generator = np.random.default_rng(round(design.band.low * 1e6))
     variances, directions = np.linalg.eigh(blocks.noise.T / 2)
     root = (directions * np.sqrt(variances.clip(0))[:, np.newaxis]).transpose(1, 2, 0).astype("f4")
-    scores: list[float] = []
-    peaks: list[float] = []
-    volumes, tries = [], 0
-    while len(scores) < _PASSED and tries < _TRIES:
+    passed: list[tuple[float, Nearby, np.ndarray]] = []
+    volume, tries = 0.0, 0
+    while len(passed) < _PASSED and tries < _TRIES:
         tries += 1
         frequency = generator.uniform(design.band.low, design.band.high)
-        orbit, volume = _draw_orbit(judge, frequency, generator)
+        orbit, whole = _draw_orbit(judge, frequency, generator)
         near = judge.nearby(orbit, frequency)
         offset = design.geometry.offset(near.frame, orbit, frequency).astype(np.float32)
         unit = generator.standard_normal((2, 2 * tracks.count), np.float32).view(np.complex64)
@@ -48,19 +48,18 @@ def calibrate(judge: Judge) -> Noise:
         )
         sums = powers(judge.spectra(near, series))
         if sums.max() > judge.level and (fit := judge.fit_loudest(near, series, sums)):
-            scores.append(fit.score)
-            volumes.append(volume)
-            if len(peaks) < _MEASURED:
-                peaks.append(_peak_volume(judge, near, series, offset))
-    bins = (design.band.high - design.band.low) / tracks.bin_width
-    if len(scores) < 10:
+            passed.append((fit.score, near, series * rotation(offset @ near.phases)))
+            volume += whole
+    rate = (design.band.high - design.band.low) / tracks.bin_width / tries
+    usual = (4 / tracks.snr) ** design.geometry.free.sum()
+    if len(passed) < 10:
         # So few tell only a bound on how many pass. They would score about as the model says.
-        peak = (2 * math.sqrt(math.pi) / tracks.snr) ** design.geometry.free.sum()
-        return Noise(
-            math.log(bins * volume / peak * 20 / tries), tracks.level, tracks.snr, tracks.snr
-        )
-    rate = bins * sum(volumes) / tries * np.mean(np.reciprocal(peaks))
-    return Noise(math.log(rate), float(np.mean(scores)), float(np.std(scores)), tracks.snr)
+        return Noise(math.log(rate * 20 * whole / usual), tracks.level, tracks.snr, tracks.snr)
+    scores = np.array([score for score, *_ in passed])
+    rough = Noise(math.log(rate * volume / usual), scores.mean(), scores.std(), tracks.snr)
+    nearest = np.argsort(np.abs(scores - rough.threshold(0.05)))[:_MEASURED]
+    narrower = np.mean([usual / _peak_volume(judge, *passed[n][1:], generator) for n in nearest])
+    return replace(rough, log_rate=rough.log_rate + math.log(narrower))
 
 
 def _draw_orbit(
@@ -103,15 +102,15 @@ def _draw_wave(judge: Judge, offset: float, generator: np.random.Generator) -> n
     return strength * turns.ravel()[: tracks.count]
 
 
-def _peak_volume(judge: Judge, near: Nearby, series: np.ndarray, start: np.ndarray) -> float:
-    """Return ∫ B dδ over the largest B, by Laplace's method."""
+def _peak_volume(
+    judge: Judge, near: Nearby, series: np.ndarray, generator: np.random.Generator
+) -> float:
+    """Return ∫ B dδ over the largest B, from random points around the peak."""
     tracks, free = judge.tracks, judge.design.geometry.free
-    series = series * rotation(start @ near.phases)
-    fit = tracks.fit(series, near.phases, free)
+    fit, width = tracks.fit(series, near.phases, free), 2.3 / tracks.snr
     assert fit is not None
-    step, volume = 3 / tracks.snr, 1.0
-    for direction in np.eye(3)[free]:
-        ends = (fit.offset + sign * step * direction for sign in (1, -1))
-        fall = sum(fit.score - tracks.score(series * rotation(end @ near.phases)) for end in ends)
-        volume *= step * math.sqrt(math.tau / max(fall, 0.5))
-    return volume
+    points = generator.standard_normal((_POINTS if free.any() else 1, 3)) * free
+    turns = (fit.offset + width * points).astype(np.float32) @ near.phases
+    scores = np.array([tracks.score(series * rotation(turn)) for turn in turns])
+    ratios = np.exp(scores - fit.score + np.sum(points**2, axis=1) / 2)
+    return float(ratios.mean() * (math.sqrt(math.tau) * width) ** free.sum())

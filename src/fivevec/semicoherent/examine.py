@@ -106,5 +106,5 @@ def along_wave(data: NetworkBand, design: Design, seed: Seed) -> tuple[Seed, Tra
     piece = block // tracks.length
     turns = fit.frequencies[piece] * (track.tau - tracks.middles[piece])
     turns += (fit.phases[piece] - fit.offset @ geometry.phases(seed.orbit, track.tau)) / math.tau
-    orbit = geometry.moved(seed.orbit, fit.offset, seed.frequency)
+    orbit = geometry.tied(geometry.moved(seed.orbit, fit.offset, seed.frequency))
     return Seed(seed.frequency + fit.frequencies.mean(), orbit, seed.loudness), track.turned(turns)

@@ -48,9 +48,9 @@ class Geometry:
 
     @cached_property
     def free(self) -> np.ndarray:
-        """Which of δ₁, δ₂ and δ₃ vary over the box."""
+        """Which of δ₁, δ₂ and δ₃ vary among the box's templates."""
         asini, period, node = self.half_widths > 0
-        return np.array([asini, period or node, period])
+        return np.array([asini or period or node, period or node, period])
 
     @property
     def slack(self) -> float:
@@ -92,6 +92,16 @@ class Geometry:
         slope = self.period_slope(frame.asini, frequency)
         period = frame.period + (float(offset[2]) / slope if slope else 0)
         return self.orbit(size, period, frame.tasc + angle / math.tau * frame.period)
+
+    def tied(self, orbit: Orbit) -> Orbit:
+        """Return the nearest orbit whose node follows from its period, if the box demands that."""
+        centre, (_, period, node) = self.centre, self.half_widths
+        if node or not period:
+            return orbit
+        lever = self._orbits**2 / 12
+        longer = self.turns * (orbit.tasc - centre.tasc) + lever * (orbit.period - centre.period)
+        longer /= self.turns**2 + lever
+        return self.orbit(orbit.asini, centre.period + longer, centre.tasc + self.turns * longer)
 
     def phases(self, frame: Orbit, tau: np.ndarray) -> np.ndarray:
         """Return the factors of δ at these emission times, as three rows of float32."""

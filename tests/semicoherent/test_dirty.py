@@ -1,0 +1,77 @@
+"""The semi-coherent search of three days of dirty raw strain; see tests/limits for the others."""
+
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from fivevec.config.loader import parse_config
+from fivevec.followup.significance import detections
+from fivevec.limits.population import draw_signals
+from fivevec.plan import Plan
+from fivevec.stages.results.signals import signal_table
+from fivevec.stages.semicoherent.scan import all_findings
+from tests.limits.test_dirty_rehearsal import DETECTORS, SECONDS, START, place
+from tests.support.dirty_strain import DirtyStrain
+from tests.support.search import fill_store
+from tests.support.semicoherent import PRIOR, semicoherent_search
+from tests.support.stages import run_limits, run_search, run_semicoherent
+
+pytestmark = pytest.mark.validate
+
+
+def search(shared_data, folder, source=None, signals=()):
+    files = {
+        name: DirtyStrain(shared_data, name, START, SECONDS).write(folder / "raw", source, signals)
+        for name in DETECTORS
+    }
+    config = semicoherent_search(
+        options={"offsets": PRIOR | {"asini": 0.01, "period": 0.003}, "coherence": 68_000},
+        span={"start": START, "end": START + SECONDS},
+        bands={"start": 12, "end": 124},
+        data={"format": "gwosc", "files": files, "store_range": [8, 127]},
+        upper_limits={"injections": 100, "central_share": 1},
+        results=str(folder),
+    )
+    for name in DETECTORS:
+        fill_store(Plan(parse_config(config)), name)
+    shutil.rmtree(folder / "raw")
+    return run_search(config, folder)
+
+
+def test_no_artefact_is_a_signal_and_the_limits_hold(shared_data, tmp_path, monkeypatch):
+    run_semicoherent(plan := search(shared_data, tmp_path / "plain"))
+    table, before = signal_table(plan).query("search == 'semicoherent'"), list(all_findings(plan))
+    print(f"\n{sum(len(each.candidates) for each in before)} candidates")
+    print(table[["frequency", "two_f", "p_value", "verdict"]])
+    assert detections(table).empty
+    # Gaussian noise passes the threshold in one band of a hundred.
+    assert stats.poisson.sf((table["verdict"] == "signal").sum() - 1, 1.12) > 0.02
+
+    limits = run_limits(plan).query("search == 'semicoherent'")
+    print(limits.groupby("status").size())
+    signals = {}
+    for row in limits.dropna(subset="h0").itertuples():
+        options = plan.config.upper_limits.model_copy(update={"injections": 1, "seed": 2})
+        (signal,) = draw_signals(plan.band_at(row.band), plan.boxes["semicoherent"], options)
+        signals[row.band] = replace(signal, h0=row.h0)
+    monkeypatch.setattr("fivevec.semicoherent.examine.MOST_MEASURED", 0)
+    run_semicoherent(
+        again := search(shared_data, tmp_path / "again", plan.source, [*signals.values()])
+    )
+    fates = []
+    for old, new in zip(before, all_findings(again), strict=True):
+        if signal := signals.get(old.scan.band.low):
+            rows = new.follow_up.rows[new.follow_up.rows["verdict"] == b"signal"]
+            near = np.abs(rows["frequency"] - signal.frequency) < 2e-4
+            fates.append(
+                (place(old.scan.band, "network"), (rows["loudness"][near] > old.level).any())
+            )
+    places = pd.DataFrame(fates).groupby(0)[1].agg(["sum", "size"])
+    print(places)
+    assert len(fates) >= 100
+    assert stats.binom.cdf(places["sum"].sum(), len(fates), 0.95) > 0.02
+    assert (stats.binom.cdf(places["sum"], places["size"], 0.95) > 0.005).all()
