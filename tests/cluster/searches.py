@@ -27,6 +27,22 @@ def search(**sections):
     return small_search(**defaults | sections)
 
 
+def wandering():
+    """One band with a wandering signal, whose semi-coherent search has several parts."""
+    options = {"offsets": {"asini": 0.02}, "wander": 3e-6, "job_minutes": 0.002}
+    orbit = NOMINAL | {"asini": 1.815}
+    signal = {"frequency": 229.02, "h0": 6e-25, "cosi": 0.3, "orbit": orbit, "wander": 3e-6}
+    bands = {"only": [229], "width": 0.04}
+    return search(bands=bands, search={}, injections=[signal], semicoherent=options)
+
+
+def assert_wandering_tables_equal(copy, reference):
+    assert "\nsemicoherent,229.0" in reference.tables()["signals"], "the signal must be found"
+    assert "\nsemicoherent,network," in reference.tables()["upper_limits"]
+    assert len(list(copy.results.glob("bands/0229/semicoherent/scan-*.h5"))) > 1
+    assert copy.tables() == reference.tables()
+
+
 @dataclass
 class Copy:
     """A folder laid out by `fivevec init`, whose config/config.yaml is a simulated search."""

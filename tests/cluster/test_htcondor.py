@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import pytest
 
 from tests.cluster.pool import SECOND, running_pool
-from tests.cluster.searches import Copy, search
+from tests.cluster.searches import Copy, assert_wandering_tables_equal, search, wandering
 from tests.cluster.sites import StatusWatch, hidden_data
 
 pytestmark = pytest.mark.htcondor
@@ -160,6 +160,14 @@ def test_a_named_schedd_gives_the_same_tables(pool, finished):
     assert copy.tables() == finished.tables()
     assert "band0229" in {job["JobBatchName"] for job in history(copy, "-name", SECOND)}
     assert len(history(copy)) == before
+
+
+def test_a_semicoherent_search_gives_a_local_runs_tables(pool):
+    local = pool.copy("wandering-local", wandering())
+    local.search()
+    copy = pool.copy("wandering", wandering(), **TAG)
+    copy.run("snakemake", "summary", "upper_limits", "--profile", "htcondor")
+    assert_wandering_tables_equal(copy, local)
 
 
 def test_a_missing_accounting_group_stops_the_search_at_once(pool):

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from tests.cluster.searches import SEARCH, Copy, search
+from tests.cluster.searches import SEARCH, Copy, assert_wandering_tables_equal, search, wandering
 
 
 def kill_after(copy, logs, delay):
@@ -44,3 +44,18 @@ def test_the_tables_are_the_same_after_ten_kills_at_random_moments(tmp_path, fin
     copy.search()
     assert copy.tables() == finished.tables()
     assert not copy.litter()
+
+
+@pytest.mark.validate
+def test_a_semicoherent_search_is_the_same_after_kills_and_a_part_is_redone_alone(tmp_path):
+    whole, copy = (Copy.make(tmp_path / name, wandering()) for name in ("whole", "killed"))
+    whole.search()
+    jobs = len(list(whole.results.rglob("*.log")))
+    for logs in (5, jobs - 9, jobs - 7, jobs - 5):
+        kill_after(copy, logs, 0.1)
+        copy.run("snakemake", "--unlock")
+    copy.search()
+    assert_wandering_tables_equal(copy, whole)
+    max(copy.results.glob("bands/0229/semicoherent/scan-*.h5")).unlink()
+    planned = copy.planned()
+    assert planned["semicoherent"] == 1 and "extract" not in planned

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cluster.searches import Copy, search
+from tests.cluster.searches import Copy, assert_wandering_tables_equal, search, wandering
 from tests.cluster.sites import StatusWatch, hidden_data, two_free_ports
 from tests.support.workflow import ENVIRONMENT
 
@@ -243,6 +243,14 @@ def test_a_wrong_setting_stops_the_search_at_once(slurm, tmp_path, programs, res
     assert re.search(f"{words}.*Set {resource.partition('=')[0]} under default-resources", output)
     assert "Traceback" not in output
     assert "trying again" not in output.lower()
+
+
+def test_a_semicoherent_search_gives_a_local_runs_tables(slurm, tmp_path):
+    local = Copy.make(tmp_path / "local", wandering())
+    local.search()
+    copy = at_site(Copy.make(tmp_path / "slurm", wandering()), slurm)
+    copy.run("snakemake", "summary", "upper_limits", "--profile", "slurm")
+    assert_wandering_tables_equal(copy, local)
 
 
 def test_the_sites_check_passes(slurm, tmp_path):

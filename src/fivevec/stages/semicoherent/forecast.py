@@ -10,9 +10,11 @@ from fivevec.plan import Plan, remembered
 from fivevec.quantities import hours, table
 from fivevec.semicoherent.depth import expected_depth
 from fivevec.stages.semicoherent.size import design_of
-from fivevec.stages.store import DUTY_CYCLE
 
 _SHOWN = 6
+
+# A download without segments is taken to have O3's share of live time.
+_DUTY_CYCLE = 0.69
 
 
 @remembered
@@ -29,7 +31,7 @@ def _live(plan: Plan) -> np.ndarray:
             stretches = plan.archive(detector).stretches.values()
             share = sum(stretch.seconds for stretch in stretches) / max(np.diff(times).sum(), 1)
         elif detector not in data.segments:
-            share = data.duty_cycle if data.format == "simulated" else DUTY_CYCLE
+            share = data.duty_cycle if data.format == "simulated" else _DUTY_CYCLE
         before = np.r_[0, np.cumsum(np.diff(times))].repeat(2)[1:-1]
         rows.append(
             share * np.diff(np.interp(edges, times.ravel(), before) if len(times) else 0 * edges)
