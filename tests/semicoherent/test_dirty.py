@@ -38,8 +38,9 @@ def search(shared_data, folder, source=None, signals=()):
     )
     for name in DETECTORS:
         fill_store(Plan(parse_config(config)), name)
+    plan = run_search(config, folder)
     shutil.rmtree(folder / "raw")
-    return run_search(config, folder)
+    return plan
 
 
 def test_no_artefact_is_a_signal_and_the_limits_hold(shared_data, tmp_path, monkeypatch):

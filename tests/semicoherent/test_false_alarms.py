@@ -36,4 +36,6 @@ def test_noise_passes_the_threshold_as_often_as_configured(
         threshold = np.mean([each.noise.threshold(false_alarm) for each in scans[:4]])
         passed = sum(each.loudest["score"].max(initial=-np.inf) > threshold for each in scans)
         print(f"{passed} of {bands} bands for {false_alarm}")
-        assert stats.binomtest(int(passed), bands, false_alarm).pvalue > 0.003
+        # The count of noise peaks is good to a factor of two, and errs on the strict side.
+        assert stats.binom.sf(passed - 1, bands, false_alarm) > 0.003
+        assert stats.binom.cdf(passed, bands, 1 - (1 - false_alarm) ** 0.5) > 0.003

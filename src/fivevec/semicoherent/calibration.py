@@ -7,59 +7,109 @@ waves, anywhere in the box and through both stages, therefore count the peaks of
     peaks above x = ⟨ [it passes with a score above x] · volume of the search / ∫ B near the peak ⟩.
 """
 
+import itertools
 import math
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from fivevec.physics.orbit import Orbit
 from fivevec.semicoherent.blocks import rotation
-from fivevec.semicoherent.judge import Judge, Nearby, powers
+from fivevec.semicoherent.judge import Judge, powers
 from fivevec.semicoherent.records import Noise
 
-# So many waves must pass, out of at most so many.
-_PASSED, _TRIES = 100, 6000
+# So many waves must pass, out of at most so many orbits.
+_PASSED, _ORBITS = 250, 1500
 
-# Weak peaks are wider than loud ones. So many near the threshold are measured, at so many points.
-_MEASURED, _POINTS = 16, 40
+# At each orbit, so many waves are each added to so many noises, with each of these phases.
+_DRAWS, _TURNS = 3, np.array([1, 1j, -1, -1j], np.complex64)
+
+# The scores are not quite normal, so they are fitted within this share of their deviation around
+# the threshold. A peak there is measured at so many points.
+_WINDOW, _POINTS = 0.5, 8
 
 # A peak may climb this many radians out of the box.
 _MARGIN = 1.5
 
 
+@dataclass(frozen=True)
+class _Passer:
+    """A wave that passed with this `score`, its `series` at its own orbit, and the `volume`."""
+
+    score: float
+    series: np.ndarray
+    phases: np.ndarray
+    volume: float
+
+
 def calibrate(judge: Judge) -> Noise:
     """Return the scores of noise in a band."""
-    design, tracks, blocks = judge.design, judge.tracks, judge.blocks
+    design, tracks = judge.design, judge.tracks
     generator = np.random.default_rng(round(design.band.low * 1e6))
-    variances, directions = np.linalg.eigh(blocks.noise.T / 2)
+    variances, directions = np.linalg.eigh(judge.blocks.noise.T / 2)
     root = (directions * np.sqrt(variances.clip(0))[:, np.newaxis]).transpose(1, 2, 0).astype("f4")
-    passed: list[tuple[float, Nearby, np.ndarray]] = []
-    volume, tries = 0.0, 0
-    while len(passed) < _PASSED and tries < _TRIES:
-        tries += 1
+    passed: list[_Passer] = []
+    orbits = 0
+    while len(passed) < _PASSED and orbits < _ORBITS:
+        orbits += 1
         frequency = generator.uniform(design.band.low, design.band.high)
-        orbit, whole = _draw_orbit(judge, frequency, generator)
-        near = judge.nearby(orbit, frequency)
-        offset = design.geometry.offset(near.frame, orbit, frequency).astype(np.float32)
-        unit = generator.standard_normal((2, 2 * tracks.count), np.float32).view(np.complex64)
-        series = _draw_wave(judge, frequency - near.frequency, generator)
-        series = (
-            series * rotation(-offset @ near.phases) + root[:, 0] * unit[0] + root[:, 1] * unit[1]
-        )
-        sums = powers(judge.spectra(near, series))
-        if sums.max() > judge.level and (fit := judge.fit_loudest(near, series, sums)):
-            passed.append((fit.score, near, series * rotation(offset @ near.phases)))
-            volume += whole
-    rate = (design.band.high - design.band.low) / tracks.bin_width / tries
+        orbit, volume = _draw_orbit(judge, frequency, generator)
+        passed += _passers(judge, frequency, orbit, volume, root, generator)
+    rate = (design.band.high - design.band.low) / tracks.bin_width
+    rate /= orbits * _DRAWS**2 * len(_TURNS)
     usual = (4 / tracks.snr) ** design.geometry.free.sum()
-    if len(passed) < 10:
+    if len(passed) < 20:
         # So few tell only a bound on how many pass. They would score about as the model says.
-        return Noise(math.log(rate * 20 * whole / usual), tracks.level, tracks.snr, tracks.snr)
-    scores = np.array([score for score, *_ in passed])
-    rough = Noise(math.log(rate * volume / usual), scores.mean(), scores.std(), tracks.snr)
-    nearest = np.argsort(np.abs(scores - rough.threshold(0.05)))[:_MEASURED]
-    narrower = np.mean([usual / _peak_volume(judge, *passed[n][1:], generator) for n in nearest])
-    return replace(rough, log_rate=rough.log_rate + math.log(narrower))
+        return Noise(math.log(rate * 40 * volume / usual), tracks.level, tracks.snr, tracks.snr)
+    scores = np.array([each.score for each in passed])
+    rate_of_all = rate * sum(each.volume for each in passed) / usual
+    rough = Noise(math.log(rate_of_all), float(scores.mean()), float(scores.std()), tracks.snr)
+    return _near_threshold(judge, passed, rough, rate, generator)
+
+
+def _passers(
+    judge: Judge,
+    frequency: float,
+    orbit: Orbit,
+    volume: float,
+    root: np.ndarray,
+    generator: np.random.Generator,
+) -> Iterator[_Passer]:
+    """Yield those of some waves at one orbit that pass. `root` colours white noise."""
+    near, count = judge.nearby(orbit, frequency), judge.tracks.count
+    offset = judge.design.geometry.offset(near.frame, orbit, frequency).astype(np.float32)
+    if np.linalg.norm(offset) > 2 * _MARGIN + judge.design.spacing:
+        return
+    away = rotation(-offset @ near.phases)
+    waves = [_draw_wave(judge, frequency - near.frequency, generator) * away for _ in range(_DRAWS)]
+    white = generator.standard_normal((_DRAWS, 2, 2 * count), np.float32).view(np.complex64)
+    noises = [root[:, 0] * unit[0] + root[:, 1] * unit[1] for unit in white]
+    both = ([(one, judge.spectra(near, one)) for one in series] for series in (waves, noises))
+    for (wave, own), (noise, theirs), turn in itertools.product(*both, _TURNS):
+        if (sums := powers(turn * own + theirs)).max() > judge.level:
+            series = turn * wave + noise
+            if fit := judge.fit_loudest(near, series, sums):
+                yield _Passer(fit.score, series * away.conj(), near.phases, volume)
+
+
+def _near_threshold(
+    judge: Judge, passed: list[_Passer], rough: Noise, rate: float, generator: np.random.Generator
+) -> Noise:
+    """Fit the density again, with each wave's true weight and a window around the threshold."""
+    centre, deviation = rough.threshold(0.1), rough.deviation
+    scores = np.array([each.score for each in passed])
+    width = max(_WINDOW * deviation, np.sort(np.abs(scores - centre))[19])
+    close = np.flatnonzero(np.abs(scores - centre) < 2.5 * width)
+    scores, volumes = scores[close], np.array([passed[n].volume for n in close])
+    tops, peaks = np.array([_peak(judge, passed[n], generator) for n in close]).T
+    # A wave that was found on a lower summit than its own is rare in noise.
+    weights = volumes * np.exp(np.minimum(scores - tops, 2) - ((scores - centre) / width) ** 2 / 2)
+    mean = np.average(scores, weights=weights)
+    mean += (mean - centre) * (deviation / width) ** 2
+    spread = math.hypot(deviation, width)
+    total = rate * weights.sum() / np.average(peaks, weights=weights) * spread / width
+    return Noise(math.log(total) + ((mean - centre) / spread) ** 2 / 2, mean, deviation, rough.snr)
 
 
 def _draw_orbit(
@@ -102,15 +152,13 @@ def _draw_wave(judge: Judge, offset: float, generator: np.random.Generator) -> n
     return strength * turns.ravel()[: tracks.count]
 
 
-def _peak_volume(
-    judge: Judge, near: Nearby, series: np.ndarray, generator: np.random.Generator
-) -> float:
-    """Return ∫ B dδ over the largest B, from random points around the peak."""
+def _peak(judge: Judge, wave: _Passer, generator: np.random.Generator) -> tuple[float, float]:
+    """Return the largest ln B next to a wave, and ∫ B dδ over that B, from random points."""
     tracks, free = judge.tracks, judge.design.geometry.free
-    fit, width = tracks.fit(series, near.phases, free), 2.3 / tracks.snr
+    fit, width = tracks.fit(wave.series, wave.phases, free), 2.3 / tracks.snr
     assert fit is not None
     points = generator.standard_normal((_POINTS if free.any() else 1, 3)) * free
-    turns = (fit.offset + width * points).astype(np.float32) @ near.phases
-    scores = np.array([tracks.score(series * rotation(turn)) for turn in turns])
-    ratios = np.exp(scores - fit.score + np.sum(points**2, axis=1) / 2)
-    return float(ratios.mean() * (math.sqrt(math.tau) * width) ** free.sum())
+    turns = (fit.offset + width * points).astype(np.float32) @ wave.phases
+    scores = np.array([tracks.score(wave.series * rotation(turn)) for turn in turns])
+    ratios = np.exp(np.minimum(scores - fit.score, 1) + np.sum(points**2, axis=1) / 2)
+    return fit.score, float(ratios.mean() * (math.sqrt(math.tau) * width) ** free.sum())
