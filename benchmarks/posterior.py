@@ -26,8 +26,10 @@ MOST_SECONDS = 120
 #: How far the two may differ: their medians in standard deviations, and those as a share.
 MOST_SHIFT, MOST_WIDER = 0.5, 0.2
 
-DAYS, SFT_SECONDS, ASD = 10, 600, 5e-24
-WALKERS, STEPS = 100, [150, 600]
+# LAL takes the phase as linear within an SFT, which shrinks asini by (Ω·length)²/24. That is 0.14σ
+# here, and 1.5σ with SFTs of 600 s.
+DAYS, SFT_SECONDS, ASD = 6, 180, 5e-24
+WALKERS, STEPS = 100, [100, 300]
 NAMES = {"frequency": "F0", "asini": "asini", "period": "period", "tasc": "tp"}
 
 
@@ -71,7 +73,7 @@ def pyfstat_samples(
         nwalkers=WALKERS,
         log10beta_min=None,
         binary=True,
-        assumeSqrtSX=ASD,
+        assumeSqrtSX=[ASD] * len(files),
         earth_ephem=reference.EARTH,
         sun_ephem=reference.SUN,
     )
@@ -86,7 +88,7 @@ def pyfstat_samples(
 def beside_pyfstat(folder: str) -> bool:
     """Print both costs on the same SFTs with the same prior, and tell whether the two agree."""
     orbit = Orbit(2.35, 68023.92, tp=O3_START + DAYS * 43200.0)
-    signal = Signal(50.005, 3e-25, 0.3, 0.4, 1.0, orbit)
+    signal = Signal(50.005, 3.9e-25, 0.3, 0.4, 1.0, orbit)
     config = support.circular_search(DAYS, results=folder)
     source = Plan(parse_config(config)).source
     starts = O3_START + np.arange(0, DAYS * 86400, SFT_SECONDS)
@@ -99,7 +101,7 @@ def beside_pyfstat(folder: str) -> bool:
     config["data"] = {"format": "sft", "files": files, "weights": False}
     plan = Plan(parse_config(config))
     # Each is about six errors to either side, so that PyFstat need not look for the peak.
-    half = {"frequency": 2e-7, "asini": 1.3e-3, "period": 1.7, "tasc": 6.0}
+    half = {"frequency": 3.3e-7, "asini": 1.3e-3, "period": 2.8, "tasc": 6.0}
     true = {"frequency": signal.frequency, **vars(orbit), "tasc": orbit.tasc}
     ranges = {name: (true[name] - half[name], true[name] + half[name]) for name in half}
 

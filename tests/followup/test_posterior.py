@@ -14,6 +14,7 @@ from fivevec.physics.box import OrbitBox
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.wander import walk
 from fivevec.physics.waveform import Signal
+from tests.support.limits import O3_DAYS, o3_noise
 from tests.support.posterior import (
     PRIOR,
     WANDER,
@@ -161,3 +162,22 @@ def test_each_p_p_curve_lies_within_its_three_sigma_band():
         if np.any((counts < low) | (counts > high)) or lals < 0.7 or lals > 1.3:
             failed.append(name)
     assert failed == []
+
+
+@pytest.mark.validate
+def test_wandering_waves_at_an_snr_of_22_in_o3_are_measured_from_a_cell_away(shared_data):
+    places, misses = [], []
+    for number in range(40):
+        generator = np.random.default_rng(number)
+        config = circular_search(O3_DAYS, 150, data=o3_noise(shared_data, seed=number))
+        angles = generator.uniform([-1, 0, 0], [1, math.pi, math.tau]).tolist()
+        signal = Signal(150.005, 1, *angles, PRIOR.draw(generator), WANDER, number)
+        signal, timing, found = trial(signal, 22, O3_DAYS, config=config)
+        places.append(ranks(found.samples, truth(signal, timing)))
+        misses.append(pulls(found.samples, truth(signal, timing)))
+    for name in ("frequency", "asini", "period", "tasc", "h0", "cosi", "psi"):
+        chance = stats.kstest([each[name] for each in places], "uniform").pvalue
+        own = np.abs([each[name] for each in misses])
+        spread = math.sqrt(np.mean(own**2))
+        print(f"\n{name}: KS p {chance:.3f}, r.m.s. {spread:.2f}, at most {own.max():.1f}", end="")
+        assert chance > THREE_SIGMA and 0.6 < spread < 1.4

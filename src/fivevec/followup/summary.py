@@ -37,13 +37,17 @@ def unwrapped(samples: np.ndarray) -> np.ndarray:
 def estimates(samples: np.ndarray) -> dict[str, float]:
     """Return each parameter's median, and as its `_error` the distance that holds `COVERAGE`.
 
-    An element that was held has no error. ψ is in [−π/4, π/4) and phi0 in [0, 2π).
+    A wandering wave's frequency has a peak for each count of cycles, so its error is at least its
+    r.m.s. distance. An element that was held has no error. ψ is in [−π/4, π/4) and phi0 in
+    [0, 2π).
     """
     samples, found = unwrapped(samples), {}
     for name in (*PARAMETERS, *MEASURED, "argp"):
         found[name] = float(np.median(samples[name]))
         error = float(np.quantile(np.abs(samples[name] - found[name]), COVERAGE))
         found[f"{name}_error"] = error if np.ptp(samples[name]) else math.nan
+    spread = math.sqrt(np.mean((samples["frequency"] - found["frequency"]) ** 2))
+    found["frequency_error"] = max(found["frequency_error"], spread)
     quarters = math.floor(found["psi"] / (math.pi / 2) + 0.5)
     found["psi"] -= quarters * math.pi / 2
     found["phi0"] = (found["phi0"] - quarters * math.pi) % math.tau

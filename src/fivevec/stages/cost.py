@@ -6,6 +6,7 @@ names; `cluster.calibration` corrects them for another.
 
 from dataclasses import dataclass
 
+from fivevec.followup.records import MOST_POSTERIORS
 from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.plan import Plan, remembered
 
@@ -61,18 +62,33 @@ def injected_signals(plan: Plan, band: str, margin: float = 0) -> int:
     return sum(edges.low - margin <= one.frequency < edges.high + margin for one in plan.signals)
 
 
-def follow_up_cost(plan: Plan, band: str, searches: int) -> Cost:
-    """Return the cost of following up what this many searches find in a band.
+def follow_up_cost(plan: Plan, band: str, searches: int, vetoed: int = 0) -> Cost:
+    """Return the cost of following up what this many searches find in a band, and `vetoed` peaks.
 
     What will survive is unknown. Time is that of Gaussian noise with the configuration's own
     signals, and memory that of the worst case, since it becomes a request.
     """
     samples, detectors = band_size(plan, band).extracted, len(plan.detectors)
-    # A short band is padded for its one FFT.
-    padded = max(samples, min(4 * samples, 2**22))
-    memory = KERNEL_BASE + 90 * MB + 8.1 * detectors * samples + 16 * padded
-    if not injected_signals(plan, band):
+    # A short band is padded for its one FFT, which is over before any posterior starts.
+    padded, seconds = max(samples, min(4 * samples, 2**22)), plan.config.span.duration
+    memory = KERNEL_BASE + 90 * MB + 8.1 * detectors * samples
+    memory += max(16 * padded, 40 * MB + 1.5 * detectors * seconds)
+    if not (tests := detectors * (searches * bool(injected_signals(plan, band)) + vetoed)):
         return Cost(START, memory, 8000)
-    tests = searches * detectors
-    cpu = KERNEL_START + 0.3 + 4e-8 * detectors * padded + tests * (0.05 + 7e-9 * samples)
-    return Cost(cpu, memory, 120_000 * tests)
+    each = 0.05 + 7e-9 * samples + 6e-9 * seconds
+    return Cost(
+        KERNEL_START + 0.5 + 4e-8 * detectors * padded + tests * each, memory, 120_000 * tests
+    )
+
+
+def posterior_cost(plan: Plan, band: str, searches: int, free: bool, wander: float = 0) -> Cost:
+    """Return the time and disk of the posteriors of the configuration's own signals in a band.
+
+    Each is found by this many searches, whose orbits are `free` or exact.
+    """
+    count = min(searches * injected_signals(plan, band), MOST_POSTERIORS)
+    samples, seconds = band_size(plan, band).extracted, plan.config.span.duration
+    each = 0.05 + len(plan.detectors) * (7e-9 * samples + 6e-9 * seconds)
+    each += free * (0.7 + 0.5e-8 * seconds) + bool(wander) * (0.5 + 4e-8 * seconds)
+    # The sampler takes a while to import.
+    return Cost(count * each + 0.6 * (free and count > 0), 0, 210_000 * count)

@@ -19,6 +19,7 @@ from fivevec.stages.cost import (
     Cost,
     band_size,
     follow_up_cost,
+    posterior_cost,
 )
 from fivevec.stages.extract import band_data, band_settings, network_band
 from fivevec.stages.stage import Settings, Stage, each_band, numbers_of
@@ -83,7 +84,8 @@ def _followup_cost(plan: Plan, band: str) -> Cost:
     # It is a template's follow-up, after a like amount of work for the veto and the orbit.
     own = follow_up_cost(plan, band, len(plan.templates))
     cpu = 2 * own.cpu - START + 0.003 * len(bank_size(plan, band).parts)
-    return Cost(cpu, own.memory + 100 * MB, own.disk + 22_000)
+    sampled = posterior_cost(plan, band, 1, free=True)
+    return Cost(cpu + sampled.cpu, own.memory + 100 * MB, own.disk + sampled.disk + 22_000)
 
 
 def examine_scans(plan: Plan, band: Band, paths: Iterable[str]) -> Findings:

@@ -106,8 +106,10 @@ def _report_settings(plan: Plan) -> Settings:
 
 def _report_cost(plan: Plan) -> Cost:
     searches = len(plan.bands) * len(plan.detectors) * len(plan.templates)
-    # Each survivor that is drawn adds a second.
-    cpu, memory = 5 + 0.002 * searches, 260.0 * MB + 20_000 * searches
+    # Each signal that is drawn adds three figures, and at most ten are.
+    drawn = min(len(plan.signals) * len(configured(plan)), 10)
+    cpu, memory = 5 + 0.002 * searches + 2 * drawn, 260.0 * MB + 20_000 * searches
+    memory += 15 * MB * drawn
     if not plan.config.search.keep_extracted:
         # One band of each detector is extracted again, to draw its times.
         widest = max(plan.bands, key=lambda band: band_size(plan, band).extracted)

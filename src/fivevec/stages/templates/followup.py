@@ -1,12 +1,12 @@
 """The follow-up of what passed the vetoes in one band."""
 
 from fivevec import hdf5
-from fivevec.followup.records import FollowUp, Seed
+from fivevec.followup.records import MOST_VETOED, FollowUp, Seed
 from fivevec.physics.band import Band
 from fivevec.plan import Plan, digest, remembered
 from fivevec.search.threshold import Selection
 from fivevec.search.veto import Candidates
-from fivevec.stages.cost import follow_up_cost
+from fivevec.stages.cost import Cost, follow_up_cost, posterior_cost
 from fivevec.stages.extract import band_data
 from fivevec.stages.stage import Settings, Stage, each
 from fivevec.stages.templates.steps import VETO
@@ -16,6 +16,17 @@ from fivevec.stages.templates.steps import VETO
 def _settings(plan: Plan, band: str) -> Settings:
     vetoes = [[name, VETO.settings(plan, band=band, template=name)] for name in plan.templates]
     return {"vetoes": digest(vetoes), **plan.config.followup.model_dump()}
+
+
+def _cost(plan: Plan, band: str) -> Cost:
+    # A line that the configuration knows of makes peaks for the vetoes to discard.
+    edges, searches = plan.bands[band], len(plan.templates)
+    simulated = (line for lines in plan.config.data.simulated_lines.values() for line in lines)
+    lines = any(edges.low <= line.frequency < edges.high for line in simulated)
+    lines |= any(len(plan.lines(detector, edges)) for detector in plan.detectors)
+    own = follow_up_cost(plan, band, searches, searches * MOST_VETOED * lines)
+    sampled = posterior_cost(plan, band, searches, free=False)
+    return Cost(own.cpu + sampled.cpu, own.memory, own.disk + sampled.disk)
 
 
 def follow_survivors(plan: Plan, band: Band) -> FollowUp:
@@ -46,6 +57,6 @@ FOLLOWUP = Stage(
     "followup",
     each("band"),
     _settings,
-    lambda plan, band: follow_up_cost(plan, band, len(plan.templates)),
+    _cost,
     lambda job: job.save(follow_survivors(job.plan, job.band)),
 )
