@@ -183,3 +183,13 @@ def test_the_examples_of_the_library_agree_with_the_workflow(demo, folder, monke
     # White noise with σ at the rate r has a one-sided ASD of σ·√(2/r).
     assert found.asd == pytest.approx(1e-22 * np.sqrt(2 / 64), rel=0.02, abs=0)
     assert Path("band.png").exists()
+
+
+def test_the_examples_of_the_follow_up_measure_the_demos_signals(demo, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    command, (_, code) = blocks("docs/followup.md")
+    assert "Verdict: signal." in run_script(as_script([command]), folder, ENVIRONMENT)
+    given = Report(folder / "results/demo/followup/229.2")
+    assert "survivor-1-posterior" in given.figures
+    exec(code, made := {})
+    assert made["samples"]["h0"].median() == pytest.approx(3e-25, rel=0.1, abs=0)
