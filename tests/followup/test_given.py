@@ -81,6 +81,18 @@ def test_noise_and_lines_are_rejected_with_their_reasons(lines, verdict, reason,
     assert found.reason.startswith(reason)
 
 
+@pytest.mark.parametrize("wander", [0, WANDER])
+def test_a_wave_that_crosses_a_far_louder_line_is_confirmed(wander):
+    lines = {"H1": [{"frequency": 50.008, "amplitude": 1e-22}]}
+    wave = {"frequency": 50.005, "h0": 3e-25, "cosi": 0.3, "orbit": ELEMENTS, "wander": wander}
+    data = {"format": "simulated", "simulated_lines": lines}
+    config = circular_search(20, data=data, injections=[wave])
+    found = fivevec.follow_up(config, 50.005001, orbit=ELEMENTS | {"asini": 2.0015}, wander=wander)
+    (row,) = found.signals.itertuples()
+    assert row.verdict == "signal"
+    assert row.h0 == pytest.approx(3e-25, rel=0, abs=3 * row.h0_error)
+
+
 def test_the_page_of_a_line_says_why_it_is_no_signal(tmp_path, capsys):
     data = {"format": "simulated", "simulated_lines": {"H1": LINE}}
     assert command(circular_search(4, data=data), tmp_path, 50.005, "-o", tmp_path / "out") == 0

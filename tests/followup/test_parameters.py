@@ -66,6 +66,9 @@ def test_the_errors_cover_the_truth_as_often_as_they_claim(days, count):
         pulls = np.abs([deviations(row, s)[name] / row[f"{name}_error"] for s, row in pairs])
         print(f"{name}: {np.mean(pulls < 1):.1%} within one error, {np.mean(pulls < 2):.1%} two")
         assert stats.binomtest(int(np.sum(pulls < 1)), count, COVERAGE).pvalue > 0.002
+        circular = pulls[[abs(signal.cosi) > 0.7 for signal, _ in pairs]] < 1
+        print(f"  {circular.mean():.1%} of the {len(circular)} with |cos ι| above 0.7")
+        assert stats.binomtest(int(circular.sum()), len(circular), COVERAGE).pvalue > 0.002
     assert set(rows["verdict"]) == {b"signal"}
 
 

@@ -113,6 +113,8 @@ def test_the_report_of_the_demo_has_every_figure_and_table_as_a_file_too(demo):
     survivors = {f"survivor-{n + 1}" for n in signals.index}
     orbits = {f"survivor-{n + 1}-orbit" for n in signals.query("search == 'bank'").index}
     others = "candidates bank sensitivity recovery depth thresholds distribution data"
+    passed = signals.query("verdict == 'signal'").index
+    survivors |= {f"survivor-{n + 1}-{name}" for n in passed for name in ("track", "posterior")}
     assert set(demo.figures) == survivors | orbits | set(others.split())
     for name in demo.figures:
         assert (demo.results / f"figures/{name}.png").read_bytes().startswith(b"\x89PNG")
@@ -131,7 +133,7 @@ def test_the_tables_of_the_demo_go_through_latex(demo, tmp_path):
 def test_each_survivor_is_drawn_from_its_own_record(demo, folder, monkeypatch):
     monkeypatch.chdir(folder)
     survivors = gather(Plan(load_config("config/demo.yaml"))).survivors
-    assert len(survivors) == 3
+    assert len(survivors) == len(fivevec.load_results(demo.results)["signals"]) >= 3
     for survivor in survivors:
         row, found = survivor.row, survivor.orbit_map
         stored = survivor.record.rows
@@ -139,7 +141,7 @@ def test_each_survivor_is_drawn_from_its_own_record(demo, folder, monkeypatch):
         assert (found is not None) == (row["search"] == "bank")
         if found:
             middle = len(found.asini) // 2
-            assert found.asini[middle] == pytest.approx(row["asini"])
+            assert found.asini[middle] == pytest.approx(row["asini"], abs=row["asini_error"])
             assert found.two_f[middle, middle] == pytest.approx(row["two_f"], rel=0.03)
 
 

@@ -21,6 +21,9 @@ from fivevec.physics.box import OrbitBox
 from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.timing import Timing
+from fivevec.search.floor import flatten
+
+Data = Sequence[tuple[BandSeries, Timing]]
 
 #: What the tables call such a wave's search.
 NAME = "given"
@@ -29,20 +32,35 @@ NAME = "given"
 _NEAR = 4.0
 
 
-def examine_given(
-    seed: Seed, data: Sequence[tuple[BandSeries, Timing]], box: OrbitBox | None, wander: float
-) -> FollowUp:
+def examine_given(seed: Seed, data: Data, box: OrbitBox | None, wander: float) -> FollowUp:
     """Fit, test and measure the wave near a seed, in detectors that all have data.
 
     Along its best track a wave is steady, so it takes the usual tests. The figure of `noise` is
-    its p-value, which is taken at the seed's own orbit: no trials pay for the fit.
+    its p-value, which is taken at the seed's own orbit: no trials pay for the fit. A wave that
+    meets a louder line gets a second look, with the lines flattened.
     """
-    timing, track = data[0][1], demodulate_all(data, seed.frequency, seed.orbit)
+    record = _examined(demodulate_all(data, seed.frequency, seed.orbit), seed, data, box, wander, 1)
+    if not record.rows["doppler"][0] > 1:
+        return record
+    flat = [(replace(series, samples=series.samples.copy()), timing) for series, timing in data]
+    gains = [flatten(*pair, box.fastest if box else seed.orbit) for pair in flat]
+    track = demodulate_all(flat, seed.frequency, seed.orbit)
+    gain = np.choose(track.detector, [each.values[each.index(track.arrival)] for each in gains])
+    track = replace(track, value=track.value * gain, weight=track.weight * gain**2)
+    second = _examined(track, seed, flat, box, wander, 2)
+    return second if second.rows["verdict"][0] == SIGNAL.encode() else record
+
+
+def _examined(
+    track: Track, seed: Seed, data: Data, box: OrbitBox | None, wander: float, looks: int
+) -> FollowUp:
+    timing = data[0][1]
     found = posterior(track, seed, timing, box, wander)
     record = judge(NAME, found.best, found.along, data)
     row = record.rows[0]
     fill_in(row, found.samples, seed.orbit)
-    row["noise"], row["noise_limit"] = _chance(track, seed, timing, wander), SIGNIFICANT
+    row["noise"] = min(looks * _chance(track, seed, timing, wander), 1)
+    row["noise_limit"] = SIGNIFICANT
     if row["noise"] > SIGNIFICANT:
         row["doppler_limit"] = 1  # What persists away from a line is no excuse, if it is noise.
     row["verdict"] = next((test for test in TESTS if row[test] > row[f"{test}_limit"]), SIGNAL)
