@@ -74,9 +74,9 @@ def test_the_map_over_the_orbit_peaks_at_the_signal(searched):
     (row,) = run.table("signals").itertuples()
     two_f = maps.two_f[row.entry]
     size, time = np.unravel_index(two_f.argmax(), two_f.shape)
-    assert (maps.asini[row.entry, size], maps.later[row.entry, time]) == pytest.approx(
-        (row.asini, 0), abs=1e-9
-    )
+    assert size == time == len(two_f) // 2
+    # The map's middle is the best fit, and the row has the posterior's median.
+    assert maps.asini[row.entry, size] == pytest.approx(row.asini, abs=0.2 * row.asini_error)
     assert two_f.max() == pytest.approx(row.two_f, rel=0.05)
 
 

@@ -58,7 +58,8 @@ def test_lals_wave_is_confirmed_from_a_cell_away(tmp_path, capsys, wander, secti
     row, samples = (pd.read_csv(folder / name) for name in ("signals.csv", "posterior.csv"))
     for name, value in truth(signal, timing).items():
         assert row[name][0] == pytest.approx(value, rel=0, abs=4 * row[f"{name}_error"][0])
-        assert samples[name].std() == pytest.approx(row[f"{name}_error"][0], rel=0.4, abs=0)
+        spread = np.sqrt(np.mean((samples[name] - row[name][0]) ** 2))
+        assert spread == pytest.approx(row[f"{name}_error"][0], rel=0.4, abs=0)
     report = Report(folder)
     assert list(report.figures) == ["survivor-1", "survivor-1-track", "survivor-1-posterior"]
     assert "A signal." in browse(report, f"given-{'wandering' if wander else 'steady'}")

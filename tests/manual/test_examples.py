@@ -109,7 +109,7 @@ def test_the_report_of_the_demo_equals_its_tables(demo):
 
 
 def test_the_report_of_the_demo_has_every_figure_and_table_as_a_file_too(demo):
-    signals = fivevec.load_results(demo.results)["signals"]
+    signals = fivevec.load_results(demo.results)["signals"].query("not vetoed")
     survivors = {f"survivor-{n + 1}" for n in signals.index}
     orbits = {f"survivor-{n + 1}-orbit" for n in signals.query("search == 'bank'").index}
     others = "candidates bank sensitivity recovery depth thresholds distribution data"
@@ -133,7 +133,7 @@ def test_the_tables_of_the_demo_go_through_latex(demo, tmp_path):
 def test_each_survivor_is_drawn_from_its_own_record(demo, folder, monkeypatch):
     monkeypatch.chdir(folder)
     survivors = gather(Plan(load_config("config/demo.yaml"))).survivors
-    assert len(survivors) == len(fivevec.load_results(demo.results)["signals"]) >= 3
+    assert len(survivors) == (~fivevec.load_results(demo.results)["signals"]["vetoed"]).sum() >= 3
     for survivor in survivors:
         row, found = survivor.row, survivor.orbit_map
         stored = survivor.record.rows

@@ -31,6 +31,7 @@ def blocks(findings: Findings) -> Iterator[Block]:
     if signals.empty:
         return
     more = f" These are the first {_LISTED} of {count(len(signals))}." * (len(signals) > _LISTED)
+    more += " A star marks one that the paper's vetoes discarded." * bool(signals["vetoed"].any())
     yield Table(
         "signals",
         "Survivors, one row for each cluster of peaks and each search that found it: first those "
@@ -39,8 +40,8 @@ def blocks(findings: Findings) -> Iterator[Block]:
         f"are one standard deviation.{more}",
         ["", "Search", "Verdict", "p-value", "Frequency (Hz)", "2F", "h₀", "cos ι", "ψ (rad)"],
         [
-            [str(number), row["search"], _verdict(row), chance(row["p_value"]), *_estimates(row)]
-            for number, row in enumerate(signals.head(_LISTED).to_dict("records"), start=1)
+            [f"{n}{'*' * row['vetoed']}", row["search"], _verdict(row), *_estimates(row)]
+            for n, row in enumerate(signals.head(_LISTED).to_dict("records"), start=1)
         ],
         labels=3,
     )
@@ -53,7 +54,8 @@ def blocks(findings: Findings) -> Iterator[Block]:
     for survivor in findings.survivors:
         row = survivor.row
         title = f"{fixed(row['frequency'], 6)} Hz from {findings.title(row['search'])}"
-        yield Heading(f"{survivor.number}. {title}: {_verdict(row)}")
+        verdict = _verdict(row) + " (vetoed)" * row["vetoed"]
+        yield Heading(f"{survivor.number}. {title}: {verdict}")
         if row["vetoed"]:
             yield Paragraph(
                 "The paper's vetoes discarded this cluster, and it was followed up for its "
@@ -120,14 +122,14 @@ def details(survivor: Survivor, title: str, given: bool = False) -> Iterator[Blo
 
 
 def _verdict(row: Row) -> str:
-    words = row["verdict"] if row["verdict"] in (SIGNAL, NOT_TESTED) else f"fails {row['verdict']}"
     if row["verdict"] == SIGNAL and not row["p_value"] < SIGNIFICANT:
-        words = "not significant"
-    return f"{words} (vetoed)" if row["vetoed"] else words
+        return "not significant"
+    return row["verdict"] if row["verdict"] in (SIGNAL, NOT_TESTED) else f"fails {row['verdict']}"
 
 
 def _estimates(row: Row) -> list[str]:
     return [
+        chance(row["p_value"]),
         measured(row["frequency"], row["frequency_error"], 6),
         fixed(row["two_f"], 1),
         scientific(row["h0"], row["h0_error"]),

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fivevec import hdf5
 from fivevec.data.grid import CELL
+from fivevec.followup.records import SIGNAL
 from fivevec.limits.estimate import Limit
 from fivevec.physics.band import Band
 from fivevec.physics.constants import DAY
@@ -73,7 +74,8 @@ def _live_and_psd(plan: Plan, band: Band, detector: str) -> list[np.ndarray] | N
 
 def _survivors(plan: Plan, signals: pd.DataFrame) -> Iterator[Survivor]:
     for number, row in enumerate(signals.head(MAX_SURVIVORS).to_dict("records"), start=1):
-        if row["entry"] >= 0:
+        # What both the vetoes and the follow-up reject is no survivor.
+        if row["entry"] >= 0 and (row["verdict"] == SIGNAL or not row["vetoed"]):
             yield search_called(plan, row["search"]).survivor(plan, number, row)
 
 

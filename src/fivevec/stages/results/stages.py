@@ -27,7 +27,9 @@ def _signals_settings(plan: Plan) -> Settings:
 
 def _signals_cost(plan: Plan) -> Cost:
     bands = len(plan.bands)
-    return Cost(TABLE_START + 0.003 * bands, TABLE_BASE + 20_000 * bands, 1000)
+    sampled = min(len(plan.signals) * len(configured(plan)), 100)
+    cpu = TABLE_START + 0.003 * bands + 0.05 * sampled
+    return Cost(cpu, TABLE_BASE + 20_000 * bands, 1000 + 300_000 * sampled)
 
 
 def _signals(job: Job) -> None:
