@@ -24,6 +24,7 @@ from fivevec.followup.records import (
 from fivevec.followup.summary import COVERAGE, estimates, median_orbit
 from fivevec.followup.track import Track, demodulate_all, segment_spectra
 from fivevec.physics.box import OrbitBox
+from fivevec.physics.constants import DAY
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.timing import Timing
 
@@ -88,9 +89,10 @@ def measurement(found: Posterior, entry: int, timing: Timing) -> Measurement:
         tracks = np.outer(found.samples["frequency"] - mean, np.ones(_TIMES))
     frequency = np.quantile(tracks, [0.05, 0.5, 0.95], axis=0)
 
-    # Segments with an SNR of about 6 each, short enough for the frequency to stay in a bin.
+    # Segments of some days with an SNR of about 6, unless the frequency would leave its bin.
     fastest = np.abs(np.diff(frequency[1])).mean() / times[1]
-    parts = max(min(along.two_f / 45, 32), timing.duration * math.sqrt(fastest) / 2)
+    parts = min(along.two_f / 45, 32, timing.duration / (4 * DAY))
+    parts = max(parts, timing.duration * math.sqrt(fastest) / 2)
     parts = min(n for n in (4, 8, 12, 16, 24, 32, 48, 96) if n >= min(parts, 96))
     reach = max(2 * parts / timing.duration, 1.3 * np.abs(frequency).max())
     offsets, wave = np.linspace(-reach, reach, _OFFSETS), along.amplitudes

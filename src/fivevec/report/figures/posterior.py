@@ -93,11 +93,18 @@ def corner_figure(samples: np.ndarray) -> Figure:
             ):
                 axis.set_ticks([])
                 if outer:
-                    axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+                    axis.set_ticks(_ticks(*axis.get_view_interval()))
                     axis.set_major_formatter(lambda value, _: f"{value:.6g}".replace("-", "−"))
                     axis.set_label_text(label, fontsize=8)
     figure.align_labels()
     return figure
+
+
+def _ticks(low: float, high: float) -> list[float]:
+    """Return a few round values, away from the ends, where the next panel's labels are."""
+    low, high = low + 0.08 * (high - low), high - 0.08 * (high - low)
+    values = MaxNLocator(3, steps=[1, 2, 4, 5, 10]).tick_values(low, high)
+    return [float(value) for value in values if low <= value <= high]
 
 
 def _scaled(name: str, values: np.ndarray) -> tuple[str, np.ndarray]:

@@ -29,7 +29,7 @@ def _signals_cost(plan: Plan) -> Cost:
     bands = len(plan.bands)
     sampled = min(len(plan.signals) * len(configured(plan)), 100)
     cpu = TABLE_START + 0.003 * bands + 0.05 * sampled
-    return Cost(cpu, TABLE_BASE + 20_000 * bands, 1000 + 300_000 * sampled)
+    return Cost(cpu, TABLE_BASE + 20_000 * bands + 12 * MB * bool(sampled), 1000)
 
 
 def _signals(job: Job) -> None:
@@ -110,8 +110,8 @@ def _report_cost(plan: Plan) -> Cost:
     searches = len(plan.bands) * len(plan.detectors) * len(plan.templates)
     # Each signal that is drawn adds three figures, and at most ten are.
     drawn = min(len(plan.signals) * len(configured(plan)), 10)
-    cpu, memory = 5 + 0.002 * searches + 2 * drawn, 260.0 * MB + 20_000 * searches
-    memory += 15 * MB * drawn
+    cpu, memory = 5 + 0.002 * searches + 2.5 * drawn, 260.0 * MB + 20_000 * searches
+    memory += 30 * MB * drawn
     if not plan.config.search.keep_extracted:
         # One band of each detector is extracted again, to draw its times.
         widest = max(plan.bands, key=lambda band: band_size(plan, band).extracted)
