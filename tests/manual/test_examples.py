@@ -88,23 +88,26 @@ def test_the_readme_plans_the_default_search_on_a_cluster(folder):
 
 
 def test_the_demo_finds_what_was_put_in_and_nothing_else(demo):
-    loud, weak = load_config(ROOT / "config/demo.yaml").injections
+    loud, weak, wandering = load_config(ROOT / "config/demo.yaml").injections
     tables = fivevec.load_results(demo.results)
     signals = tables["signals"].query("verdict == 'signal'").sort_values(["search", "frequency"])
-    assert signals["search"].tolist() == ["bank", "bank", "nominal"]
-    for row, injected in zip(signals.itertuples(), (weak, loud, loud), strict=True):
+    assert signals["search"].tolist() == ["bank", "bank", "nominal", *["semicoherent"] * 3]
+    found = (weak, loud, loud, weak, loud, wandering)
+    for row, injected in zip(signals.itertuples(), found, strict=True):
         assert row.frequency == pytest.approx(injected.frequency, abs=2e-7)
         assert row.h0 == pytest.approx(injected.h0, abs=3 * row.h0_error)
     assert signals["asini"].iloc[0] == pytest.approx(weak.orbit.asini, abs=3e-4)
+    assert signals["asini"].iloc[-1] == pytest.approx(wandering.orbit.asini, abs=3e-4)
     line = tables["candidates"].query("band == 230")
     assert len(line) > 50 and not line["coincident"].any()
-    limits = tables["upper_limits"].query("band == 231").set_index("detector")["h0"]
-    assert limits["network"] < limits[["H1", "L1"]].min()
+    limits = tables["upper_limits"].query("band == 231").groupby("search")["h0"].min()
+    assert limits["bank"] < limits["semicoherent"] < limits["nominal"]
 
 
 def test_the_report_of_the_demo_equals_its_tables(demo):
     assert_numbers_equal_the_tables(demo)
     assert "assumes a steady spin" in demo.text["result"]
+    assert "The semi-coherent search assumes a random walk" in demo.text["result"]
     assert "The data are simulated" in demo.text["result"]
 
 
@@ -112,7 +115,7 @@ def test_the_report_of_the_demo_has_every_figure_and_table_as_a_file_too(demo):
     signals = fivevec.load_results(demo.results)["signals"].query("not vetoed")
     survivors = {f"survivor-{n + 1}" for n in signals.index}
     orbits = {f"survivor-{n + 1}-orbit" for n in signals.query("search == 'bank'").index}
-    others = "candidates bank sensitivity recovery depth thresholds distribution data"
+    others = "candidates bank semicoherent sensitivity recovery depth thresholds distribution data"
     passed = signals.query("verdict == 'signal'").index
     survivors |= {f"survivor-{n + 1}-{name}" for n in passed for name in ("track", "posterior")}
     assert set(demo.figures) == survivors | orbits | set(others.split())

@@ -7,7 +7,15 @@ from fivevec import hdf5
 from fivevec.physics.band import Band
 from fivevec.plan import Plan, digest, remembered
 from fivevec.semicoherent.records import RESULT, SLICES, Findings, Scan, merge
-from fivevec.stages.cost import KERNEL_START, MB, Cost, band_size, follow_up_cost, injected_signals
+from fivevec.stages.cost import (
+    KERNEL_START,
+    MB,
+    Cost,
+    band_size,
+    follow_up_cost,
+    injected_signals,
+    posterior_cost,
+)
 from fivevec.stages.extract import band_settings, network_band
 from fivevec.stages.semicoherent.size import design_of, parts_of, scan_memory, searched_bands
 from fivevec.stages.stage import Settings, Stage, each_band, numbers_of
@@ -35,8 +43,8 @@ def loading_seconds(plan: Plan, band: str) -> float:
 def _scan_cost(plan: Plan, band: str, part: str) -> Cost:
     cpu = loading_seconds(plan, band) + parts_of(plan, band)[part]
     if 0 in numbers_of(part):
-        cpu += 0.5 + 2000 * design_of(plan, band).peak_seconds  # It measures the scores of noise.
-    return Cost(cpu, scan_memory(plan, band), 12_000 + 2 * SLICES * RESULT.itemsize)
+        cpu += 0.3 + 3000 * design_of(plan, band).peak_seconds  # It measures the scores of noise.
+    return Cost(cpu, scan_memory(plan, band), 12_000 + SLICES * RESULT.itemsize / 2)
 
 
 def scan_part(plan: Plan, band: Band, part: str) -> Scan:
@@ -70,9 +78,14 @@ def _followup_settings(plan: Plan, band: str) -> Settings:
 
 
 def _followup_cost(plan: Plan, band: str) -> Cost:
-    own = follow_up_cost(plan, band, 2 * injected_signals(plan, band))
-    cpu = own.cpu + loading_seconds(plan, band) * bool(injected_signals(plan, band))
-    return Cost(cpu + 0.003 * len(parts_of(plan, band)), own.memory + 100 * MB, own.disk + 40_000)
+    waves, wander = injected_signals(plan, band), design_of(plan, band).wander
+    own, sampled = (
+        follow_up_cost(plan, band, 2 * waves),
+        posterior_cost(plan, band, 1, True, wander),
+    )
+    cpu = own.cpu + sampled.cpu + loading_seconds(plan, band) * bool(waves)
+    disk = own.disk + sampled.disk + 25_000
+    return Cost(cpu + 0.003 * len(parts_of(plan, band)), own.memory + 100 * MB, disk)
 
 
 def examine_scans(plan: Plan, band: Band, paths: Iterable[str]) -> Findings:
