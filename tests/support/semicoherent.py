@@ -11,6 +11,7 @@ from fivevec.data.inject import inject
 from fivevec.physics.ephemeris import compute_timing
 from fivevec.plan import Plan
 from fivevec.search.network import NetworkBand
+from fivevec.semicoherent.design import FLOOR_DETAIL
 from fivevec.semicoherent.scan import scan
 from fivevec.stages.extract import extract_band
 from fivevec.stages.semicoherent.size import design_of
@@ -70,7 +71,7 @@ class Searched:
         for pair in copies:
             for signal in signals:
                 inject(*pair, signal)
-        return NetworkBand(*zip(*copies, strict=True), self.box.fastest)
+        return NetworkBand(*zip(*copies, strict=True), self.box.fastest, FLOOR_DETAIL)
 
     def scan(self, *signals):
         return scan(self.network(*signals), self.design, range(self.design.discs))

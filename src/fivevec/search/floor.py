@@ -4,6 +4,7 @@ This is done in the detector's frame. A line is narrow there, and costs a signal
 when it sweeps through; in the source's frame the line would be spread over all its wings.
 """
 
+import math
 from dataclasses import dataclass
 
 import ducc0
@@ -18,6 +19,9 @@ _BLOCK = 2**20
 
 # A line is looked for in means of this many Fourier powers, and the floor in means of that many.
 _LINE_POWERS, _FLOOR_POWERS = 256, 2**18
+
+# A finer floor has at least so many.
+_FEWEST_POWERS = 2**12
 
 # Gaussian noise puts about one such mean in a million this far above the floor.
 _LINE_LEVEL = 1.4
@@ -39,9 +43,10 @@ class Gain:
         return np.clip(((frequency - self.low) / self.step).astype(int), 0, len(self.values) - 1)
 
 
-def flatten(series: BandSeries, timing: Timing, fastest: Orbit) -> Gain:
+def flatten(series: BandSeries, timing: Timing, fastest: Orbit, detail: float = math.inf) -> Gain:
     """Filter a band in place, so that its noise is what its `psd` says as far as an orbit reaches.
 
+    The floor follows features of `detail` Hz, where the data are long enough to measure them.
     Heterodyned data are left as they are: they follow their track through the detector's frame.
     """
     grid = series.grid
@@ -65,7 +70,8 @@ def flatten(series: BandSeries, timing: Timing, fastest: Orbit) -> Gain:
     group = ((frequency[inside] - low) / step).astype(int)
     counts = np.bincount(group, minlength=groups)[:groups]
     level = np.bincount(group, power[inside] / expected, groups)[:groups] / np.maximum(counts, 1)
-    floor = _running_floor(level, round(_FLOOR_POWERS / (step * series.live_time)))
+    powers = min(_FLOOR_POWERS, max(_FEWEST_POWERS, detail * series.live_time))
+    floor = _running_floor(level, round(powers / (step * series.live_time)))
     gain = Gain(low, step, np.where(level > _LINE_LEVEL * floor, level, floor) ** -0.5)
 
     # What lies outside reaches no template, except by the leakage of a strong line.

@@ -31,12 +31,16 @@ class NetworkBand:
     """One band in the detectors that have data, flattened in place for orbits up to `fastest`."""
 
     def __init__(
-        self, series: Sequence[BandSeries], timings: Sequence[Timing], fastest: Orbit
+        self,
+        series: Sequence[BandSeries],
+        timings: Sequence[Timing],
+        fastest: Orbit,
+        detail: float = math.inf,
     ) -> None:
         pairs = [pair for pair in zip(series, timings, strict=True) if pair[0].samples.size]
         self.series, self.timings = [s for s, _ in pairs], [t for _, t in pairs]
         self.fastest = fastest
-        self.gains = [flatten(s, t, fastest) for s, t in pairs]
+        self.gains = [flatten(s, t, fastest, detail) for s, t in pairs]
         self.templates = [make_templates(s, t) for s, t in pairs]
         self._table: np.ndarray = np.empty(0, np.complex64)
 

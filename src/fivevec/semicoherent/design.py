@@ -12,6 +12,9 @@ from fivevec.semicoherent.rings import reach
 from fivevec.semicoherent.segments import Segments, count_pieces, snr_at
 from fivevec.semicoherent.tiling import Column, Tiling
 
+#: Hz. Noise that is 3% above the floor doubles the false alarms, so the floor follows this closely.
+FLOOR_DETAIL = 0.03
+
 # The second stage gets at most this share of all sums, and of a small search at least so many.
 _SHARE, _FEWEST_PEAKS = 1e-5, 30
 

@@ -58,7 +58,7 @@ def examine(findings: Findings, data: NetworkBand, design: Design, max_tests: in
         row["low"], row["high"], row["peaks"] = min(frequencies), max(frequencies), len(group)
         row["reach"] = NEAR
         if tested is not None:
-            _test_noise(row, tested, findings)
+            _test_noise(row, group[0][1], findings)
     followed = _measured(followed, data, design)
     return replace(findings, candidates=candidates, follow_up=followed)
 
@@ -69,12 +69,15 @@ def _measured(followed: FollowUp, data: NetworkBand, design: Design) -> FollowUp
     return measure(followed, pairs, design.geometry.box, design.wander, track_at, MOST_MEASURED)
 
 
-def _test_noise(row: np.void, track: Track, findings: Findings) -> None:
-    """Repeat the test `noise` for both stages, against the noise right beside the wave."""
+def _test_noise(row: np.void, snr: float, findings: Findings) -> None:
+    """Repeat the test `noise` for both stages, with as much of the scan's `snr` as is left.
+
+    The follow-up gives lines less weight than the scan did, and measures the noise beside the wave.
+    """
     noise = findings.scan.noise
     assert noise is not None
     # The score is linear in the data, but for a constant.
-    share, constant = min(1, math.sqrt(row["local_two_f"] / track.two_f)), noise.snr**2 / 2
+    share, constant = min(1, math.sqrt(row["local_two_f"]) / snr), noise.snr**2 / 2
     row["noise"] = noise.expected((row["loudness"] + constant) * share - constant)
     row["noise_limit"] = noise.expected(findings.threshold)
     if row["verdict"].decode() in (SIGNAL, "noise"):

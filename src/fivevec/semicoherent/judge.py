@@ -81,7 +81,11 @@ class Judge:
     def fit_loudest(self, near: Nearby, series: np.ndarray, sums: np.ndarray) -> Fit | None:
         """Return the second stage's result, from the largest of sums[template, bin]."""
         template, step = np.unravel_index(sums.argmax(), sums.shape)
-        turns = _BINS[step] * self.blocks.segments.bin_width * self.blocks.tau % 1
+        # A whole number of its own bins keeps the second stage's frequencies where they were.
+        own = self.tracks.bin_width
+        turns = (
+            own * round(_BINS[step] * self.blocks.segments.bin_width / own) * self.blocks.tau % 1
+        )
         turned = series * rotation(near.offsets[template] @ near.phases - math.tau * turns)
         return self.fit(turned, near.phases)
 

@@ -1,6 +1,7 @@
 """Each detector's timing, and its bands from whichever input the configuration names."""
 
 import dataclasses
+import math
 from typing import TYPE_CHECKING
 
 from fivevec import hdf5
@@ -176,9 +177,9 @@ def band_settings(plan: Plan, band: str) -> Settings:
     return {d: digest(EXTRACT.settings(plan, band=band, detector=d)) for d in plan.detectors}
 
 
-def network_band(plan: Plan, band: Band, section: str) -> "NetworkBand":
+def network_band(plan: Plan, band: Band, section: str, detail: float = math.inf) -> "NetworkBand":
     """Load all detectors of a band, flattened for the orbits in the box of a section."""
     from fivevec.search.network import NetworkBand
 
     series, timings = zip(*band_data(plan, band), strict=True)
-    return NetworkBand(series, timings, plan.boxes[section].fastest)
+    return NetworkBand(series, timings, plan.boxes[section].fastest, detail)

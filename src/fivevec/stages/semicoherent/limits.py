@@ -9,6 +9,7 @@ from fivevec import hdf5
 from fivevec.limits.estimate import NETWORK, Limit, estimate
 from fivevec.limits.population import draw_signals
 from fivevec.plan import Plan, digest, remembered
+from fivevec.semicoherent.design import FLOOR_DETAIL
 from fivevec.semicoherent.records import NAME, Findings
 from fivevec.stages.cost import Cost
 from fivevec.stages.extract import network_band
@@ -56,7 +57,10 @@ def measure_limit(plan: Plan, findings: Findings) -> Limit:
     blank, options = blank_limit(plan, findings), plan.config.upper_limits
     if blank.scale is None or options is None:
         return blank
-    design, data = design_of(plan, blank.band.label), network_band(plan, blank.band, NAME)
+    design, data = (
+        design_of(plan, blank.band.label),
+        network_band(plan, blank.band, NAME, FLOOR_DETAIL),
+    )
     signals = draw_signals(blank.band, plan.boxes[NAME], options, design.wander)
     amplitudes = detection_amplitudes(data, design, findings, signals, blank.scale)
     return estimate(blank, amplitudes, np.array([signal.cosi for signal in signals]))

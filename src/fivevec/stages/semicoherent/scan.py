@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from fivevec import hdf5
 from fivevec.physics.band import Band
 from fivevec.plan import Plan, digest, remembered
+from fivevec.semicoherent.design import FLOOR_DETAIL
 from fivevec.semicoherent.records import RESULT, SLICES, Findings, Scan, merge
 from fivevec.stages.cost import (
     KERNEL_START,
@@ -51,7 +52,7 @@ def scan_part(plan: Plan, band: Band, part: str) -> Scan:
     """Search some of a band's discs."""
     from fivevec.semicoherent.scan import scan
 
-    data = network_band(plan, band, "semicoherent")
+    data = network_band(plan, band, "semicoherent", FLOOR_DETAIL)
     return scan(data, design_of(plan, band.label), numbers_of(part))
 
 
@@ -99,7 +100,10 @@ def examine_scans(plan: Plan, band: Band, paths: Iterable[str]) -> Findings:
         return findings
     from fivevec.semicoherent.examine import examine
 
-    data, design = network_band(plan, band, "semicoherent"), design_of(plan, band.label)
+    data, design = (
+        network_band(plan, band, "semicoherent", FLOOR_DETAIL),
+        design_of(plan, band.label),
+    )
     return examine(findings, data, design, plan.config.followup.max_tests)
 
 
