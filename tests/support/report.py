@@ -95,7 +95,7 @@ def assert_numbers_equal_the_tables(report):
         shown = {r["Parameter"]: r["Value"] for r in report.tables.get(f"survivor-{number}", ())}
         if shown and row["asini"]:
             for key, name in ("a sin i (ls)", "asini"), ("Period (s)", "period"), ("2F", "two_f"):
-                assert_shows(shown[key], row[name], row.get(f"{name}_error", math.nan))
+                assert_shows(shown[key], row[name], row.get(f"{name}_error") or math.nan)
 
     names = {"Search": "search", "Detector": "detector"}
     best = {"Band (Hz)": "band", "h0": "h0", "Depth": "h0_depth", "1.31 H0": "h0_scaled"}

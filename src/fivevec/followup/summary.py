@@ -13,6 +13,10 @@ COVERAGE = math.erf(1 / math.sqrt(2))
 # An orbit is eccentric if its mean (e·cos ω, e·sin ω) is this many standard deviations from zero.
 _ECCENTRIC = 4
 
+# Noise alone gives the ψ of a circular wave a mild peak, whose 68% hold the truth half the time.
+# So with a mean of exp(4iψ) below this, ψ and the phase get the errors of a flat posterior.
+_POINTED = 0.6
+
 
 def unwrapped(samples: np.ndarray) -> np.ndarray:
     """Return the samples with each angle within half its period of its mean direction.
@@ -48,6 +52,9 @@ def estimates(samples: np.ndarray) -> dict[str, float]:
         found[f"{name}_error"] = error if np.ptp(samples[name]) else math.nan
     spread = math.sqrt(np.mean((samples["frequency"] - found["frequency"]) ** 2))
     found["frequency_error"] = max(found["frequency_error"], spread)
+    if abs(np.exp(4j * samples["psi"]).mean()) < _POINTED:
+        for name, reach in ("psi", math.pi / 4), ("phi0", math.pi / 2):
+            found[f"{name}_error"] = max(found[f"{name}_error"], COVERAGE * reach)
     quarters = math.floor(found["psi"] / (math.pi / 2) + 0.5)
     found["psi"] -= quarters * math.pi / 2
     found["phi0"] = (found["phi0"] - quarters * math.pi) % math.tau
