@@ -14,6 +14,7 @@ from fivevec.followup.records import FollowUp
 from fivevec.followup.significance import detections
 from fivevec.followup.track import demodulate, transform
 from fivevec.physics.constants import SIDEREAL_DAY
+from fivevec.physics.orbit import Orbit
 from fivevec.plan import Plan
 from fivevec.stages.results.signals import describe_signals, signal_table, tabulate, with_p_values
 from tests.support.bank import Banked, bank_search
@@ -26,7 +27,7 @@ def p_values(plan, search, two_f):
     table = pd.DataFrame(
         {"search": search, "local_two_f": two_f, "loudness": two_f, "verdict": "noise"}
     )
-    return with_p_values(plan, table)["p_value"].to_numpy()
+    return with_p_values(plan, table.assign(**vars(Orbit())))["p_value"].to_numpy()
 
 
 def assert_strict(found, levels, at_most):

@@ -74,7 +74,7 @@ def test_pieces_of_strain_add_up_and_nans_are_gaps():
         ({"H1": [noise(0, 8), noise(4, 8)]}, 20, {}, "overlap"),
         (noise(0, 8, "H1:STRAIN"), 20, {}, "span"),
         ({"H1": [noise(0, 8), noise(200_000, 8)]}, 40, {}, "Nyquist"),
-        (noise(0, 8, "H1:STRAIN"), 20, {"bank": {}}, "does not use bank"),
+        (noise(0, 8, "H1:STRAIN"), 20, {"cluster": {}}, "does not use cluster"),
     ],
 )
 def test_unusable_strain_is_refused_with_the_reason(strain, low, sections, message):

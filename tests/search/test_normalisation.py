@@ -49,7 +49,8 @@ def share_above(statistics, probability):
 def test_a_loud_wave_survives_in_a_narrow_band(width, h0, tmp_path):
     wave = {"frequency": 57.3, "h0": h0, "cosi": 0.5}
     config = small_search(3, bands=around(57.3, width), templates={}, injections=[wave])
-    (row,) = signal_table(run_search(config, tmp_path)).itertuples()
+    table = signal_table(run_search(config, tmp_path))
+    (row,) = table.query("not vetoed or verdict == 'signal'").itertuples()
     assert row.verdict == "signal"
     assert row.frequency == pytest.approx(57.3, abs=1e-6)
 
@@ -169,6 +170,7 @@ def test_the_key_redoes_only_what_it_can_change(width, normalisation, redone):
         plan = Plan(parse_config(limits_search(width=width, search=search)))
         band, where = {"band": "0229"}, {"band": "0229", "detector": "L1"}
         return [
+            STAGES["resample"].settings(plan, template="nominal", **where),
             STAGES["statistic"].settings(plan, template="nominal", **where),
             STAGES["threshold"].settings(plan, template="nominal", **where),
             STAGES["followup"].settings(plan, **band),
@@ -177,4 +179,4 @@ def test_the_key_redoes_only_what_it_can_change(width, normalisation, redone):
 
     usual, changed = settings(), settings(normalisation=normalisation)
     assert "normalisation" not in str(usual)
-    assert [a != b for a, b in zip(usual, changed, strict=True)] == [False, *[redone] * 3]
+    assert [a != b for a, b in zip(usual, changed, strict=True)] == [False, *[redone] * 4]

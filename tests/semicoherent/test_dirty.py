@@ -44,13 +44,12 @@ def search(shared_data, folder, source=None, signals=()):
 
 
 def test_no_artefact_is_a_signal_and_the_limits_hold(shared_data, tmp_path, monkeypatch):
+    monkeypatch.setattr("fivevec.semicoherent.examine.MOST_MEASURED", 0)
     run_semicoherent(plan := search(shared_data, tmp_path / "plain"))
     table, before = signal_table(plan).query("search == 'semicoherent'"), list(all_findings(plan))
     print(f"\n{sum(len(each.candidates) for each in before)} candidates")
     print(table[["frequency", "two_f", "p_value", "verdict"]])
     assert detections(table).empty
-    # Gaussian noise passes the threshold in one band of a hundred.
-    assert stats.poisson.sf((table["verdict"] == "signal").sum() - 1, 1.12) > 0.02
 
     limits = run_limits(plan).query("search == 'semicoherent'")
     print(limits.groupby("status").size())
@@ -59,7 +58,6 @@ def test_no_artefact_is_a_signal_and_the_limits_hold(shared_data, tmp_path, monk
         options = plan.config.upper_limits.model_copy(update={"injections": 1, "seed": 2})
         (signal,) = draw_signals(plan.band_at(row.band), plan.boxes["semicoherent"], options)
         signals[row.band] = replace(signal, h0=row.h0)
-    monkeypatch.setattr("fivevec.semicoherent.examine.MOST_MEASURED", 0)
     run_semicoherent(
         again := search(shared_data, tmp_path / "again", plan.source, [*signals.values()])
     )
@@ -76,3 +74,5 @@ def test_no_artefact_is_a_signal_and_the_limits_hold(shared_data, tmp_path, monk
     assert len(fates) >= 100
     assert stats.binom.cdf(places["sum"].sum(), len(fates), 0.95) > 0.02
     assert (stats.binom.cdf(places["sum"], places["size"], 0.95) > 0.005).all()
+    # Gaussian noise passes the threshold in one band of a hundred.
+    assert stats.poisson.sf((table["verdict"] == "signal").sum() - 1, 1.12) > 0.02

@@ -14,7 +14,7 @@ import pandas as pd
 from fivevec import hdf5
 from fivevec.bank import records as bank
 from fivevec.config.loader import load_config
-from fivevec.followup.records import ELEMENTS, PARAMETERS, ROW, TESTS, FollowUp, OrbitMap
+from fivevec.followup.records import ELEMENTS, MEASURED, PARAMETERS, ROW, TESTS, FollowUp, OrbitMap
 from fivevec.limits.estimate import NETWORK, Limit, estimate
 from fivevec.logs import Receipt
 from fivevec.physics.constants import SIDEREAL_DAY
@@ -192,6 +192,7 @@ class _MadeUp:
         rows["loudness"] = rows["local_two_f"] = rows["two_f"]
         rows[list(ELEMENTS)] = tuple(vars(self.plan.templates["nominal"])[n] for n in ELEMENTS)
         rows[[f"{name}_error" for name in PARAMETERS]] = 1e-9, 1e-26, 0.1, 0.1, 0.1
+        rows[[f"{name}_error" for name in MEASURED]] = np.nan
         rows[[f"{name}_limit" for name in TESTS]], rows["doppler"] = 1, 0.1 if signal else 30
         offsets, share = np.linspace(-5, 5, 7201) / SIDEREAL_DAY, np.linspace(0.06, 1, 16)
         curves = random.exponential(1, (2, 1, 2, len(offsets)))

@@ -8,8 +8,8 @@ from fivevec.report.wording import with_scripts
 #: The most rows that fit on a page.
 _PAGE = 40
 
-#: More columns than this are set small, to fit the width of a page.
-_NARROW = 6
+#: More columns than these are set small, and smaller, to fit the width of a page.
+_NARROW, _WIDE = 6, 8
 
 _CHARACTERS = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -57,7 +57,8 @@ def latex(table: Table) -> str:
     columns = "l" * table.labels + "r" * (len(table.headings) - table.labels)
     caption = f"\\caption{{{escape(table.caption)}}}\\label{{tab:{table.name}}}"
     head, *rows = (" & ".join(map(escape, row)) + r" \\" for row in (table.headings, *table.rows))
-    size = r"\footnotesize\setlength{\tabcolsep}{3pt}" if len(columns) > _NARROW else r"\small"
+    font = r"\scriptsize" if len(columns) > _WIDE else r"\footnotesize"
+    size = font + r"\setlength{\tabcolsep}{3pt}" if len(columns) > _NARROW else r"\small"
     if len(rows) > _PAGE:
         start = [r"% Needs \usepackage{longtable}.", f"{{{size}"]
         start += [f"\\begin{{longtable}}{{{columns}}}", caption + r" \\"]
