@@ -15,11 +15,12 @@ from fivevec.physics.waveform import Signal
 from fivevec.semicoherent import scan
 from fivevec.semicoherent.injections import Injector
 from fivevec.semicoherent.judge import powers
+from fivevec.semicoherent.sidebands import Sidebands
 from fivevec.semicoherent.spectra import Spectra
 from fivevec.stages.results.signals import signal_table
 from fivevec.stages.semicoherent.forecast import band_depth
 from fivevec.stages.semicoherent.scan import all_findings
-from tests.support.semicoherent import CENTRE, PRIOR, Searched, semicoherent_search
+from tests.support.semicoherent import CENTRE, PRIOR, Searched, design_for, semicoherent_search
 from tests.support.stages import run_limits, run_search, run_semicoherent
 from tests.support.workflow import O3_START
 
@@ -88,6 +89,13 @@ def test_the_artefacts_and_the_sidebands_were_above_the_threshold(plan):
     assert lone["steady"].any() and not lone["consistent"].any()
     assert len(brief) and not brief["steady"].any()
     assert second["consistent"][abs(second["frequency"] - 55.04) < 1e-3].any()
+
+
+def test_a_weak_peak_is_no_sideband_of_a_wave_many_bands_away():
+    sidebands = Sidebands(design_for(semicoherent_search(360, options={"wander": 2e-6})))
+    loud, weak = (55.02, 100), 17
+    assert sidebands.explains(loud, (55.025, weak))
+    assert not sidebands.explains(loud, (150, weak))
 
 
 def test_the_limit_is_as_forecast_and_full_searches_confirm_it(tmp_path, monkeypatch):

@@ -36,8 +36,8 @@ class Sidebands:
         if apart <= NEAR:
             return True
         period, pieces = geometry.centre.period, count_pieces(self.design.wander, geometry.duration)
-        # The fitted track adds some noise to an SNR.
-        own = math.sqrt(max(weak[1] ** 2 - 5 * pieces, 0)) - 3
+        # The fitted track adds some noise to an SNR. Were none left, any wave would explain it.
+        own = max(math.sqrt(max(weak[1] ** 2 - 5 * pieces, 0)) - 3, 1)
         if apart > self.extent:
             return own < loud[1] / max(10 * (apart - self.extent) * period, 10)
         # Two sidebands of a louder wave outside the search are whole orbital frequencies apart.
