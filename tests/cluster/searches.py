@@ -90,6 +90,14 @@ class Copy:
     def tables(self):
         return {name: (self.results / f"summary/{name}.csv").read_text() for name in TABLES}
 
+    def gate(self):
+        """Keep band 229's last job from ending, until the file that is returned is deleted."""
+        gate, script = self.folder / "gate", self.folder / "scripts/veto.py"
+        gate.touch()
+        wait = f"while snakemake.wildcards.band == '0229' and os.path.exists({str(gate)!r}):"
+        script.write_text(f"import os, time\n{wait}\n    time.sleep(0.1)\n{script.read_text()}")
+        return gate
+
     def times(self, folder):
         files = (self.results / folder).rglob("*")
         return {path: path.stat().st_mtime_ns for path in files if path.is_file()}

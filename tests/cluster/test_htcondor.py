@@ -82,6 +82,7 @@ def outcome(pool):
     config = search(results="my results", cluster={"memory": {"report": TOO_LITTLE_MB}})
     copy = pool.copy("a search", config, **TAG)
     events = [("condor_rm",), ("condor_vacate_job", "-fast"), ("condor_hold",)]
+    gate = copy.gate()
     on_scratch, watch = {}, StatusWatch(copy, lambda: band_states(copy))
     log, last = copy.results / "bands/0229/logs/extract-H1.log", 0
     deadline = time.monotonic() + 1200
@@ -96,6 +97,8 @@ def outcome(pool):
                     watch.look()
                     copy.run(*events.pop(0), "-constraint", 'JobBatchName == "band0229"')
                     last = time.time() + 2
+                    if not events:
+                        gate.unlink()
                 time.sleep(0.1)
         finally:
             process.kill()

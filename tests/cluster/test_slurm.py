@@ -138,6 +138,7 @@ def outcome(slurm, tmp_path_factory):
     config = search(results="my results", cluster=cluster)
     copy = Copy.make(tmp_path_factory.mktemp("copy"), config)
     at_site(copy, slurm, sbatch=REFUSING, squeue=FORGETTING)
+    gate = copy.gate()
     cancelled, on_scratch, on_shared = None, set(), set()
     preempted, watch = False, StatusWatch(copy, lambda: band_states(copy))
     deadline = time.monotonic() + 1200
@@ -158,6 +159,8 @@ def outcome(slurm, tmp_path_factory):
                     urgent = ("--partition=urgent", "--exclusive", "--output=/dev/null")
                     copy.run("/usr/bin/sbatch", *urgent, "--wrap=sleep 1")
                     preempted = True
+                elif preempted and gate.exists() and queue(copy, "PREEMPTED"):
+                    gate.unlink()
                 time.sleep(0.1)
         finally:
             process.kill()
