@@ -99,5 +99,7 @@ def test_an_installed_package_lays_out_the_workflow_and_runs_the_demo(origin, tm
     results = tmp_path / "search/results/demo"
     assert_numbers_equal_the_tables(Report(results))
     signals = fivevec.load_results(results)["signals"].query("verdict == 'signal'")
-    assert sorted(signals["frequency"]) == pytest.approx([229.2, 229.5, 229.5], abs=1e-6)
+    assert sorted(signals["frequency"]) == pytest.approx(
+        [229.2] * 2 + [229.5] * 3 + [229.8], abs=1e-6
+    )
     assert_downloads(tmp_path / "search", environment)
