@@ -21,6 +21,9 @@ _GROUP = "band{band}"
 
 # Snakemake (172 MB for 990 bands) and the launcher (196 MB) stay in memory beside the script.
 _ENGINE_MB = 400
+
+# A scheduler that adds up resident sizes counts again what a forked job shares with its launcher.
+_FORKED_MB = 200
 _MEMORY_MARGIN, _DISK_MARGIN = 1.25, 1.2
 
 # A worker may be several times slower than the machine that the model was fitted on.
@@ -32,6 +35,7 @@ def memory_mb(plan: Plan, rule: str, wildcards: Wildcards) -> int:
     if rule in plan.config.cluster.memory:
         return plan.config.cluster.memory[rule]
     needed = _MEMORY_MARGIN * predict(plan, rule, wildcards).memory / MB + _ENGINE_MB
+    needed += _FORKED_MB * (rule in BAND_RULES)
     return 100 * math.ceil(needed / 100)
 
 
