@@ -13,7 +13,8 @@ from fivevec.followup.significance import detections
 from fivevec.limits.population import draw_signals
 from fivevec.plan import Plan
 from fivevec.stages.results.signals import signal_table
-from fivevec.stages.semicoherent.scan import all_findings
+from fivevec.stages.semicoherent.scan import all_findings, scan_part
+from fivevec.stages.semicoherent.size import parts_of
 from tests.limits.test_dirty_rehearsal import DETECTORS, SECONDS, START, place
 from tests.support.dirty_strain import COMB, VIOLINS, WANDER, WANDERING, DirtyStrain
 from tests.support.search import fill_store
@@ -23,9 +24,11 @@ from tests.support.stages import run_limits, run_search, run_semicoherent
 pytestmark = pytest.mark.validate
 
 
-def search(shared_data, folder, source=None, signals=()):
+def search(shared_data, folder, source=None, signals=(), seed=1):
     files = {
-        name: DirtyStrain(shared_data, name, START, SECONDS).write(folder / "raw", source, signals)
+        name: DirtyStrain(shared_data, name, START, SECONDS, seed).write(
+            folder / "raw", source, signals
+        )
         for name in DETECTORS
     }
     config = semicoherent_search(
@@ -41,6 +44,22 @@ def search(shared_data, folder, source=None, signals=()):
     plan = run_search(config, folder)
     shutil.rmtree(folder / "raw")
     return plan
+
+
+def test_dirty_noise_passes_the_threshold_as_often_as_configured(shared_data, tmp_path):
+    """Twelve strains, less the band of the wandering line, which the follow-up has to reject."""
+    chances = []
+    for seed in range(1, 13):
+        plan = search(shared_data, tmp_path / "search", seed=seed)
+        for label, band in plan.bands.items():
+            if not band.low <= WANDERING < band.high:
+                scan = scan_part(plan, band, *parts_of(plan, label))
+                chances.append(-np.expm1(-scan.noise.expected(scan.loudest["score"][0])))
+        shutil.rmtree(tmp_path / "search")
+    for false_alarm in (0.3, 0.1, 0.01):
+        passed = np.sum(np.array(chances) < false_alarm)
+        print(f"{passed} of {len(chances)} bands for {false_alarm}")
+        assert stats.binomtest(int(passed), len(chances), false_alarm).pvalue > 0.003
 
 
 def test_no_artefact_is_a_signal_and_the_limits_hold(shared_data, tmp_path, monkeypatch):

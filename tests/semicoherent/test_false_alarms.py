@@ -1,10 +1,16 @@
 """Gaussian noise passes both stages as often as `false_alarm` says."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
+from fivevec.physics.band import Band
 from fivevec.semicoherent import scan
+from fivevec.semicoherent.blocks import Exposure
+from fivevec.semicoherent.calibration import calibrate
+from fivevec.semicoherent.judge import Judge
 from tests.support.semicoherent import PRIOR, Searched, semicoherent_search
 
 
@@ -39,3 +45,16 @@ def test_noise_passes_the_threshold_as_often_as_configured(
         # The count of noise peaks is good to a factor of two, and errs on the strict side.
         assert stats.binom.sf(passed - 1, bands, false_alarm) > 0.003
         assert stats.binom.cdf(passed, bands, 1 - (1 - false_alarm) ** 0.5) > 0.003
+
+
+def test_no_band_draws_a_threshold_far_below_the_others():
+    """One less in the score is nearly three times the false alarms."""
+    options = {"offsets": PRIOR | {"asini": 0.01, "period": 0.003}, "coherence": 68_000}
+    searched = Searched(semicoherent_search(3, 119, 1, options))
+    blocks = Exposure(searched.network()).blocks(searched.design.segments())
+    # A band's edge seeds its waves.
+    designs = [replace(searched.design, band=Band(119 + 1e-5 * n, 120)) for n in range(30)]
+    thresholds = np.array([calibrate(Judge(design, blocks)).threshold(0.01) for design in designs])
+    print(thresholds.std(), np.median(thresholds) - thresholds.min())
+    assert 0 < thresholds.std() < 0.3
+    assert thresholds.min() > np.median(thresholds) - 0.8

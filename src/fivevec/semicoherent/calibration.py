@@ -104,11 +104,13 @@ def _near_threshold(
     scores, volumes = scores[close], np.array([passed[n].volume for n in close])
     tops, peaks = np.array([_peak(judge, passed[n], generator) for n in close]).T
     # A wave that was found on a lower summit than its own is rare in noise.
-    weights = volumes * np.exp(np.minimum(scores - tops, 2) - ((scores - centre) / width) ** 2 / 2)
+    weights = volumes * np.exp(np.minimum(scores - tops, 0) - ((scores - centre) / width) ** 2 / 2)
     mean = np.average(scores, weights=weights)
     mean += (mean - centre) * (deviation / width) ** 2
     spread = math.hypot(deviation, width)
-    total = rate * weights.sum() / np.average(peaks, weights=weights) * spread / width
+    # A point on a neighbouring summit can make one peak look a hundred times as wide as it is.
+    peak = math.exp(np.average(np.log(peaks), weights=weights))
+    total = rate * weights.sum() / peak * spread / width
     return Noise(math.log(total) + ((mean - centre) / spread) ** 2 / 2, mean, deviation, rough.snr)
 
 
