@@ -44,9 +44,7 @@ def examine_given(seed: Seed, data: Data, box: OrbitBox | None, wander: float) -
         return record
     flat = [(replace(series, samples=series.samples.copy()), timing) for series, timing in data]
     gains = [flatten(*pair, box.fastest if box else seed.orbit) for pair in flat]
-    track = demodulate_all(flat, seed.frequency, seed.orbit)
-    gain = np.choose(track.detector, [each.values[each.index(track.arrival)] for each in gains])
-    track = replace(track, value=track.value * gain, weight=track.weight * gain**2)
+    track = demodulate_all(flat, seed.frequency, seed.orbit).flattened(gains)
     second = _examined(track, seed, flat, box, wander, 2)
     return second if second.rows["verdict"][0] == SIGNAL.encode() else record
 

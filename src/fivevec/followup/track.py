@@ -21,6 +21,7 @@ from fivevec.physics.orbit import Orbit
 from fivevec.physics.response import sidereal_response
 from fivevec.physics.timing import Timing, cubic_coefficients
 from fivevec.physics.waveform import Signal
+from fivevec.search.floor import Gain
 
 _BLOCK_CELLS = 4
 BLOCK = _BLOCK_CELLS * CELL
@@ -66,6 +67,11 @@ class Track:
         """Return the track of a wave with these further cycles in each block."""
         turn = np.exp(-2j * np.pi * cycles)
         return replace(self, value=self.value * turn, share=self.share * turn)
+
+    def flattened(self, gains: Sequence[Gain]) -> "Track":
+        """Return the track in true strain, if its data were flattened with each detector's gain."""
+        gain = np.choose(self.detector, [each.values[each.index(self.arrival)] for each in gains])
+        return replace(self, value=self.value * gain, weight=self.weight * gain**2)
 
     @property
     def covariance(self) -> np.ndarray:

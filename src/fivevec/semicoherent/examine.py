@@ -19,12 +19,9 @@ from fivevec.followup.track import Track, binned, demodulate_all
 from fivevec.physics.orbit import Orbit
 from fivevec.search.network import NetworkBand
 from fivevec.semicoherent.design import Design
-from fivevec.semicoherent.records import CANDIDATE, NAME, Findings
+from fivevec.semicoherent.records import CANDIDATE, MOST_MEASURED, NAME, Findings
 from fivevec.semicoherent.sidebands import NEAR, Sidebands
 from fivevec.semicoherent.tracks import Tracks
-
-#: The most waves of one band that get a posterior.
-MOST_MEASURED = 12
 
 
 def examine(findings: Findings, data: NetworkBand, design: Design, max_tests: int) -> Findings:
@@ -87,9 +84,7 @@ def _test_noise(row: np.void, snr: float, findings: Findings) -> None:
 def flattened_track(data: NetworkBand, frequency: float, orbit: Orbit) -> Track:
     """Return the flattened data along a frequency and orbit, in true strain."""
     track = demodulate_all(list(zip(data.series, data.timings, strict=True)), frequency, orbit)
-    gains = np.array([gain.values[gain.index(track.arrival)] for gain in data.gains])
-    gain = gains[track.detector, np.arange(len(track.tau))]
-    return replace(track, value=track.value * gain, weight=track.weight * gain**2)
+    return track.flattened(data.gains)
 
 
 def along_wave(data: NetworkBand, design: Design, seed: Seed) -> tuple[Seed, Track]:

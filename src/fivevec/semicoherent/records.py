@@ -17,6 +17,9 @@ NAME = "semicoherent"
 #: A band is cut into this many slices of frequency, and each keeps its loudest results.
 SLICES = 256
 
+#: The most waves of one band that get a posterior.
+MOST_MEASURED = 12
+
 #: A peak after the second stage. `sum` is that of the first, in deviations of the noise above its
 #: mean. `steady` tells that its SNR grows evenly with time.
 RESULT = np.dtype(

@@ -81,12 +81,14 @@ def follow_up_cost(plan: Plan, band: str, searches: int, vetoed: int = 0) -> Cos
     )
 
 
-def posterior_cost(plan: Plan, band: str, searches: int, free: bool, wander: float = 0) -> Cost:
+def posterior_cost(
+    plan: Plan, band: str, searches: int, free: bool, wander: float = 0, most: int = MOST_POSTERIORS
+) -> Cost:
     """Return the time and disk of the posteriors of the configuration's own signals in a band.
 
     Each is found by this many searches, whose orbits are `free` or exact.
     """
-    count = min(searches * injected_signals(plan, band), MOST_POSTERIORS)
+    count = min(searches * injected_signals(plan, band), most)
     samples, seconds = band_size(plan, band).extracted, plan.config.span.duration
     each = 0.05 + len(plan.detectors) * (7e-9 * samples + 6e-9 * seconds)
     each += free * (0.7 + 0.5e-8 * seconds) + bool(wander) * (0.5 + 4e-8 * seconds)

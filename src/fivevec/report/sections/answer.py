@@ -107,8 +107,9 @@ def _artificial(findings: Findings) -> Iterator[str]:
         yield f"{counted(len(added), 'software injection')} {verb} added: {signals}."
 
 
-def found_and_expected(findings: Findings, search: str, expected: float) -> str:
-    """Return the sentence on the clusters of one search, beside its `expected` false alarms."""
+def found_and_expected(findings: Findings, search: str, bands: int, false_alarm: float) -> str:
+    """Return the sentence on the clusters of one search, beside the false alarms of its bands."""
+    expected = -bands * math.log1p(-false_alarm)
     found, title = (findings.tables["signals"]["search"] == search).sum(), findings.title(search)
     return (
         f"{title.capitalize()} found {counted(found, 'cluster') if found else 'nothing'}, where "

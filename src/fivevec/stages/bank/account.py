@@ -28,7 +28,7 @@ def account(bands: pd.DataFrame) -> Account:
 def _survived(findings: Findings) -> Iterator[str]:
     assert findings.config.bank is not None
     if scanned := (findings.tables["bank_bands"]["status"] == "ok").sum():
-        yield found_and_expected(findings, NAME, scanned * findings.config.bank.false_alarm)
+        yield found_and_expected(findings, NAME, scanned, findings.config.bank.false_alarm)
 
 
 def _blocks(findings: Findings) -> Iterator[Block]:

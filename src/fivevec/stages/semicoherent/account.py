@@ -24,7 +24,7 @@ def account(options: Semicoherent, bands: pd.DataFrame) -> Account:
 
     def survived(findings: Findings) -> Iterator[str]:
         if len(searched):
-            yield found_and_expected(findings, NAME, len(searched) * options.false_alarm)
+            yield found_and_expected(findings, NAME, len(searched), options.false_alarm)
 
     def blocks(findings: Findings) -> Iterator[Block]:
         if searched.empty:

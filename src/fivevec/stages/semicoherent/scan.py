@@ -7,7 +7,7 @@ from fivevec import hdf5
 from fivevec.physics.band import Band
 from fivevec.plan import Plan, digest, remembered
 from fivevec.semicoherent.design import FLOOR_DETAIL
-from fivevec.semicoherent.records import RESULT, SLICES, Findings, Scan, merge
+from fivevec.semicoherent.records import MOST_MEASURED, RESULT, SLICES, Findings, Scan, merge
 from fivevec.stages.cost import (
     KERNEL_START,
     MB,
@@ -82,7 +82,7 @@ def _followup_cost(plan: Plan, band: str) -> Cost:
     waves, wander = injected_signals(plan, band), design_of(plan, band).wander
     own, sampled = (
         follow_up_cost(plan, band, 2 * waves),
-        posterior_cost(plan, band, 1, True, wander),
+        posterior_cost(plan, band, 1, True, wander, MOST_MEASURED),
     )
     cpu = own.cpu + sampled.cpu + loading_seconds(plan, band) * bool(waves)
     disk = own.disk + sampled.disk + 25_000
