@@ -1,5 +1,6 @@
 """Writing files so that a killed job leaves nothing that looks finished."""
 
+import glob
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +17,13 @@ def atomic(path: str | Path) -> Iterator[Path]:
         yield partial
         partial.replace(path)
     finally:
+        partial.unlink(missing_ok=True)
+
+
+def remove_partials(path: str | Path) -> None:
+    """Remove what killed writers of `path` left. No other process may be writing it."""
+    path = Path(path)
+    for partial in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
         partial.unlink(missing_ok=True)
 
 

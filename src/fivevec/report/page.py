@@ -7,7 +7,7 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup, escape
 
-from fivevec.files import write_text
+from fivevec.files import remove_partials, write_text
 from fivevec.paths import Paths
 from fivevec.report.blocks import Block, Plot, Table
 from fivevec.report.figures.style import save
@@ -59,6 +59,7 @@ def write_page(
     environment.filters["typeset"] = _typeset
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     shown = {title: blocks for title, blocks in sections.items() if blocks}
+    remove_partials(page)
     write_text(page, template.render(title=title, sections=shown, images=images))
 
 
@@ -66,7 +67,9 @@ def _renew(folder: Path, names: list[str]) -> None:
     """Remove what an earlier report wrote to a folder, and note what this one will write."""
     record = folder / ".written"
     for name in record.read_text("utf-8").split() if record.exists() else ():
-        (folder / Path(name).name).unlink(missing_ok=True)
+        (path := folder / Path(name).name).unlink(missing_ok=True)
+        remove_partials(path)
+    remove_partials(record)
     write_text(record, "".join(f"{name}\n" for name in names))
 
 

@@ -1,7 +1,6 @@
 """What every script does around its work: the log, errors, provenance and the cost."""
 
 import gc
-import glob
 import logging
 import os
 import re
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from fivevec.errors import DamagedFileError, InputError
+from fivevec.files import remove_partials
 from fivevec.logs import FORMAT, Receipt, Start
 from fivevec.plan import digest
 from fivevec.stages.listed import STAGES
@@ -46,9 +46,8 @@ def job(snakemake: Any) -> Iterator[Job]:
     # Python would search all that was imported for garbage, which costs a short job a quarter.
     gc.freeze()
     try:
-        for output in map(Path, snakemake.output):
-            for partial in output.parent.glob(f".{glob.escape(output.name)}.*.partial"):
-                partial.unlink(missing_ok=True)
+        for output in snakemake.output:
+            remove_partials(output)
         try:
             yield Job(snakemake)
             expects = expectations(snakemake.params.plan) if start.rule in TABLES else None
