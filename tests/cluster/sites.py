@@ -29,7 +29,10 @@ def hidden_data(folder):
 
 @dataclass
 class StatusWatch:
-    """`fivevec status`, beside the state of each band's jobs as the scheduler itself gives it."""
+    """`fivevec status`, beside each band's job and its state as the scheduler itself gives them.
+
+    A band that went from one job to the next during a look may rightly be seen waiting.
+    """
 
     copy: Copy
     ask: Callable[[], dict]
@@ -39,7 +42,7 @@ class StatusWatch:
         before = self.ask()
         text = self.copy.run("fivevec", "status", "--bands")
         after = self.ask()
-        steady = {band: state for band, state in before.items() if after.get(band) == state}
+        steady = {band: state for band, (_, state) in before.items() & after.items()}
         self.seen.append((steady, text))
 
     def assert_agreement(self):

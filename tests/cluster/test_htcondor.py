@@ -48,7 +48,7 @@ def ads(copy, program, *options):
 def band_states(copy):
     names = {1: "queued", 2: "running", 5: "queued"}
     return {
-        band: names[job["JobStatus"]]
+        band: (job["ClusterId"], names[job["JobStatus"]])
         for job in ads(copy, "condor_q")
         for band in re.findall(r"\d{4}", job["JobBatchName"])
         if job["JobStatus"] in names

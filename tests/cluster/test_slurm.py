@@ -127,7 +127,11 @@ def at_site(copy, slurm, **programs):
 def band_states(copy):
     names = {"RUNNING": "running", "COMPLETING": "running", "PENDING": "queued"}
     jobs = queue(copy, ",".join(names))
-    return {band: names[job.state] for job in jobs for band in re.findall(r"\d{4}", job.comment)}
+    return {
+        band: (job.id, names[job.state])
+        for job in jobs
+        for band in re.findall(r"\d{4}", job.comment)
+    }
 
 
 @pytest.fixture(scope="module")
@@ -154,7 +158,7 @@ def outcome(slurm, tmp_path_factory):
                     copy.run("scancel", cancelled.id)
                     watch.look()
                     copy.configure(config | {"search": {"threshold": 9}})
-                elif cancelled and not preempted and band_states(copy).get("0229") == "running":
+                elif cancelled and not preempted and "running" in band_states(copy).get("0229", ()):
                     watch.look()
                     urgent = ("--partition=urgent", "--exclusive", "--output=/dev/null")
                     copy.run("/usr/bin/sbatch", *urgent, "--wrap=sleep 1")
