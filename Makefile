@@ -35,7 +35,7 @@ test: lint
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadscope
 
 # Runs the demo and a download in two new environments: a wheel with the lowest versions allowed,
-# and the last commit with the newest. It also upgrades a search of version 0.1.0.
+# and the last commit with the newest. It also upgrades searches of earlier releases.
 test-package: .venv/.installed-test
 	$(BIN)/pytest -m package
 

@@ -1,4 +1,5 @@
-# Sco X-1's whole prior from 25 to 200 Hz in O3, for a spin that may wander; see docs/semicoherent.md.
+# Sco X-1's whole prior of circular orbits, from 25 to 200 Hz in O3, for a spin that may wander; see
+# docs/semicoherent.md.
 # It downloads the strain from GWOSC. Plan it with `fivevec budget --configfile config/scox1.yaml`.
 # For another run, change `span` (to O4a, say) and `results`.
 results: results/scox1
@@ -18,7 +19,8 @@ source:
 templates:
   nominal: {asini: 2.35, period: 68023.92, tasc: 1078153676}
 
-search: {keep_extracted: false}
+# The template is only the centre of the box, so no search takes it for the exact orbit.
+search: {templates: [], keep_extracted: false}
 
 # asini from 1.45 to 3.25 ls; tasc and the period to 3σ.
 semicoherent:
@@ -28,7 +30,7 @@ semicoherent:
   false_alarm: 0.01
 
 upper_limits:
-  bands: [27, 35, 45, 55, 75, 100, 125, 150, 175, 198]
+  bands: all
   injections: 2000
   central_share: 1
   distance: 2.8

@@ -34,3 +34,20 @@ rule extract:
         **search.params("extract"),
     script:
         "../scripts/extract.py"
+
+
+# Runs only where `search.templates` is empty. Otherwise the rule `threshold` keeps this account.
+rule exposure:
+    input:
+        each_detector(paths.extract()),
+    output:
+        paths.exposure(),
+    log:
+        paths.band_log("exposure"),
+    priority: 6
+    conda:
+        ENVIRONMENT
+    params:
+        **search.params("exposure"),
+    script:
+        "../scripts/exposure.py"

@@ -1,9 +1,9 @@
-# The tables of the paper's search.
+# The tables of the data, and of the paper's search.
 
 
 rule summary:
     input:
-        search.files("veto", "threshold"),
+        search.files("veto", "threshold", "exposure"),
     output:
         counts=paths.table("counts"),
         bands=paths.table("bands"),

@@ -33,11 +33,12 @@ from fivevec.search.statistic import compute_statistic, spectrum
 from fivevec.search.threshold import Selection
 from fivevec.search.veto import apply_vetoes
 from fivevec.stages.checks import check_plan
+from fivevec.stages.exposure import BandExposure
 from fivevec.stages.given import Examined, examine_planned
 from fivevec.stages.results.one_band import Outcome, run_band
 from fivevec.stages.stored import check_raw_files, current_band
 from fivevec.stages.templates.steps import selection_of
-from fivevec.stages.templates.tables import Summary, tabulate
+from fivevec.stages.templates.tables import Summary, tabulate, tabulate_data
 from fivevec.tables import read_table
 from fivevec.workflow.belonging import check_belonging
 
@@ -152,7 +153,9 @@ class BandSearch:
     @cached_property
     def _summary(self) -> Summary:
         plan, searches = self._plan, []
-        for template in progress(list(plan.templates), "Searching"):
+        if not plan.exact_templates:
+            return tabulate_data(plan, [BandExposure.of(one for one, _ in self._data.values())])
+        for template in progress(list(plan.exact_templates), "Searching"):
             selections = [
                 self._select(name, self._statistic(self._resample(name, template)))
                 for name in plan.detectors

@@ -4,6 +4,7 @@ import argparse
 import importlib
 import io
 import pkgutil
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -38,3 +39,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         print(f"fivevec: {error}", file=sys.stderr)
         return 1
+    except KeyboardInterrupt:
+        print("\nInterrupted. Run the same command again to finish it.", file=sys.stderr)
+        return 128 + signal.SIGINT

@@ -40,6 +40,10 @@ class Paths:
         """Return a `BandSeries`."""
         return f"{self.band(band)}/extract-{detector}.h5"
 
+    def exposure(self, band: str = BAND) -> str:
+        """Return the `BandExposure` of all detectors."""
+        return f"{self.band(band)}/exposure.h5"
+
     def resample(self, band: str = BAND, detector: str = DETECTOR, template: str = TEMPLATE) -> str:
         """Return a `Resampled` series."""
         return f"{self.band(band)}/resample-{detector}-{template}.h5"

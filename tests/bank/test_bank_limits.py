@@ -10,7 +10,7 @@ from fivevec.data.inject import inject as add
 from fivevec.limits.estimate import H0_TO_STRAIN, estimate
 from fivevec.limits.population import draw_signals
 from fivevec.search.network import NetworkBand
-from fivevec.stages.bank.limits import blank_bank_limit, limit_to_extrapolate
+from fivevec.stages.bank.limits import blank_bank_limit
 from tests.support.bank import Banked, bank_search, nearest
 from tests.support.limits import with_amplitude
 from tests.support.workflow import O3_END, O3_START
@@ -66,7 +66,7 @@ def test_no_limit_is_given_where_a_louder_wave_would_be_flattened():
     banked = Banked(bank_search(5, 60, offsets={}, **sections))
     _, amplitudes, findings = measured(banked)
     assert np.isinf(amplitudes).all()
-    assert limit_to_extrapolate(banked.plan, findings).scale is None
+    assert "peak far above the noise" in blank_bank_limit(banked.plan, findings).disturbance
 
 
 @pytest.mark.validate

@@ -4,6 +4,7 @@ import lal
 import pytest
 
 from fivevec.config.loader import load_config, parse_config
+from fivevec.config.runs import CONTAMINATED
 from fivevec.errors import InputError, InputWarning
 from fivevec.plan import Plan
 from fivevec.plan.coverage import check_files
@@ -29,6 +30,20 @@ def test_a_run_has_its_published_dates(name, start, end):
         (*start, 0, 0),
         (*end, 0, 0),
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "times"), [("S5", (815155213, 875232014)), ("S6", (931035615, 971622015))]
+)
+def test_a_run_of_initial_ligo_has_the_times_of_its_release(name, times):
+    span = parse_config(small_search(span=name)).span
+    assert (span.start, span.end) == times
+
+
+def test_the_days_of_livingstons_camera_are_covered_in_utc_and_in_local_time():
+    ((start, end),) = CONTAMINATED["L1"]
+    assert lal.GPSToUTC(start)[:6] == (2019, 4, 20, 0, 0, 0)
+    assert lal.GPSToUTC(end)[:6] == (2019, 4, 26, 5, 0, 0)
 
 
 def test_a_name_and_its_times_are_the_same_configuration():

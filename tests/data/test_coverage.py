@@ -67,7 +67,7 @@ def test_the_wings_must_lie_in_the_sfts_of_every_time(tmp_path):
         check(search(tmp_path, "sft"))
 
 
-def test_a_narrower_file_that_planning_did_not_open_is_caught_at_extraction(tmp_path):
+def test_a_narrower_file_is_also_caught_at_extraction(tmp_path):
     files = [write("sft", tmp_path), write("sft", tmp_path, T0 + 1000, band=(38, 40.75))]
     plan = Plan(parse_config(search(tmp_path, "sft")))
     [band] = plan.bands.values()

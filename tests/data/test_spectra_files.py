@@ -136,8 +136,6 @@ def to_version_2(path, order="<"):
 @pytest.mark.parametrize("order", "<>")
 def test_version_2_needs_its_window_stated(tmp_path, order):
     path = write_sfts(tmp_path, START, RATE, gapped_tone(), share=1, overlap=True)
-    with pytest.raises(InputError, match=r"but data\.sft_window says 0\.001"):
-        build_store(tmp_path, [path], START, END, format="sft", sft_window="tukey 0.001")
     to_version_2(path, order)
     with pytest.raises(InputError, match=r"does not record its window; set data\.sft_window"):
         build_store(tmp_path, [path], START, END, format="sft")

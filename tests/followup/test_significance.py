@@ -16,7 +16,8 @@ from fivevec.followup.track import demodulate, transform
 from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.physics.orbit import Orbit
 from fivevec.plan import Plan
-from fivevec.stages.results.signals import describe_signals, signal_table, tabulate, with_p_values
+from fivevec.stages.results.closing import describe_signals
+from fivevec.stages.results.signals import signal_table, tabulate, with_p_values
 from tests.support.bank import Banked, bank_search
 from tests.support.search import extracted
 from tests.support.stages import run_search
@@ -141,10 +142,10 @@ def test_a_peak_that_passes_in_its_band_is_no_detection_among_many_bands():
     many = Plan(parse_config(config | {"bands": {"start": 100, "end": 101, "width": 0.01}}))
     loud = with_p_values(many, tabulate([(banked.band, record)]))
     assert len(detections(loud)) == 1
-    assert "Detections, with a p_value below 0.01 in the whole search: 1." in describe_signals(loud)
+    assert "1 wave passed every test" in describe_signals(loud.assign(wave=1, known_line=False))
 
     record.rows["loudness"] = banked.bank.threshold(0.005)
     faint = with_p_values(many, tabulate([(banked.band, record)]))
     assert faint["verdict"].tolist() == ["signal"]
     assert faint["p_value"].item() == pytest.approx(1 - 0.995**100, rel=0.05)
-    assert "No detection" in describe_signals(faint)
+    assert "No detection" in describe_signals(faint.assign(wave=1, known_line=False))

@@ -12,7 +12,8 @@ from fivevec.followup.examine import follow_up
 from fivevec.followup.records import FollowUp, Seed
 from fivevec.physics.waveform import Signal
 from fivevec.stages.extract import band_data
-from fivevec.stages.results.signals import describe_signals, signal_table
+from fivevec.stages.results.closing import describe_signals
+from fivevec.stages.results.signals import signal_table
 from tests.support.stages import run_search
 from tests.support.workflow import NOMINAL, small_search
 

@@ -22,7 +22,7 @@ def test_an_edge_on_wave_that_one_detector_hardly_sees_is_a_vetoed_signal(run_wo
     (row,) = run.table("signals").itertuples()
     assert (row.search, row.verdict, row.vetoed) == ("nominal", "signal", True)
     assert row.h0 == pytest.approx(1e-24, rel=0, abs=4 * row.h0_error)
-    assert not run.table("upper_limits")["detection"].any()
+    assert run.table("upper_limits")["detection"].all()
     assert "vetoes discarded 1 of the detections" in run.output
 
     samples = pd.read_csv(run.results / "summary" / row.posterior)

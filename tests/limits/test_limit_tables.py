@@ -9,7 +9,9 @@ from fivevec.errors import InputError
 from fivevec.limits.estimate import Limit
 from fivevec.plan import Plan
 from fivevec.stages.checks import check_plan
-from fivevec.stages.results.limits import describe_limits, limit_rows, sensitivity_table
+from fivevec.stages.results.closing import describe_limits
+from fivevec.stages.results.limits import limit_rows
+from fivevec.stages.results.sensitivity import sensitivity_table
 from tests.support.limits import PAPER_OFFSETS, limits_search
 from tests.support.stages import run_limits, run_search
 from tests.support.workflow import Workspace, small_search
@@ -43,7 +45,7 @@ def test_every_band_has_a_limit_and_the_one_with_a_signal_is_marked(run):
     assert limits["h0"][1] > LOUD["h0"]
     assert run.table("signals")["verdict"].tolist() == ["signal"]
     assert run.table("sensitivity")["band"].tolist() == [229]
-    assert "1 of the 2 bands hold a detection" in run.output
+    assert "1 of the 2 bands holds a detection" in run.output
 
 
 def test_the_stored_recovery_curve_crosses_the_confidence_at_the_limit(run):
@@ -93,11 +95,11 @@ def test_no_limit_is_given_without_data_or_beside_an_overwhelming_signal(tmp_pat
     }
     plan = run_search(config, tmp_path)
     limits = run_limits(plan)
-    assert limits["status"].tolist() == ["no data"] * 2 + ["not reached"] * 2
+    assert limits["status"].tolist() == ["no data", "no data", "withheld", "not reached"]
+    assert "no undisturbed band has a limit from injections" in limits["note"][2]
     assert limits[["amplitude", "h0_scaled", "h0", "error"]].isna().all(axis=None)
-    assert "2 of the 2 bands have no limit" in describe_limits(
-        limits, sensitivity_table(plan, limits)
-    )
+    text = describe_limits(limits, sensitivity_table(plan, limits))
+    assert "1 of the 2 bands has no limit" in text and "at 229 Hz is withheld" in text
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,7 @@ def tutorial(folder, readme):
 
 
 def test_the_demo_ends_with_its_counts_its_survivors_and_its_report(readme):
-    ending = r"Candidates after each stage.*Follow-up.* signal.*The report is results/demo/report"
+    ending = r"Candidates after each stage.*Follow-up: 3 waves .*The report is results/demo/report"
     assert re.search(rf"steps \(\d\d%\) done.*{ending}", readme[0], re.S)
     assert "pytest" in readme[0]
     assert re.search(rf"Nothing to be done.*{ending}", readme[1], re.S)
@@ -109,6 +109,12 @@ def test_the_report_of_the_demo_equals_its_tables(demo):
     assert "assumes a steady spin" in demo.text["result"]
     assert "The semi-coherent search assumes a random walk" in demo.text["result"]
     assert "The data are simulated" in demo.text["result"]
+    seen = {round(float(row["Frequency (Hz)"]), 1): row["Seen by"] for row in demo.tables["waves"]}
+    assert {frequency: set(names.split(", ")) for frequency, names in seen.items()} == {
+        229.2: {"bank", "semicoherent"},
+        229.5: {"nominal", "bank", "semicoherent"},
+        229.8: {"semicoherent"},
+    }
 
 
 def test_the_report_of_the_demo_has_every_figure_and_table_as_a_file_too(demo):

@@ -1,4 +1,4 @@
-"""A search made by 0.1.0, through an upgrade of the package and then of its folder.
+"""Searches made by earlier releases, through an upgrade of the package and then of its folder.
 
 Each version is installed without its dependencies, in front of the present environment.
 """
@@ -20,7 +20,10 @@ from tests.support.workflow import ENVIRONMENT, NOMINAL, ROOT, small_search
 
 pytestmark = pytest.mark.package
 
-RELEASED = "fdcac14"
+RELEASES = {"0.1.0": "fdcac14", "0.2.0": "1a7d6e4"}
+
+#: The kinds of file that 0.3.0 makes again: the follow-ups, and the injections behind the limits.
+REVISED = {"followup", "injection", "limit"}
 
 
 class Installation:
@@ -36,7 +39,7 @@ class Installation:
     def run(self, script):
         return run_script(script, self.folder, ENVIRONMENT | {"PYTHONPATH": str(self.site)})
 
-    def search(self, *bands):
+    def search(self, *bands, **sections):
         config = small_search(
             span={"start": T0, "end": T0 + 2.1 * 86400},
             bands={"only": list(bands), "width": 0.1},
@@ -45,9 +48,10 @@ class Installation:
             bank={"offsets": {"asini": 0.01}},
             upper_limits={"injections": 100, "bands": [21]},
         )
-        (self.folder / "config/mine.yaml").write_text(yaml.safe_dump(config))
+        (self.folder / "config/mine.yaml").write_text(yaml.safe_dump(config | sections))
         output = self.run("snakemake --cores 2 --configfile config/mine.yaml --quiet rules host")
         assert "The report is results/report.html" in output
+        return output
 
     def stored(self):
         return {path: path.stat().st_mtime_ns for path in self.folder.glob("results/**/*.h5")}
@@ -65,10 +69,34 @@ def write_strain(folder):
             write_gwosc(folder / detector, int(start), 64, noise, detector)
 
 
-def assert_kept_and_extended(installation, tables, bands, added):
-    stored = installation.stored()
+def kind(path):
+    return path.stem.partition("-")[0]
+
+
+def released(version, top):
+    """Return an installation of a release, with its folder and some strain."""
+    commit = RELEASES[version]
+    known = ["git", "-C", ROOT, "cat-file", "-e", f"{commit}^{{commit}}"]
+    if not shutil.which("git") or subprocess.run(known, capture_output=True).returncode:
+        pytest.skip(f"there is no git history with commit {commit}")
+    archive = top / "released.tar"
+    subprocess.run(
+        ["git", "-C", ROOT, "archive", "--prefix=old/", "-o", archive, commit], check=True
+    )
+    installation = Installation(top)
+    installation.install(archive)
+    assert version in installation.run("fivevec --version; fivevec init .")
+    write_strain(installation.folder)
+    return installation
+
+
+def assert_kept_and_extended(installation, tables, bands, added, redone=()):
+    before = installation.stored()
     installation.search(*bands)
-    assert installation.stored() == stored
+    stored = installation.stored()
+    assert stored.keys() == before.keys()
+    changed = {path for path in before if stored[path] != before[path]}
+    assert changed == {path for path in before if kind(path) in redone}
     now = installation.tables()
     for name, table in tables.items():
         pd.testing.assert_frame_equal(now[name][table.columns], table, rtol=1e-12, atol=0, obj=name)
@@ -81,29 +109,51 @@ def assert_kept_and_extended(installation, tables, bands, added):
     assert (now["upper_limits"].query(f"band == {added}")["h0"] > 0).tolist() == [True] * 3
 
 
-def test_no_stored_file_is_redone_and_an_added_band_is_searched(tmp_path):
-    known = ["git", "-C", ROOT, "cat-file", "-e", f"{RELEASED}^{{commit}}"]
-    if not shutil.which("git") or subprocess.run(known, capture_output=True).returncode:
-        pytest.skip(f"there is no git history with commit {RELEASED}")
-    archive = tmp_path / "released.tar"
-    subprocess.run(
-        ["git", "-C", ROOT, "archive", "--prefix=old/", "-o", archive, RELEASED], check=True
-    )
-    installation = Installation(tmp_path)
-    installation.install(archive)
-    assert "0.1.0" in installation.run("fivevec --version; fivevec init .")
-    write_strain(installation.folder)
+def test_a_rerun_redoes_what_0_2_0_can_have_wrong_and_keeps_the_rest(tmp_path):
+    installation = released("0.2.0", tmp_path)
+    waves = [
+        {"frequency": frequency, "h0": h0, "cosi": 1, "orbit": NOMINAL}
+        for frequency, h0 in ((20.05, 2e-24), (23.05, 1e-23))
+    ]
+    sections = {"semicoherent": {"offsets": {"asini": 0.01}, "peaks": 300}, "injections": waves}
+    installation.search(20, 21, 23, **sections)
+    before, old = installation.stored(), installation.tables()
+    assert {kind(path) for path in before} >= {"manifest", "extract", "threshold", "scan", *REVISED}
+    results = installation.folder / "results"
+    summaries = {
+        p: p.stat().st_mtime_ns for p in (*results.glob("summary/*.*"), *results.glob("*.html"))
+    }
+
+    installation.install(ROOT)
+    installation.search(20, 21, 23, **sections)
+    after, new = installation.stored(), installation.tables()
+    redone = {path for path in before if after.get(path) != before[path]}
+    # The band at 23 Hz holds the injection that is loud enough to have had copies.
+    assert redone == {path for path in before if kind(path) in REVISED or "0023" in path.parts}
+    assert [path for path, time in summaries.items() if path.stat().st_mtime_ns == time] == []
+    assert new["sensitivity"].query("headline")["search"].tolist() == ["semicoherent"]
+    assert "wave" in new["signals"]
+    for name, table in old.items():
+        assert list(new[name])[: table.shape[1]] == list(table), name
+
+    assert "Nothing to be done" in installation.search(20, 21, 23, **sections)
+    assert installation.stored() == after
+
+
+def test_the_store_and_the_scans_of_0_1_0_are_kept_and_an_added_band_is_searched(tmp_path):
+    installation = released("0.1.0", tmp_path)
     installation.search(20, 21)
-    kinds = {path.stem.partition("-")[0] for path in installation.stored()}
+    kinds = {kind(path) for path in installation.stored()}
     assert kinds >= {"manifest", "extract", "threshold", "injection", "scan", "limit"}
     assert "bank" in set(installation.tables()["signals"]["search"])
 
     tables = installation.tables()
+    tables = {name: tables[name] for name in ("counts", "bands", "candidates", "skipped", "search")}
     # The one change to an old column: docs/upgrading.md says why these results may be wrong.
     assert tables["bands"]["note"].isna().all()
     tables["bands"]["note"] = f"{FEW_BINS}; read by fivevec 0.1.0"
     installation.install(ROOT)
-    assert_kept_and_extended(installation, tables, [20, 21], 22)
+    assert_kept_and_extended(installation, tables, [20, 21], 22, REVISED)
     assert "p_value" in installation.tables()["signals"]
 
     profile = installation.folder / "profiles/slurm/config.yaml"

@@ -43,8 +43,9 @@ def test_it_names_the_bands_without_data_and_what_it_leaves_out(large):
     assert "no data in 2 bands: 10–12 Hz" in words
     assert "no data in 45 bands: 10–15 Hz and 700–740 Hz" in words
     assert "veto did not apply in 12–15 Hz and 700–740 Hz" in words
-    clusters = len(read_table(large.results / "summary/signals.csv"))
-    assert f"{DRAWN} of the {clusters} are drawn" in large.text["survivors"]
+    verdicts = read_table(large.results / "summary/signals.csv")["verdict"].value_counts()
+    assert f"{DRAWN} of the {verdicts['signal']} are drawn" in large.text["survivors"]
+    assert f"the first 200 of {verdicts['doppler']}" in large.text["rejected"]
 
 
 def test_its_tables_go_through_latex(large, tmp_path):

@@ -71,7 +71,7 @@ def test_weights_gain_what_the_drift_predicts():
 
 @pytest.mark.parametrize("detector", ["H1", "L1"])
 def test_the_default_curve_follows_o3(shared_data, detector):
-    (path,) = (p for p in (shared_data / "asd").iterdir() if detector in p.name.upper())
+    path = shared_data / f"asd/aligo_O3actual_{detector}.txt"
     frequency = np.geomspace(30, 1000, 400)
     ratio = asd_at(noise_curve(detector), frequency) / asd_at(
         noise_curve(detector, str(path)), frequency

@@ -1,4 +1,4 @@
-"""Gaussian noise passes both stages as often as `false_alarm` says."""
+"""Gaussian noise passes both stages as often as `false_alarm` and the stated factor say."""
 
 from dataclasses import replace
 
@@ -13,24 +13,28 @@ from fivevec.semicoherent.calibration import calibrate
 from fivevec.semicoherent.judge import Judge
 from tests.support.semicoherent import PRIOR, Searched, semicoherent_search
 
+NARROW = {"offsets": PRIOR | {"asini": 0.02}, "wander": 3e-6}
+LONG = {"offsets": PRIOR | {"asini": 0.04}, "wander": 1e-6}
 
+
+# Each `factor` is the one that docs/semicoherent.md states, under "False alarms".
 @pytest.mark.parametrize(
-    ("days", "width", "options", "bands"),
+    ("days", "width", "options", "factor", "bands"),
     [
-        (20, 0.02, {"offsets": PRIOR | {"asini": 0.02}, "wander": 3e-6}, 25),
-        pytest.param(20, 0.05, {"offsets": {}, "wander": 0}, 150, marks=pytest.mark.validate),
-        pytest.param(20, 0.05, {"offsets": {"asini": 0.05}}, 150, marks=pytest.mark.validate),
-        pytest.param(
-            120,
-            0.03,
-            {"offsets": PRIOR | {"asini": 0.04}, "wander": 1e-6},
-            100,
-            marks=pytest.mark.validate,
+        (20, 0.02, NARROW, 0.6, 25),
+        *(
+            pytest.param(*case, marks=pytest.mark.validate)
+            for case in (
+                (20, 0.05, {"offsets": {}, "wander": 0}, 1.0, 150),
+                (20, 0.05, {"offsets": {"asini": 0.05}}, 0.8, 150),
+                (20, 0.02, NARROW, 0.6, 150),
+                (120, 0.03, LONG, 0.4, 100),
+            )
         ),
     ],
 )
-def test_noise_passes_the_threshold_as_often_as_configured(
-    days, width, options, bands, monkeypatch
+def test_noise_passes_the_threshold_as_often_as_stated(
+    days, width, options, factor, bands, monkeypatch
 ):
     scans = []
     for seed in range(bands):
@@ -40,11 +44,9 @@ def test_noise_passes_the_threshold_as_often_as_configured(
             monkeypatch.setattr(scan, "calibrate", lambda judge: None)  # The bands are alike.
     for false_alarm in (0.6, 0.3, 0.1, 0.01):
         threshold = np.mean([each.noise.threshold(false_alarm) for each in scans[:4]])
-        passed = sum(each.loudest["score"].max(initial=-np.inf) > threshold for each in scans)
+        passed = int(sum(one.loudest["score"].max(initial=-np.inf) > threshold for one in scans))
         print(f"{passed} of {bands} bands for {false_alarm}")
-        # The count of noise peaks is good to a factor of two, and errs on the strict side.
-        assert stats.binom.sf(passed - 1, bands, false_alarm) > 0.003
-        assert stats.binom.cdf(passed, bands, 1 - (1 - false_alarm) ** 0.5) > 0.003
+        assert stats.binomtest(passed, bands, 1 - (1 - false_alarm) ** factor).pvalue > 0.005
 
 
 def test_no_band_draws_a_threshold_far_below_the_others():

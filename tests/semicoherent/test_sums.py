@@ -37,7 +37,11 @@ def test_the_kernel_finds_the_largest_of_the_direct_sums(along, across):
 
 @pytest.fixture(scope="module")
 def loaded():
-    searched = Searched(semicoherent_search(edge=150, options={"coherence": 272_000}))
+    return last_disc(semicoherent_search(edge=150, options={"coherence": 272_000}))
+
+
+def last_disc(config):
+    searched = Searched(config)
     network, design = searched.network(), searched.design
     spectra = Spectra(network, design)
     spectra.load(design.tiling.disc(design.discs - 1))
@@ -45,7 +49,18 @@ def loaded():
 
 
 def test_the_sums_equal_those_of_data_resampled_at_each_template(loaded):
-    network, design, spectra, blocks = loaded
+    compare_with_direct_sums(*loaded)
+
+
+@pytest.mark.parametrize("cuts", [2, 3, 4])
+def test_the_sums_are_right_in_segments_that_are_cut_from_an_orbit(cuts):
+    config = semicoherent_search(3, edge=150, options={"coherence": 68_024 / cuts})
+    network, design, spectra, blocks = last_disc(config)
+    assert spectra.segments.length == pytest.approx(68_024 / cuts, rel=1e-4)
+    compare_with_direct_sums(network, design, spectra, blocks)
+
+
+def compare_with_direct_sums(network, design, spectra, blocks):
     (sums, points), segments = spectra.screen(0), spectra.segments
     size = round(2 * segments.length * network.least_rate())
     step, deviation = segments.length / size, np.linalg.norm(blocks.weights)

@@ -65,7 +65,7 @@ def test_the_parts_hold_every_disc_once_and_their_templates_are_counted():
     assert design.templates == pytest.approx(laid_out, rel=0.05)
 
 
-@pytest.mark.parametrize(("wander", "orbits"), [(3.3e-7, 4), (1.7e-6, 1), (0, 15)])
+@pytest.mark.parametrize(("wander", "orbits"), [(3.3e-7, 4), (1.7e-6, 1), (0, 15), (5e-6, 1 / 3)])
 def test_the_default_coherence_follows_the_wander(wander, orbits):
     assert design_for(semicoherent_search(span="O3", options={"wander": wander})).orbits == orbits
 
@@ -97,11 +97,16 @@ def test_the_whole_prior_is_affordable(span, end, hours):
         ({}, {"offsets": PRIOR | {"tasc": 30_000, "period": 20}}, r"would take [\d,]+ CPU hours"),
         ({}, {"offsets": {"period": 500}}, "offsets.period: it may be at most 148"),
         ({}, {"offsets": {"ecc": 0.01}}, "holds ecc and argp fixed"),
-        ({}, {"wander": 1e-5}, "wander: .* the limit is 3e-06 Hz"),
+        ({}, {"wander": 2e-5}, "wander: .* the limit is 1.1e-05 Hz; .* at most 120 days"),
+        ({}, {"wander": 5e-6, "coherence": 68_000}, "coherence: .* set it to 34012 s"),
         ({}, {"centre": "nominl"}, "centre: .*did you mean 'nominal'"),
         ({"bands": {"only": [900], "width": 4}}, {}, "make bands.width smaller"),
         ({"templates": {"nominal": CENTRE, "semicoherent": CENTRE}}, {}, "templates.semicoherent"),
-        ({"templates": {"nominal": CENTRE | {"period": 2e7}}}, {}, "must hold two orbits"),
+        (
+            {"templates": {"nominal": CENTRE | {"period": 2e7}}},
+            {},
+            "two orbits .* at least 463 days",
+        ),
     ],
 )
 def test_what_cannot_be_searched_is_refused(changes, options, words):
@@ -111,5 +116,5 @@ def test_what_cannot_be_searched_is_refused(changes, options, words):
 
 
 def test_a_coherence_in_days_is_warned_of():
-    with pytest.warns(InputWarning, match="3 s is taken as one orbit"):
+    with pytest.warns(InputWarning, match="3 s is taken as 17,006 s"):
         check_plan(Plan(parse_config(semicoherent_search(options={"coherence": 3}))))

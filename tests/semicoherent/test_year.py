@@ -14,6 +14,7 @@ from fivevec.physics.waveform import Signal
 from fivevec.semicoherent.records import Findings
 from fivevec.stages.results.signals import signal_table
 from fivevec.stages.semicoherent.forecast import band_depth
+from fivevec.stages.semicoherent.limits import LIMIT, measure_limit
 from fivevec.stages.semicoherent.scan import FOLLOWUP, SCAN
 from tests.support.semicoherent import Searched, add_lal_waves, design_for, lal_wanderer, o3_search
 from tests.support.stages import run_limits, run_search, run_semicoherent
@@ -28,14 +29,15 @@ def measured(shared_data, folder, edge):
     (label,), seconds = plan.bands, timed(lambda: run_semicoherent(plan))
     predicted = sum(s.predict(plan, job).cpu for s in (SCAN, FOLLOWUP) for job in s.jobs(plan))
     (row,) = run_limits(plan).query("search == 'semicoherent'").itertuples()
-    found, expected = (
-        hdf5.load(FOLLOWUP.path(plan, band=label), Findings),
-        band_depth(plan, label)[0],
-    )
+    found = hdf5.load(FOLLOWUP.path(plan, band=label), Findings)
+    injecting = timed(lambda: measure_limit(plan, found))
+    (due,) = (LIMIT.predict(plan, job).cpu for job in LIMIT.jobs(plan))
+    expected = band_depth(plan, label)[0]
     scores = found.scan.loudest["score"][:5]
     print(
         f"\n{edge} Hz: depth {row.h0_depth:.1f} ± {row.h0_depth * row.h0_error / row.h0:.1f}, "
         f"expected {expected:.1f}; {seconds:.0f} CPU s, predicted {predicted:.0f}; "
+        f"the injections {injecting:.0f} s, predicted {due:.0f}; "
         f"{found.scan.templates:,} templates, {found.scan.peaks:,} peaks; noise should make "
         f"{[round(found.scan.noise.expected(score), 2) for score in scores]} as loud as the best"
     )

@@ -25,7 +25,8 @@ from fivevec.search.threshold import Selection
 from fivevec.search.veto import CANDIDATE, Candidates
 from fivevec.stages.listed import planned_jobs
 from fivevec.stages.results import report, signals
-from fivevec.stages.results.limits import LIMIT_COLUMNS, limit_rows, sensitivity_table
+from fivevec.stages.results.limits import LIMIT_COLUMNS, limit_rows
+from fivevec.stages.results.sensitivity import sensitivity_table
 from fivevec.stages.results.stages import gather
 from fivevec.stages.search import injected_bands
 from fivevec.stages.stage import Stage
@@ -111,7 +112,8 @@ class _MadeUp:
         tables = vars(summary.tabulate(plan, searches))
 
         records = [(plan.bands[band], self.bank_followup(band).follow_up) for band in self.found]
-        tables["signals"], rows = signals.with_p_values(plan, signals.tabulate(records)), []
+        found = signals.with_p_values(plan, signals.tabulate(records))
+        tables["signals"], rows = found.assign(wave=found.index + 1, known_line=False), []
         for detector in (*plan.detectors, NETWORK):
             measured = [self.injection(band, detector) for band in injected]
             blank = [self._blank(band, detector) for band in plan.bands if band not in injected]

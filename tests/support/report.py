@@ -85,8 +85,20 @@ def assert_numbers_equal_the_tables(report):
 
     estimates = {"Frequency (Hz)": "frequency", "h0": "h0", "cos ι": "cosi", "ψ (rad)": "psi"}
     estimates = {key: (name, f"{name}_error") for key, name in estimates.items()} | {"2F": "two_f"}
-    _compare(report, "signals", csv["signals"].head(200), estimates, Search="search")
-    for shown, p in zip(report.tables.get("signals", ()), csv["signals"]["p_value"], strict=False):
+    signals = csv["signals"]
+    failed = ~signals["verdict"].isin(["signal", "not tested"])
+    _compare(report, "signals", kept := signals[~failed].head(200), estimates, Search="search")
+    alone = {f"2F in {name[6:]}": name for name in signals if name.startswith("two_f_")}
+    peaks = {"Frequency (Hz)": "frequency", "2F": "two_f"} | alone
+    _compare(report, "rejected", signals[failed].head(200), peaks, **{"Failed test": "verdict"})
+    found = signals.query("verdict == 'signal' and p_value < 0.01")
+    peaks = {"Wave": "wave", "Frequency (Hz)": "frequency", "h0": ("h0", "h0_error")}
+    _compare(report, "waves", found.drop_duplicates("wave").head(20), peaks)
+    for search, rows in signals.groupby("search"):
+        steps = [row for row in report.tables["funnel"] if row["Search"] == search]
+        assert_shows(steps[0]["In"], len(rows))
+        assert_shows(steps[-1]["Out"], (found["search"] == search).sum())
+    for shown, p in zip(report.tables.get("signals", ()), kept["p_value"], strict=True):
         if p < 1e-15:
             assert shown["p-value"] == "< 10−15"
         else:
@@ -100,9 +112,11 @@ def assert_numbers_equal_the_tables(report):
     names = {"Search": "search", "Detector": "detector"}
     best = {"Band (Hz)": "band", "h0": "h0", "Depth": "h0_depth", "1.31 H0": "h0_scaled"}
     limits = best | {"H0": "amplitude", "1.31 H0": ("h0_scaled", "error"), "h0": ("h0", "h0_error")}
-    _compare(report, "limits", csv["upper_limits"].query("method == 'injections'"), limits, **names)
+    measured = csv["upper_limits"].query("method == 'injections'")
+    _compare(report, "limits", _in_order_shown(report, "limits", measured), limits, **names)
     best |= {"Its depth": "depth", "lg breadth": "lg_breadth"}
-    _compare(report, "best-limits", csv["sensitivity"], best, **names)
+    ranked = csv["sensitivity"].sort_values("headline", ascending=False, kind="stable")
+    _compare(report, "best-limits", _in_order_shown(report, "best-limits", ranked), best, **names)
 
     if len(bank := csv["bank_bands"].query("status == 'ok'")):
         (shown,) = report.tables["bank"]
@@ -117,13 +131,21 @@ def assert_numbers_equal_the_tables(report):
     words, candidates = report.text["result"], csv["candidates"]
     if len(candidates):
         passed = candidates["coincident"].sum()
-        above, survived = re.search(r"Of (\S+) bins? above .*?, (\S+) survived", words).groups()
-        assert (above, survived) == (f"{len(candidates):,}", f"{passed:,}" if passed else "none")
+        above, kept = re.search(r"Of (\S+) bins? above .*? and kept ([\d,]+)", words).groups()
+        assert (above, kept) == (f"{len(candidates):,}", f"{passed:,}")
     if len(quiet := csv["upper_limits"].query("status == 'ok' and not detection")):
-        assert_shows(re.search(r"h0 < (\S+)", words)[1], quiet["h0"].min())
-    found = csv["signals"].query("verdict == 'signal' and p_value < 0.01")
+        (search,) = ranked.query("headline")["search"]
+        assert report.tables["best-limits"][0]["Search"] == search
+        lowest = quiet.loc[quiet["search"] == search, "h0"].min()
+        assert_shows(re.search(r"h0 < (\S+)", words)[1], lowest)
     assert ("Detection." in words) == bool(len(found))
     assert ("No detection." in words) == (found.empty and not searched.empty)
+
+
+def _in_order_shown(report, name, table):
+    """Return a table with its searches in the order in which the page has them."""
+    order = [row["Search"] for row in report.tables.get(name, ())]
+    return table.sort_values("search", key=lambda names: names.map(order.index), kind="stable")
 
 
 def _compare(report, name, table, numbers, **labels):

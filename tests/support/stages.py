@@ -33,13 +33,13 @@ def run_search(config, folder, alter=lambda series, timing: series):
     for timing in timings:
         hdf5.save(paths.timing(timing.detector), timing)
     for label, band in plan.bands.items():
-        selections = {name: [] for name in plan.templates}
+        selections = {name: [] for name in plan.exact_templates}
         for timing in timings:
             series = alter(extract_band(plan, band, timing), timing)
             hdf5.save(paths.extract(label, timing.detector), series)
-            for name, orbit in plan.templates.items():
+            for name, orbit in plan.exact_templates.items():
                 statistic = compute_statistic(resample(series, timing, orbit), True)
-                selections[name].append(select(statistic, plan.config.search, len(plan.templates)))
+                selections[name].append(select(statistic, plan.config.search, len(selections)))
                 hdf5.save(paths.threshold(label, timing.detector, name), selections[name][-1])
         for name, found in selections.items():
             hdf5.save(paths.veto(label, name), apply_vetoes(found, plan.config.search))
@@ -69,7 +69,7 @@ def run_semicoherent(plan):
 def run_limits(plan):
     """Inject into a finished search, and return its table of limits."""
     for label in injected_bands(plan):
-        for detector in plan.detectors:
+        for detector in plan.detectors if plan.exact_templates else ():
             limit = measure_limit(plan, plan.bands[label], detector)
             hdf5.save(plan.paths.injection(label, detector), limit)
         if plan.config.bank:

@@ -27,7 +27,7 @@ def test_nothing_survives_beside_hardware_injection_8(run_workflow, pulsar_8):
     run = run_workflow(pulsar_8 | {"bands": {"only": [PULSAR_8 + 0.002], "width": 0.005}})
     assert run.table("counts")["initial"].min() > 19_000
     assert run.table("counts")["coincident"].tolist() == [0, 0]
-    assert "Nothing survived" in run.output
+    assert "No bin of the exact-orbit search lies above its threshold" in run.output
 
 
 def test_a_band_outside_heterodyned_data_is_refused(run_workflow, pulsar_8):

@@ -1,7 +1,9 @@
 """What a scan found above its threshold: the veto between detectors, and the follow-up."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +11,12 @@ from fivevec.bank.bank import BandBank
 from fivevec.bank.records import CANDIDATE, NAME, Findings, orbit_of
 from fivevec.bank.refine import Neighbourhood
 from fivevec.config.followup import Followup
-from fivevec.data.band import BandSeries
+from fivevec.followup.checks import CLEAR_SHARE
 from fivevec.followup.clusters import cluster
 from fivevec.followup.examine import follow_up
-from fivevec.followup.measure import measure
-from fivevec.followup.records import SIGNAL, FollowUp, OrbitMap, Seed
+from fivevec.followup.records import SIGNAL, OrbitMap, Seed
+from fivevec.followup.strain import Data
 from fivevec.followup.track import Track, demodulate_all
-from fivevec.physics.timing import Timing
 from fivevec.search.floor import flatten
 
 #: A candidate is vetoed if all detectors together have less than this share of one's 2F.
@@ -23,8 +24,6 @@ CONSISTENT_SHARE = 0.9
 
 # The flattening has pushed a wave down if it has this many times the 2F without it.
 _PUSHED_DOWN = 1.05
-
-Data = Sequence[tuple[BandSeries, Timing]]
 
 
 def examine(
@@ -36,28 +35,54 @@ def examine(
     the lines, and only one of the two copies is held at a time.
     """
     flat = [pair for pair in load() if pair[0].samples.size]
-    for pair in flat:
-        flatten(*pair, bank.lattice.box.fastest)
-    findings, seeds = _vetoed(findings, bank, flat)
-    best, maps = {}, {}
+    gains = [flatten(*pair, bank.lattice.box.fastest) for pair in flat]
+    findings, seeds, vetoed = _vetoed(findings, bank, flat)
+    best, clear_of_lines = {}, set()
     for seed in (seed for each in cluster(seeds, options.orbit_error) for seed in each.leaders):
-        around = Neighbourhood(seed, _track(flat, seed), flat[0][1].epoch)
-        best[seed] = around.best(bank.lattice.box)
-        maps[seed.loudness] = around.map(best[seed])
-    del flat, pair
+        track = _track(flat, seed)
+        best[seed] = Neighbourhood(seed, track, flat[0][1].epoch).best(bank.lattice.box)
+        # What the flattening leaves of a line is never this loud, unless it hides the whole track.
+        kept = track.flattened(gains).kept_share(gains)
+        if seed.loudness > 2 * findings.threshold and kept > CLEAR_SHARE:
+            clear_of_lines.add(seed.loudness)
+    del flat
+    inconsistent = {seed.loudness for seed in vetoed}
 
-    data = [pair for pair in load() if pair[0].samples.size] if seeds else []
-    followed = follow_up({NAME: seeds}, data, options, best.__getitem__)
-    shown = [maps[row["loudness"]] for row in followed.rows if row["entry"] >= 0]
-    followed = _with_trials(followed, bank)
-    findings = replace(findings, follow_up=followed, maps=OrbitMap.stacked(shown))
-    findings = _restored(findings, bank, data)
-    return replace(findings, follow_up=measure(findings.follow_up, data, bank.lattice.box))
+    def amend(row: dict[str, Any], track: Track) -> None:
+        # Every template counts as a trial, at the 2F from before the refinement.
+        row["noise"] = bank.expected_peaks(min(row["two_f"], row["loudness"]))
+        if row["loudness"] in clear_of_lines and row["doppler"] > row["doppler_limit"]:
+            row["doppler_limit"] = math.inf
+        if row["loudness"] in inconsistent:
+            alone = [part.two_f for part in track.by_detector()]
+            limit = sum(alone) - CONSISTENT_SHARE * max(alone)
+            row["detectors_limit"] = min(row["detectors_limit"], limit)
+
+    data = [pair for pair in load() if pair[0].samples.size]
+    followed = follow_up(
+        {NAME: seeds},
+        data,
+        options,
+        lambda seed: best.get(seed, seed),
+        discarded={NAME: vetoed},
+        box=bank.lattice.box,
+        amend=amend,
+    )
+    followed.rows["vetoed"] = False  # Its veto is part of the test `detectors`.
+    maps = []
+    for seed in map(_seed, followed.rows[followed.rows["entry"] >= 0]):
+        maps.append(Neighbourhood(seed, _track(data, seed), data[0][1].epoch).map(seed))
+    findings = replace(findings, follow_up=followed, maps=OrbitMap.stacked(maps))
+    return _restored(findings, bank, data)
 
 
-def _vetoed(findings: Findings, bank: BandBank, data: Data) -> tuple[Findings, list[Seed]]:
-    """Fill in the candidates, and return the consistent ones as well."""
-    candidates, seeds = np.zeros(len(findings.above), CANDIDATE), []
+def _vetoed(
+    findings: Findings, bank: BandBank, data: Data
+) -> tuple[Findings, list[Seed], list[Seed]]:
+    """Fill in the candidates, and return the consistent ones and the others as well."""
+    candidates = np.zeros(len(findings.above), CANDIDATE)
+    seeds: list[Seed] = []
+    vetoed: list[Seed] = []
     singles = np.empty((len(candidates), len(data)))
     for n, result in enumerate(findings.above):
         seed = _seed(result)
@@ -65,9 +90,8 @@ def _vetoed(findings: Findings, bank: BandBank, data: Data) -> tuple[Findings, l
         singles[n] = [part.two_f for part in track.by_detector()]
         consistent = track.two_f >= CONSISTENT_SHARE * singles[n].max()
         candidates[n] = (*result, bank.expected_peaks(seed.loudness), consistent)
-        if consistent:
-            seeds.append(seed)
-    return replace(findings, candidates=candidates, detector_two_f=singles), seeds
+        (seeds if consistent else vetoed).append(seed)
+    return replace(findings, candidates=candidates, detector_two_f=singles), seeds, vetoed
 
 
 def _restored(findings: Findings, bank: BandBank, data: Data) -> Findings:
@@ -107,13 +131,3 @@ def _seed(result: np.void) -> Seed:
 
 def _track(data: Data, seed: Seed) -> Track:
     return demodulate_all(data, seed.frequency, seed.orbit)
-
-
-def _with_trials(followed: FollowUp, bank: BandBank) -> FollowUp:
-    """Repeat the test `noise` with every template, at the 2F from before the refinement."""
-    for row in followed.rows:
-        if row["entry"] >= 0:
-            row["noise"] = bank.expected_peaks(min(row["two_f"], row["loudness"]))
-            if row["verdict"].decode() == SIGNAL and row["noise"] > row["noise_limit"]:
-                row["verdict"] = "noise"
-    return followed

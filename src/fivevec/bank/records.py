@@ -49,8 +49,8 @@ class Findings:
     """A band's whole `scan`, its `threshold` in 2F, and what became of the results above that.
 
     `detector_two_f` has a row for each of the `candidates` and a column for each of the scan's
-    detectors. The consistent candidates are in `follow_up`. The first axis of the arrays in `maps`
-    is its rows' `entry`.
+    detectors. Their clusters are in `follow_up`. The first axis of the arrays in `maps`
+    is its rows' `entry`. The band's lines raise its limit by about the factor `cost_of_lines`.
     """
 
     scan: Scan
@@ -59,6 +59,7 @@ class Findings:
     detector_two_f: np.ndarray = field(default_factory=_empty)
     follow_up: FollowUp = field(default_factory=FollowUp)
     maps: OrbitMap = field(default_factory=OrbitMap)
+    cost_of_lines: float = 1.0
 
     @property
     def above(self) -> np.ndarray:

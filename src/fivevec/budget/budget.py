@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from fivevec.budget.live_days import describe_live_days
 from fivevec.budget.paper import paper_cost
 from fivevec.plan import Plan
 from fivevec.quantities import duration, hours, size, table
@@ -46,7 +47,7 @@ class Row:
 class Budget:
     """The `rows` of the stages with `slots` jobs at a time, and the `paper`'s cost by stage.
 
-    `forecasts` are what the searches expect of their sensitivity.
+    `forecasts` are the live time, and what the searches expect of their sensitivity.
     """
 
     rows: tuple[Row, ...]
@@ -144,7 +145,7 @@ def make_budget(
         own += _PER_CLUSTER_JOB * len(submitted) * cluster
         rows.append(Row("snakemake", 0, own, 0, 0, 0, 0, own / min(slots, len(submitted))))
     due = [s for s in configured(plan) if any(stage.name in costs for stage in s.stages)]
-    forecasts = tuple(search.forecast(plan) for search in due)
+    forecasts = (describe_live_days(plan), *(search.forecast(plan) for search in due))
     sent = len(submitted) if cluster else None
     return Budget(tuple(rows), slots, sent, paper_cost(plan), forecasts)
 

@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from pathlib import Path
 
 from fivevec.config.loader import DEFAULT_CONFIG, load_config
 from fivevec.errors import InputError
@@ -50,6 +51,16 @@ def _is_number(word: str) -> bool:
 def load_plan(options: argparse.Namespace) -> Plan:
     """Return the plan of the search that `--configfile` names."""
     return Plan(load_config(*options.configfile))
+
+
+def check_as_a_run_would(plan: Plan) -> None:
+    """Make the checks that Snakemake makes before any job, in the same order."""
+    from fivevec.stages.checks import check_plan
+    from fivevec.stages.rules import check_rules, declared_rules
+
+    check_plan(plan)
+    if (rules := declared_rules(Path("Snakefile"))) is not None and "extract" in rules:
+        check_rules(plan, rules)
 
 
 def load_plan_and_warn(options: argparse.Namespace) -> Plan:

@@ -1,14 +1,16 @@
 """Predict the cost of a whole search, or compare that with what its finished jobs cost.
 
-For only the work that is still to do, ask Snakemake: `snakemake -n`.
+It refuses what a run would. For only the work that is still to do, ask Snakemake: `snakemake -n`.
 """
 
 import argparse
+import json
 from pathlib import Path
 
 from fivevec.budget import compare_costs, make_budget
+from fivevec.budget.as_json import budget_values
 from fivevec.budget.budget import OLD_RULES
-from fivevec.commands import add_configfile, load_plan_and_warn
+from fivevec.commands import add_configfile, check_as_a_run_would, load_plan, load_plan_and_warn
 from fivevec.errors import InputError, plain_warnings, warn
 from fivevec.plan import Plan
 from fivevec.quantities import size, table
@@ -18,6 +20,7 @@ from fivevec.stages.bill import Comparison
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options."""
     add_configfile(parser)
+    parser.add_argument("--json", action="store_true", help="print the budget as one JSON object")
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument("--cores", type=_count, default=1, help="for N cores of one machine")
     choice.add_argument("--jobs", type=_count, help="for N cluster jobs at a time")
@@ -31,15 +34,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print the table that was asked for."""
-    plan = load_plan_and_warn(options)
+    if options.json and (options.compare or options.calibrate):
+        raise InputError("--json prints the budget; it cannot go with --compare or --calibrate")
     if options.compare:
-        print(_compared(_finished(plan, calibrated=True)))
+        print(_compared(_finished(load_plan_and_warn(options), calibrated=True)))
     elif options.calibrate:
-        print(_calibration(_finished(plan, calibrated=False)))
+        print(_calibration(_finished(load_plan_and_warn(options), calibrated=False)))
     else:
+        check_as_a_run_would(plan := load_plan(options))
         _warn_of_old_rules(plan)
-        print("Budget of the whole search")
-        print(make_budget(plan, None, options.jobs or options.cores, options.jobs is not None))
+        budget = make_budget(plan, None, options.jobs or options.cores, options.jobs is not None)
+        if options.json:
+            print(json.dumps(budget_values(plan, budget), indent=2, allow_nan=False))
+        else:
+            print(f"Budget of the whole search\n{budget}")
     return 0
 
 

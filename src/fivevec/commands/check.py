@@ -1,7 +1,7 @@
 """Print what the configured data cover, per detector, and what is wrong with them.
 
 It reads headers and quality masks, and needs no network. With --profile it tries the site too.
-The exit status is 1 if a problem would stop the search, or leave a detector without data.
+The exit status is 1 if a problem would stop the search, or if no detector has data.
 """
 
 import argparse
@@ -10,19 +10,23 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from fivevec.commands import add_configfile, load_plan
+from fivevec.commands import add_configfile, check_as_a_run_would, load_plan
 from fivevec.config.data import STORED_FORMATS
 from fivevec.data.dropped import add_up, dead_at, dead_times, describe_dropped
 from fivevec.data.readers import reader_for
 from fivevec.data.segments import intersect, merge, subtract, total
+from fivevec.data.series import sample, used_files
 from fivevec.data.stretches import Archive
-from fivevec.errors import InputError
+from fivevec.errors import InputError, warn
 from fivevec.physics.clock import utc_text
 from fivevec.physics.constants import DAY
 from fivevec.plan import Plan
-from fivevec.plan.coverage import describe_ranges, held_throughout, sample, used_files
+from fivevec.plan.coverage import check_frequencies, describe_ranges, held_throughout
+from fivevec.plan.live_time import expected_data
+from fivevec.plan.open_data import left_out
+from fivevec.plan.repeats import find_repeats
+from fivevec.plan.span_checks import no_data
 from fivevec.progress import progress
-from fivevec.stages.checks import check_plan
 
 _SHOWN = 20
 
@@ -51,8 +55,9 @@ def run(arguments: argparse.Namespace) -> int:
         with _noting(problems):
             for name, value in _rows(plan, detector, arguments.deep, problems):
                 print(f"  {name:<12} {value}")
+    _join_empty_detectors(plan, problems)
     with _noting(problems):
-        check_plan(plan)
+        check_as_a_run_would(plan)
     if arguments.profile and not problems:
         with _noting(problems):
             _try_site(plan, arguments.profile, problems)
@@ -62,6 +67,17 @@ def run(arguments: argparse.Namespace) -> int:
     if len(problems) > _SHOWN:
         print(f"  and {len(problems) - _SHOWN} more")
     return int(bool(problems))
+
+
+def _join_empty_detectors(plan: Plan, problems: dict[str, None]) -> None:
+    """Only warn of a detector without data while another has some, since the search goes on."""
+    empty = [detector for detector in plan.detectors if no_data(detector) in problems]
+    for detector in empty:
+        del problems[no_data(detector)]
+    if len(empty) == len(plan.detectors):
+        problems[no_data(*empty)] = None
+    elif empty:
+        warn(no_data(*empty))
 
 
 def _try_site(plan: Plan, profiles: list[str], problems: dict[str, None]) -> None:
@@ -96,7 +112,7 @@ def _rows(
         alive, dropped = samples.alive(keep)
         yield "dropped", describe_dropped(dropped)
         if not alive.enough:
-            problems[_no_data(detector)] = None
+            problems[no_data(detector)] = None
         yield "frequencies", f"{describe_ranges([(track - reach, track + reach)])} at the source"
     elif data.format not in STORED_FORMATS:
         yield "files", "none: the data are made as they are needed"
@@ -104,11 +120,15 @@ def _rows(
         source = plan.archive(detector)
         yield "files", f"from {data.download.host}, in {len(source.stretches)} stretches"
         yield from _times(plan, keep, keep, "at most ")
+        expected = [one for one in expected_data(plan) if one.detector == detector and one.run]
+        days = (f"{one.seconds / DAY:.1f} days in {one.run}" for one in expected)
+        yield "expected", ", ".join(days) or "no data of a known run"
         yield "frequencies", describe_ranges(held_throughout(source, []))
         if not len(keep):
-            problems[_no_data(detector)] = None
+            problems[no_data(detector)] = None
     else:
         yield from _file_rows(plan, plan.archive(detector), deep, problems)
+    yield from (("left out", f"{times}: {cause}") for times, cause in left_out(plan, detector))
     if detector in data.lines:
         listed = [plan.lines(detector, band) for band in plan.bands.values()]
         yield "lines", f"listed in {sum(map(bool, map(len, listed)))} of {len(listed)} bands"
@@ -119,21 +139,27 @@ def _file_rows(
 ) -> Iterator[tuple[str, str]]:
     reader, files = source.reader, used_files(source)
     yield "files", f"{len(source.files)} found, {len(files)} at the times to search"
-    times, earlier = [np.empty((0, 2))], len(problems)
+    times, ranges, earlier = [np.empty((0, 2))], {}, len(problems)
     for file in progress(files, f"Opening {source.detector}"):
         with _noting(problems), reader.guard(file.path):
             times.append(reader.times(file.path))
+            ranges[file] = reader.frequencies(file.path)
     good = merge(np.concatenate(times))
     yield from _times(plan, good, source.keep)
-    with _noting(problems):
-        if series := sample(source):
-            yield "frequencies", describe_ranges(held_throughout(source, series))
+    if series := sample(source, ranges):
+        yield "frequencies", describe_ranges(held_throughout(source, series))
+        with _noting(problems):
+            check_frequencies(plan, source, series)
     absent = subtract(source.keep, [(file.start, file.end) for file in files])
     if source.detector in source.data.segments and total(absent) >= 1:
         where = f"the first at GPS {absent[0, 0]:.0f}"
         yield "missing", f"{total(absent):.0f} s of the listed segments are in no file, {where}"
-    twice = sum(map(total, times)) - total(good)
-    if twice >= 1 and source.data.format != "sft":
+    if source.data.format == "sft":
+        repeated = [repeat.times for repeat in find_repeats(source, series)]
+        twice = total(merge(np.concatenate([np.empty((0, 2)), *repeated])))
+    else:
+        twice = sum(map(total, times)) - total(good)
+    if twice >= 1:
         yield "overlaps", f"{twice:.0f} s are in more than one file, and count once"
     skipped = source.skipped | reader.skipped
     live = total(intersect(good, source.keep))
@@ -142,13 +168,9 @@ def _file_rows(
         yield "dropped", describe_dropped(dropped)
         yield "after gaps", _days(plan, live)
     if not live and len(problems) == earlier:
-        problems[_no_data(source.detector)] = None
+        problems[no_data(source.detector)] = None
     yield from (("note", note) for note in reader.notes)
     yield from (("skipped", f"{name}: {cause}") for name, cause in skipped.items())
-
-
-def _no_data(detector: str) -> str:
-    return f"{detector} has no data to search; compare span, data.segments and data.files"
 
 
 def _read_all(

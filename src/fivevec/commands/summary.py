@@ -43,7 +43,9 @@ def run(options: argparse.Namespace) -> int:
     tables = vars(summary) | {"missing": pd.DataFrame({"band": [band.low for band in missing]})}
     for name, table in tables.items():
         write_table(plan.paths.partial(f"{name}.csv"), table)
-    text = f"{describe(summary)}\n\nThis covers {len(done)} of {len(plan.bands)} bands."
+    text = f"{describe(summary)}\n\nThis covers {len(done)} of {len(plan.bands)} bands.".lstrip()
+    if not plan.exact_templates:
+        text += " As search.templates is empty, it describes only their data, and no search."
     if missing:
         ranges = (f"{band.low:.12g} to {band.high:.12g}" for band in joined(missing))
         text += f" Missing: {', '.join(ranges)} Hz."

@@ -16,6 +16,7 @@ from fivevec.config.base import (
     per_detector,
     per_detector_or_all,
 )
+from fivevec.config.runs import CONTAMINATED
 from fivevec.config.units import retyped
 
 Format = Literal["gwosc", "frames", "sft", "sfdb", "heterodyned", "simulated"]
@@ -25,6 +26,10 @@ STORED_FORMATS = ("gwosc", "frames", "sft", "sfdb")
 
 #: The Hz that a store holds unless it is told otherwise: 10 to 1000 Hz and their wings.
 DEFAULT_RANGE = (8.0, 1010.0)
+
+#: The flags that strain must pass unless it is told otherwise, of those that its file has. GWOSC's
+#: files of O1 to O3 have no CW_CAT1, and those of S5 and S6 no CBC_CAT1.
+USUAL_FLAGS = ("DATA", "CBC_CAT1", "CW_CAT1")
 
 
 def _tukey_share(value: Any) -> Any:
@@ -83,6 +88,15 @@ class SimulatedLine(Section):
     """How far its frequency swings to either side over a few days, in Hz."""
 
 
+class SimulatedGlitches(Section):
+    """Glitches that a gate has missed: impulses at random times, unrelated between detectors."""
+
+    per_day: float = Field(gt=0, le=1000)
+    """Their mean number in a day of each detector."""
+    snr: float = Field(ge=1, le=1e6)
+    """The SNR of the loudest in 1 Hz of noise. Its logarithm is uniform from 1 up to that."""
+
+
 SimulatedLines = Annotated[tuple[SimulatedLine, ...], BeforeValidator(as_list)]
 
 
@@ -102,8 +116,11 @@ class Data(Section):
     quality: Annotated[tuple[str, ...], BeforeValidator(as_list)] | None = None
     """`gwosc`, `frames`: the [flags](data.md#quality-flags) that data must pass, or `[]` for none.
 
-    By default DATA and CBC_CAT1, where a file has them. In a state vector, DATA is observing mode.
+    By default DATA, CBC_CAT1 and CW_CAT1, where a file has them. In a state vector, DATA is
+    observing mode.
     """
+    keep_contaminated: bool = False
+    """Also search the [days that spoil a search](data.md#open-data) and pass the flags."""
     gate: bool = True
     """`gwosc`, `frames`, `sfdb`: take out loud glitches."""
     sft_window: Annotated[float, BeforeValidator(_tukey_share)] | None = None
@@ -127,6 +144,8 @@ class Data(Section):
     """`simulated`: the r.m.s. slow change of ln ASD. The harmonic-mean PSD stays that of `asd`."""
     simulated_lines: dict[DetectorName, SimulatedLines] = Field(default_factory=dict)
     """`simulated`: instrumental lines to add, per detector."""
+    simulated_glitches: SimulatedGlitches | None = None
+    """`simulated`: glitches to add to every detector."""
     seed: int = Field(1, ge=0)
     """`simulated`: the seed of the noise, the gaps and the drift."""
 
@@ -134,6 +153,11 @@ class Data(Section):
     def downloaded(self) -> bool:
         """Whether the strain is fetched from GWOSC."""
         return self.format == "gwosc" and not self.files
+
+    def contaminated(self, detector: str) -> tuple[tuple[int, int], ...]:
+        """Return the GPS intervals of a detector that are left out whatever the segments say."""
+        searched = self.keep_contaminated or self.format == "simulated"
+        return () if searched else CONTAMINATED.get(detector, ())
 
     _each = field_validator("files", "channels", "simulated_lines", mode="before")(per_detector)
     _shared = field_validator("segments", "lines", "asd", mode="before")(per_detector_or_all)

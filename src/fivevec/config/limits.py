@@ -27,7 +27,7 @@ class UpperLimits(Section):
     bands: Annotated[Literal["all"] | tuple[float, ...], BeforeValidator(_all_or_edges)] = "all"
     """The lower edges of the bands to inject into, or `all`. The others are extrapolated."""
     template: Text = "nominal"
-    """The template that searches for the injections."""
+    """The template with which the exact-orbit search looks for its injections."""
     injections: int = Field(4600, ge=20, le=1_000_000)
     """The number of injections per band and detector."""
     offsets: Offsets = Field(default_factory=Offsets)
@@ -42,8 +42,12 @@ class UpperLimits(Section):
     """The seed of the injections."""
     distance: PositiveFloat | None = None
     """The source's distance in kpc, for limits on its ellipticity."""
-    torque_balance: PositiveFloat = 3.5e-26
-    """The h0 of torque balance at a spin of 300 Hz. The default is that of Sco X-1."""
+    torque_balance: PositiveFloat | None = None
+    """The h0 of torque balance at a spin of 300 Hz.
+
+    By default it follows from `source.flux`, or is 3.5e-26 at the position of Sco X-1. Any other
+    star has none.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:

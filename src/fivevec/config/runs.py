@@ -15,8 +15,8 @@ class Run(NamedTuple):
 
 #: GWOSC's times. Its releases of O4a and O4b also hold some engineering data from before the run.
 RUNS = {
-    "S5": Run(815_011_213, 875_318_414, ("H1", "L1")),
-    "S6": Run(930_787_215, 971_568_015, ("H1", "L1")),
+    "S5": Run(815_155_213, 875_232_014, ("H1", "L1")),
+    "S6": Run(931_035_615, 971_622_015, ("H1", "L1")),
     "O1": Run(1_126_051_217, 1_137_254_417, ("H1", "L1")),
     "O2": Run(1_164_556_817, 1_187_733_618, ("H1", "L1", "V1")),
     "O3a": Run(1_238_166_018, 1_253_977_218, ("H1", "L1", "V1")),
@@ -25,6 +25,16 @@ RUNS = {
     "O4a": Run(1_368_975_618, 1_389_456_018, ("H1", "L1")),
     "O4b": Run(1_396_796_418, 1_422_118_818, ("H1", "L1", "V1")),
 }
+
+#: GPS times, per detector, that pass the runs' quality flags but spoil a search for continuous
+#: waves. From 20 to 25 April 2019 a camera at L1 fired every two minutes, and LIGO-T2300068 says to
+#: remove that interval. Its abstract gives only the dates, so these are the whole days, whether in
+#: UTC or in Livingston's time: 20 April 00:00 UTC to 26 April 05:00 UTC.
+CONTAMINATED = {"L1": ((1_239_753_618, 1_240_290_018),)}
+
+#: The Hz within which GWOSC's technical notes on O1 to O4 and O3GK call the strain calibrated. They
+#: were not seen to give Virgo a lower end.
+CALIBRATED = {"H1": (10, 5000), "L1": (10, 5000), "V1": (0, 5000), "K1": (30, 1500)}
 
 # No "O4": its meaning would change, under stored results, when the rest of it is released.
 _SPANS = {name: (run.start, run.end) for name, run in RUNS.items()}

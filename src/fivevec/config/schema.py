@@ -46,7 +46,7 @@ class Config(Section):
     templates: dict[str, Elements] = Field(default_factory=dict, max_length=1000)
     """The orbits to search, by name. Omitted means one template, `nominal`, with no orbit."""
     search: Search = Field(default_factory=Search)
-    """The threshold and the vetoes."""
+    """The search of exact orbits: its templates, its threshold and its vetoes."""
     followup: Followup = Field(default_factory=Followup)
     """The follow-up of survivors."""
     injections: Annotated[tuple[Injection, ...], BeforeValidator(as_list)] = Field(
@@ -70,7 +70,9 @@ class Config(Section):
         """Return, by section, the key that names the centre of its box, that name and the size."""
         boxes = {}
         for name in self.switches:
-            if section := getattr(self, name):
+            # The box of `upper_limits` is that of the exact-orbit search's injections alone.
+            unused = name == "upper_limits" and self.search.templates == ()
+            if (section := getattr(self, name)) and not unused:
                 key = "centre" if hasattr(section, "centre") else "template"
                 boxes[name] = key, getattr(section, key), section.offsets
         return boxes
@@ -113,6 +115,11 @@ class Config(Section):
     def _check(self) -> Self:
         if len(set(self.detectors)) < len(self.detectors):
             raise ValueError("detectors: one is listed twice")
+        if self.search.templates == () and not (self.bank or self.semicoherent):
+            raise ValueError(
+                "search.templates: with an empty list nothing is searched; name a template, or "
+                "add a section bank or semicoherent"
+            )
         if self.semicoherent and "semicoherent" in self.templates:
             raise ValueError("templates.semicoherent: that names the search in the tables too")
         if self.data.format == "heterodyned" and self.source.par is None:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from fivevec.config.base import Section, Time, as_list, lower_case
+from fivevec.config.base import Section, Text, Time, as_list, lower_case
 from fivevec.config.source import MAX_SPEED
 from fivevec.physics.band import Band
 from fivevec.physics.clock import FIRST_GPS, LAST_GPS
@@ -115,8 +115,13 @@ def _threshold(value: Any) -> Any:
 
 
 class Search(Section):
-    """The selection of candidates, and the vetoes."""
+    """The paper's search of exact orbits: its selection of candidates, and its vetoes."""
 
+    templates: Annotated[tuple[Text, ...], BeforeValidator(as_list)] | None = None
+    """The templates that it runs at; by default all.
+
+    With `[]` it does not run, and the templates only serve as centres of boxes and for injections.
+    """
     threshold: Annotated[float | Literal["analytic", "fitted"], BeforeValidator(_threshold)] = 18.0
     """The S' to exceed; or `analytic` or `fitted`, for each band's threshold at `false_alarm`."""
     normalisation: Annotated[Literal["auto", "paper", "robust"], BeforeValidator(lower_case)] = (

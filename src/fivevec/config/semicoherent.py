@@ -18,7 +18,10 @@ class Semicoherent(Section):
     wander: float = Field(3.3e-7, ge=0, le=1e-4)
     """The r.m.s. step in ten days of the wave frequency's random walk, in Hz."""
     coherence: PositiveFloat | None = None
-    """The seconds of a segment, rounded to whole orbits. By default the deepest for `wander`."""
+    """The seconds of a segment. By default the deepest for `wander`.
+
+    It is rounded to whole orbits, or to a half, a third or a quarter of one.
+    """
     mismatch: float = Field(0.44, ge=0.02, le=0.6)
     """The largest share of a signal's power that the nearest orbit may lose in the first stage."""
     peaks: int = Field(30_000, ge=30, le=1_000_000)

@@ -21,6 +21,12 @@ from fivevec.physics.orbit import MAX_ECCENTRICITY, Orbit
 #: The largest orbital v/c. The wings are then 1% of the frequency.
 MAX_SPEED = 0.01
 
+# π, rounded up to two digits. A larger offset of an angle is probably meant in degrees.
+_ROUNDED_HALF_TURN = 3.2
+
+# In erg/cm²/s. This margin, 25 times Sco X-1's flux, catches a luminosity or another unit.
+_BRIGHTEST_FLUX = 1e-5
+
 
 def _within_a_turn(angle: float) -> float:
     if abs(angle) > math.tau + 1e-6:
@@ -45,6 +51,15 @@ def _in_gps_seconds(time: float) -> float:
     return time
 
 
+def _an_x_ray_flux(flux: float) -> float:
+    if flux > _BRIGHTEST_FLUX:
+        raise ValueError(
+            f"{flux:g} is far above the 3.9e-7 of Sco X-1, the brightest steady source; give the "
+            "flux at the Earth in erg/cm²/s"
+        )
+    return flux
+
+
 def _right_ascension(value: Any) -> float:
     return parse_angle(value, colons="h")
 
@@ -67,6 +82,8 @@ class SourceSection(Section):
     """Derivatives of the wave frequency at `span.start`: Hz/s, Hz/s², ..."""
     par: LocalPath | None = None
     """A TEMPO `.par` file with the position and spin-down. Its orbit is the template `nominal`."""
+    flux: Annotated[float, Field(gt=0), AfterValidator(_an_x_ray_flux)] | None = None
+    """The mean bolometric X-ray flux in erg/cm²/s, from which the h0 of torque balance follows."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -144,7 +161,7 @@ class Offsets(Section):
     tp: NonNegativeFloat | None = None
     """In seconds."""
     tasc: NonNegativeFloat | None = None
-    """In seconds, in place of `tp`."""
+    """In seconds, in place of `tp`. From half a period to a whole one, it covers every phase."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -157,16 +174,19 @@ class Offsets(Section):
         by_tasc = self.tasc is not None or (by_tasc and self.tp is None)
         epoch = orbit.tasc if by_tasc else orbit.tp
         centre = (orbit.asini, orbit.period, orbit.ecc, orbit.argp, epoch)
-        widths = (self.asini, self.period, self.ecc, self.argp, self.tp or self.tasc or 0.0)
-        if orbit.asini == 0 and any(widths):
+        seconds = self.tp or self.tasc or 0.0
+        if orbit.asini == 0 and any((self.asini, self.period, self.ecc, self.argp, seconds)):
             raise ValueError("the template has no orbit to offset")
         if self.asini > orbit.asini or self.period >= orbit.period:
             raise ValueError("the offsets of asini and period must be smaller than their values")
-        if self.argp > math.pi + 1e-9 or widths[4] > orbit.period / 2:
+        if self.argp > _ROUNDED_HALF_TURN or seconds > orbit.period:
             raise ValueError(
-                "half a turn to each side covers every orbit, so argp can be at most 180 deg, and "
-                "tp or tasc half the period; an angle without a unit is in radians"
+                "half a turn to each side covers every orbit, so give argp at most 180 deg, and "
+                f"tp or tasc at most {orbit.period / 2:.6g} s; a bare angle is in radians"
             )
+        # Anything from half a turn up means the whole orbit.
+        angle, seconds = min(self.argp, math.pi + 1e-9), min(seconds, orbit.period / 2)
+        widths = (self.asini, self.period, self.ecc, angle, seconds)
         if orbit.ecc + self.ecc > MAX_ECCENTRICITY:
             raise ValueError(f"the box reaches past an eccentricity of {MAX_ECCENTRICITY}")
         low = [value - width for value, width in zip(centre, widths, strict=True)]

@@ -19,9 +19,10 @@ def inject(series: BandSeries, timing: Timing, signal: Signal) -> None:
     add_wave(
         series.samples,
         series.grid,
-        envelope * series.window * series.gain(signal.frequency),
+        envelope,
         lambda t: signal.cycles(timing, t + (series.grid.epoch - timing.epoch)),
         signal.orbit.smooth_time(signal.frequency),
+        series.window * series.gain(signal.frequency),
     )
 
 
@@ -31,25 +32,32 @@ def add_wave(
     strain: np.ndarray,
     cycles: Callable[[np.ndarray], np.ndarray],
     smooth_time: float = CELL,
+    window: np.ndarray | float = 1.0,
 ) -> None:
     """Add Re[`strain`·exp(2πi·`cycles`(t))] to a band's samples, as far as it is in the passband.
 
-    `strain` has one value per cell, and t is in seconds after the grid's epoch. The phase is
-    interpolated between nodes that are at most `smooth_time` apart.
+    `strain` has its value in the middle of each cell, and changes smoothly: steps would make copies
+    of a loud wave, 1/64 Hz apart. It is multiplied by each cell's `window`. t is in seconds after
+    the grid's epoch. The phase is interpolated between nodes at most `smooth_time` apart.
     """
     longest = max(1, min(grid.per_cell, int(smooth_time * grid.rate)))
     chunk = next(size for size in range(longest, 0, -1) if grid.per_cell % size == 0)
     step, chunks = chunk / grid.rate, samples.reshape(-1, chunk)
     powers = (np.arange(chunk) / chunk) ** np.arange(4)[:, np.newaxis]
     batch = max(1, 2**18 // chunk)
+    slope = (np.gradient(strain) if len(strain) > 1 else 0 * strain) * window / grid.per_cell
+    strain, within = strain * window, np.arange(chunk, dtype=np.float32)
     for first in range(0, len(chunks), batch):
         block = chunks[first : first + batch]
         index = np.arange(first - 1, first + len(block) + 2)
         phase = cubic_coefficients(cycles(index * step) - grid.heterodyne * step * index)
         frequency = grid.heterodyne + phase[1:].sum(axis=0) / step
-        factor = strain[index[1:-2] * chunk // grid.per_cell] * grid.passband(frequency) / SCALE
+        cell, place = np.divmod(index[1:-2] * chunk, grid.per_cell)
+        at_first = strain[cell] + slope[cell] * (place - grid.per_cell / 2)
+        factors = np.array([at_first, slope[cell]]) * grid.passband(frequency) / SCALE
+        factor, rise = factors.astype(np.complex64)[..., np.newaxis]
         turns = phase.T @ powers
         angle = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
         wave = np.empty_like(block)
         wave.real, wave.imag = np.cos(angle), np.sin(angle)
-        block += wave * factor.astype(np.complex64)[:, np.newaxis]
+        block += wave * (factor + rise * within)

@@ -1,49 +1,142 @@
 """The LIGO and Virgo lists of instrumental lines and combs, O1 to O4."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from fivevec.config.runs import RUNS
 from fivevec.data.segments import merge
 from fivevec.errors import InputError
-from fivevec.text import Row, parse_table, quote, read_text
+from fivevec.text import Row, parse_table, plain, quote, read_text
 
 #: The most teeth of one comb.
 MAX_HARMONICS = 1_000_000
 
 _COLUMNS = "frequency, type, offset, first and last harmonic, left and right width"
 
+_GPS = r"1\d{9}(?:\.\d*)?"
+# O4's column of segments holds a star, for the whole run, or pairs of GPS times.
+_SEGMENTS = re.compile(rf"""[\s"\[(]* (\*"?\s*([,;|\t]|$) | {_GPS} \D{{1,6}} {_GPS})""", re.X)
+# The seven numbers of a row, for each separator that a table may have.
+_SEVEN_NUMBERS = [
+    re.compile(rf"""\s*(?:(?:[-+\d.eE{comma}]+|"[-+\d.,eE]+"){separator}){{7}}""")
+    for comma, separator in (("", r"\s*,\s*"), (",", r"\s*[;|]\s*"), (",", r"\s+"))
+]
+_RUN = re.compile(r"(?<![a-z])o([1-9])(?!\d)", re.I)
+_OTHER_UNIT = re.compile(r"""(?:^|[\[(,;|\t"]) \ * ([kmuμn]Hz) \ * (?:$|[\]),;|\t"])""", re.X)
 
-def read_lines(paths: Sequence[str]) -> np.ndarray:
+
+@dataclass(frozen=True)
+class _LineList:
+    """The `rows` of a file, and whether its widths follow the rule of O4, if it shows that."""
+
+    rows: tuple[Row, ...]
+    since_o4: bool | None
+
+    def ranges(self, since_o4: bool) -> np.ndarray:
+        """Return each line's lowest and highest frequency in Hz, by O4's rule or the older one."""
+        if all(len(row.numbers) == 1 for row in self.rows):
+            return np.concatenate([_bare_line(row) for row in self.rows])
+        return np.concatenate([_comb(row, since_o4) for row in self.rows])
+
+
+def read_lines(paths: Sequence[str], start: float = 0.0) -> np.ndarray:
     """Return the merged (low, high) ranges, in Hz at the detector, that the lists cover.
 
     A row is a frequency or comb spacing f, a type, an offset, the first and last harmonic, and
     the left and right widths. Centres lie at n·f + offset. Type 0 is one line, 1 a comb of fixed
-    widths, 2 a comb whose widths grow, and 3 a crowded band. Widths of type 2 grow as n, or, in a
-    list with O4's column of segments, as centre/(first centre). A line counts for the whole span.
+    widths, 2 a comb whose widths grow, and 3 a crowded band. Widths of type 2 grow as n up to O3,
+    and since O4 as centre/(first centre). A list that does not show its run is taken to be of the
+    data that begin at GPS `start`. A line counts for the whole span.
     A list of bare frequencies, like those of unidentified lines, gives ranges of zero width.
     """
     ranges = [np.empty((0, 2))]
-    for path in paths:
-        table = parse_table(read_text(path).split("\n"), path)
-        if not table.rows:
-            raise InputError(f"{path} holds no lines")
-        header = next((line for line in reversed(table.preamble) if line.strip(' \t,;"')), "")
-        _check_order(header, path)
-        since_o4 = bool(re.search(r"width.*segment", header, re.I))
-        if all(len(row.numbers) == 1 for row in table.rows):
-            ranges += [_bare_line(row) for row in table.rows]
-        else:
-            ranges += [_comb(row, since_o4) for row in table.rows]
+    for listed in map(_read_list, paths):
+        since_o4 = _is_after_o3(start) if listed.since_o4 is None else listed.since_o4
+        ranges.append(listed.ranges(since_o4))
     return merge(np.concatenate(ranges))
 
 
-def _check_order(header: str, path: str) -> None:
-    """Refuse a header that shows reordered columns, since they are read by position."""
-    places = [header.lower().find(word) for word in ("type", "offset", "left", "right")]
-    if min(places) >= 0 and places != sorted(places):
-        raise InputError(f"{path}: the columns must be in the order {_COLUMNS}")
+def doubtful_lists(paths: Sequence[str], start: float) -> Iterator[str]:
+    """Yield a warning for each list whose combs depend on a run that it does not name.
+
+    For data up to O3 there is no doubt, since O4's lists do not describe them.
+    """
+    for path in paths if _is_after_o3(start) else ():
+        listed = _read_list(path)
+        if listed.since_o4 is None and np.any(listed.ranges(True) != listed.ranges(False)):
+            yield (
+                f"{path} does not say which run it is of, so the widths of its combs of type 2 "
+                "are taken as those of their first teeth, as in O4's lists. Up to O3 they are "
+                "multiplied by the harmonic's number. Start the file with a line '# O4' or '# O3'"
+            )
+
+
+def _is_after_o3(gps: float) -> bool:
+    return gps >= RUNS["O3GK"].end
+
+
+def _read_list(path: str) -> _LineList:
+    lines = plain(read_text(path)).split("\n")
+    parts = [_split_off_remarks(line) for line in lines]
+    table = parse_table([numbers for numbers, _ in parts], path)
+    if not table.rows:
+        raise InputError(f"{path} holds no lines")
+    _check_header(table.preamble, path)
+    tags = [line for line in lines if re.match(r"\W*git tag", line, re.I)]
+    if len(_eras(tags)) > 1:
+        raise InputError(
+            f"{path} joins a list of O4 or later with an earlier one, and their combs' widths "
+            "follow different rules; give them as separate files"
+        )
+    # A column of segments and the type 3 came with O4.
+    column = any(re.search("width.*segment", line, re.I) for line in _headers(table.preamble))
+    if column or any(len(row.numbers) >= 7 and row.numbers[1] == 3 for row in table.rows):
+        return _LineList(table.rows, True)
+    shown = {True for _, remarks in parts if _SEGMENTS.match(remarks)}
+    for eras in (_eras(tags), shown, _eras(table.preamble), _eras([Path(path).name])):
+        if len(eras) == 1:
+            return _LineList(table.rows, eras.pop())
+    return _LineList(table.rows, None)
+
+
+def _eras(texts: Sequence[str]) -> set[bool]:
+    """Return, for the runs that these texts name, whether each is O4 or later."""
+    return {int(number) >= 4 for text in texts for number in _RUN.findall(text)}
+
+
+def _split_off_remarks(line: str) -> tuple[str, str]:
+    """Return a row's seven numbers and, apart, its segments and comment, which are free text."""
+    for pattern in _SEVEN_NUMBERS:
+        if found := pattern.match(line):
+            numbers, remarks = found[0].rstrip(",;| \t"), line[found.end() :]
+            # Seven whole numbers and more may be decimal commas, which `_comb` has to see.
+            if not re.fullmatch(r"[\d, ]+", numbers) or _SEGMENTS.match(remarks):
+                return numbers, remarks
+    return line, ""
+
+
+def _headers(preamble: Sequence[str]) -> list[str]:
+    """Return the lines above the rows that may name the columns: the last, and any with seven."""
+    lines = [line for line in preamble if line.strip(' \t,;"')]
+    return [line for line in lines if len(re.split(r"[,;|\t]|  +", line)) >= 7] + lines[-1:]
+
+
+def _check_header(preamble: Sequence[str], path: str) -> None:
+    """Refuse a header that shows reordered columns or other units, as rows are read by position."""
+    for header in _headers(preamble):
+        places = [header.lower().find(word) for word in ("type", "offset", "left", "right")]
+        if min(places) >= 0 and places != sorted(places):
+            raise InputError(f"{path}: the columns must be in the order {_COLUMNS}")
+    for line in preamble:
+        if unit := _OTHER_UNIT.search(line):
+            raise InputError(
+                f"{path}: its header gives a column in {unit[1]}; convert all frequencies and "
+                "widths to Hz"
+            )
 
 
 def _bare_line(row: Row) -> np.ndarray:
@@ -64,7 +157,7 @@ def _is_split(row: Row) -> bool:
 
 def _comb(row: Row, since_o4: bool) -> np.ndarray:
     # A comment may start with a number. Two more are decimal commas that were taken to part fields.
-    if len(row.numbers) < 7 or (len(row.numbers) > 8 and not since_o4 and _is_split(row)):
+    if len(row.numbers) < 7 or (len(row.numbers) > 8 and _is_split(row)):
         raise InputError(f"{row.where}: expected 7 numbers ({_COLUMNS}), found {quote(row)}")
     spacing, kind, offset, first, last, left, right = row.numbers[:7]
     faults = {

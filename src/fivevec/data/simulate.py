@@ -18,7 +18,7 @@ from fivevec.data.segments import merge
 from fivevec.physics.constants import DAY
 from fivevec.physics.detectors import DETECTORS
 
-_GAPS, _DRIFT, _NOISE = range(3)
+_GAPS, _DRIFT, _NOISE, _GLITCHES = range(4)
 _LOCK_CYCLE = 0.6 * DAY  # the mean time from one gap to the next
 _WANDER_PERIOD = 3.7 * DAY
 _BLOCK_CELLS = 1024
@@ -35,7 +35,7 @@ def simulated_segments(data: Data, detector: str, start: float, end: float) -> n
 
 
 def simulate(data: Data, detector: str, grid: Grid, segments: np.ndarray) -> RawBand:
-    """Return coloured Gaussian noise and instrumental lines, within the GPS `segments`."""
+    """Return coloured Gaussian noise with lines and glitches, within the GPS `segments`."""
     level = _drift(data, detector, grid, segments).astype(np.float32)
     generator = _generator(data, detector, _NOISE, round(grid.low * 1e6))
     size = min(_BLOCK_CELLS, grid.cells) * grid.per_cell
@@ -46,8 +46,14 @@ def simulate(data: Data, detector: str, grid: Grid, segments: np.ndarray) -> Raw
 
     samples = np.empty(grid.size, np.complex64)
     spectrum = np.zeros(size, np.complex64)
+    times, snrs = _glitches(data, detector, grid)
     for first in range(0, grid.size, size):
         white = generator.standard_normal(2 * len(held), np.float32).view(np.complex64)
+        within = times - first / grid.rate
+        for n in np.flatnonzero((within >= 0) & (within < size / grid.rate)):
+            # Each of these Fourier amplitudes adds its squared modulus to the SNR².
+            turns = np.exp(-2j * np.pi * (frequency[held] - grid.heterodyne) * within[n])
+            white += snrs[n] * math.sqrt(grid.rate / size) * turns
         spectrum[held] = white * colour.astype(np.float32)
         block = samples[first : first + size]
         block[:] = ducc0.fft.c2c(spectrum, forward=False)[: len(block)]
@@ -58,6 +64,15 @@ def simulate(data: Data, detector: str, grid: Grid, segments: np.ndarray) -> Raw
             add_wave(samples, grid, np.full(grid.cells, line.amplitude), partial(_cycles, line))
     whole = RawBand(grid, samples, np.ones(grid.cells, np.float32), (grid.low, grid.high))
     return whole.within(segments)
+
+
+def _glitches(data: Data, detector: str, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Return their seconds after the grid's epoch, and their SNRs in 1 Hz."""
+    if not (glitches := data.simulated_glitches):
+        return np.empty(0), np.empty(0)
+    generator, duration = _generator(data, detector, _GLITCHES), grid.cells * CELL
+    count = generator.poisson(glitches.per_day * duration / DAY)
+    return generator.uniform(0, duration, count), glitches.snr ** generator.random(count)
 
 
 def _cycles(line: SimulatedLine, t: np.ndarray) -> np.ndarray:

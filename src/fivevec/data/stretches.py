@@ -11,12 +11,13 @@ from pathlib import Path
 import numpy as np
 import xxhash
 
-from fivevec.config.data import Data
+from fivevec.config.data import USUAL_FLAGS, Data
+from fivevec.config.runs import RUNS
 from fivevec.data import globs
 from fivevec.data.caches import data_files
 from fivevec.data.readers import reader_for
 from fivevec.data.readers.base import InputFile, Reader, guard, parse_name
-from fivevec.data.segments import intersect, read_segments, total
+from fivevec.data.segments import intersect, read_segments, subtract, total
 from fivevec.errors import InputError
 
 #: Seconds per stretch, 16 of GWOSC's files. Stretches start on GPS multiples of this.
@@ -65,13 +66,25 @@ class Archive:
         return reader_for(self.detector, self.data)
 
     @cached_property
-    def keep(self) -> np.ndarray:
-        """The GPS segments to search."""
+    def requested(self) -> np.ndarray:
+        """The GPS segments that the span and any lists of segments ask for."""
         key = f"data.segments.{self.detector}"
         patterns = self._of_detector("segments")
         if not patterns:
             return self.span
         return intersect(self.span, read_segments(list(map(str, globs.expand(patterns, key)))))
+
+    @cached_property
+    def keep(self) -> np.ndarray:
+        """The GPS segments to search: those requested, less any that are known to be spoilt."""
+        if not len(self.contaminated):
+            return self.requested
+        return subtract(self.requested, self.contaminated)
+
+    @cached_property
+    def contaminated(self) -> np.ndarray:
+        """The requested GPS segments that are left out because they are known to be spoilt."""
+        return intersect(self.requested, self.data.contaminated(self.detector))
 
     @cached_property
     def files(self) -> list[InputFile]:
@@ -117,13 +130,18 @@ class Archive:
         """Return all that decides a stretch's content, so that any change of it redoes it."""
         stretch = self.stretches[start]
         states = [(file.path.name, *_state(file.path)) for file in stretch.files]
-        return {
+        settings: dict[str, object] = {
             **self.data.model_dump(mode="json", include=_SETTINGS),
             "sample_rate": self.data.download.sample_rate if self.downloaded else None,
             "channel": self._of_detector("channels"),
             "keep": stretch.keep.tolist(),
             "files": xxhash.xxh3_64_hexdigest(os.fsencode(repr(states))),
         }
+        by_usual_flags = self.data.quality is None and self.data.format in ("gwosc", "frames")
+        if by_usual_flags and start < RUNS["S6"].end:
+            # Version 0.2.0 passed over CW_CAT1, so its stores of S5 and S6 have to be redone.
+            settings["quality"] = list(USUAL_FLAGS)
+        return settings
 
     def _of_detector(self, key: str) -> tuple[str, ...] | None:
         return getattr(self.data, key).get(self.detector)

@@ -31,6 +31,10 @@ _LINE_POWER, _STEP_SECONDS = 100.0, 32
 # included. Taking it out then removes more noise than the hole spreads from a line.
 _BURST, _BURST_CELLS = 3.0, 15
 
+# A margin over the ratio of a burst, so that a second look at the cells finds only what the first
+# has missed, and nothing in steady noise.
+_MISSED = 2.0
+
 # A floor this many times that of the next piece marks a loud period, which may reach into it.
 _LOUDER = 4.0
 
@@ -54,6 +58,8 @@ def weigh(
     if not simulated:
         _extend_loud_periods(raw, psd, bursts > 0)
     psd += bursts
+    if not simulated:
+        _raise_missed_cells(raw, psd)
     live = np.where(psd > 0, raw.live, 0).astype(np.float32)
     weight, samples = weights_from(psd, live, weights), np.empty(0, np.complex64)
     if live.any():
@@ -108,15 +114,43 @@ def _bursts(raw: RawBand) -> np.ndarray:
     if len(mostly) < _BURST_CELLS:
         return bursts
     power, width = _cell_powers(raw), _noise_width(raw.grid)
-    half = _BURST_CELLS // 2
-    padded = np.pad(power[mostly] / raw.live[mostly], half, "reflect")
-    medians = np.partition(sliding_window_view(padded, _BURST_CELLS), half, axis=1)[:, half]
-    usual = np.interp(np.arange(len(power)), mostly, medians)
-    # In a narrow band a cell has few independent samples, and its power scatters widely.
-    count = width * CELL
-    loud = (raw.live > 0) & (power > max(_BURST, 1 + 6 / count**0.5 + 20 / count) * usual)
+    usual = _running_median(power[mostly] / raw.live[mostly], mostly, len(power))
+    loud = (raw.live > 0) & (power > _burst_ratio(width) * usual)
     bursts[loud] = power[loud] / raw.live[loud] - usual[loud]
     return bursts * SCALE**2 / (2 * width * raw.grid.per_cell)
+
+
+def _running_median(values: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:
+    """Return, for each of `count` cells, the median of the nearest `values`, given at `cells`."""
+    half = _BURST_CELLS // 2
+    windows = sliding_window_view(np.pad(values, half, "reflect"), _BURST_CELLS)
+    return np.interp(np.arange(count), cells, np.partition(windows, half, axis=1)[:, half])
+
+
+def _burst_ratio(width: float) -> float:
+    """Return the ratio to the usual power at which a cell of a band `width` Hz wide is a burst."""
+    # In a narrow band a cell has few independent samples, and its power scatters widely.
+    count = width * CELL
+    return max(_BURST, 1 + 6 / count**0.5 + 20 / count)
+
+
+def _raise_missed_cells(raw: RawBand, psd: np.ndarray) -> None:
+    """Give its own power, in place, to a cell that is far louder than the PSD it was given.
+
+    At the edge of a loud period of several minutes, a cell is no burst, as half of its neighbours
+    are louder still, and it may lie in no loud piece. One such cell can outweigh the whole span.
+    """
+    on = (psd > 0) & (raw.live > 0)
+    mostly = np.flatnonzero(on & (raw.live > 0.5))
+    if len(mostly) < _BURST_CELLS:
+        return
+    width = _noise_width(raw.grid)
+    own = _cell_powers(raw) * SCALE**2 / (2 * width * raw.grid.per_cell)
+    # Lines raise this ratio above 1, either throughout the span or for a while.
+    ratios = own[mostly] / raw.live[mostly] / psd[mostly]
+    usual = np.maximum(_running_median(ratios, mostly, len(psd)), np.median(ratios))
+    missed = on & (own > _MISSED * _burst_ratio(width) * usual * psd)
+    psd[missed] = own[missed] / raw.live[missed]
 
 
 def _extend_loud_periods(raw: RawBand, psd: np.ndarray, bursts: np.ndarray) -> None:

@@ -10,7 +10,7 @@ from scipy.special import chndtrix
 
 from fivevec.data.band import BandSeries
 from fivevec.data.grid import CELL
-from fivevec.followup.track import BLOCK, Track
+from fivevec.followup.track import Track
 from fivevec.physics.orbit import Orbit
 from fivevec.search.fourier import fast_size
 
@@ -27,6 +27,9 @@ UNEVEN_GROWTH, UNEVEN_DETECTORS = 0.25, 0.1
 FALSE_ALARM = 0.01
 
 PARTS = 16
+
+#: A peak can be told from a louder line if at least this share of it lies clear of that.
+CLEAR_SHARE = 0.25
 
 # A wrong orbit's sidebands leak into each other in a part that is shorter than this many orbits,
 # and then this multiple of the power may be uneven. A signal that lasts a tenth has at least 6.
@@ -73,7 +76,7 @@ def doppler(track: Track, spectra: Sequence[Uncorrected]) -> Outcome:
     two_f, loudest, clear = track.two_f, 0.0, []
     for part, spectrum in zip(track.by_detector(), spectra, strict=True):
         # A track that sweeps at ḟ picks a line up from within √ḟ.
-        sweep = np.abs(np.diff(part.arrival)) / np.maximum(np.diff(part.tau), BLOCK)
+        sweep = np.abs(np.diff(part.arrival)) / np.maximum(np.diff(part.tau), part.seconds)
         near = _LINE_STEP + 3 * math.sqrt(sweep.max(initial=0))
         met = spectrum.frequency > part.arrival.min() - near
         met &= spectrum.frequency < part.arrival.max() + near
@@ -85,7 +88,7 @@ def doppler(track: Track, spectra: Sequence[Uncorrected]) -> Outcome:
         return loudest / two_f, 1.0
     rest = track.where(np.concatenate(clear))
     share = rest.weight.sum() / track.weight.sum()
-    excused = share > 0.25 and rest.two_f > 0.5 * share * two_f
+    excused = share > CLEAR_SHARE and rest.two_f > 0.5 * share * two_f
     return loudest / two_f, math.inf if excused else 1.0
 
 
@@ -97,7 +100,7 @@ def growth(track: Track, orbit: Orbit) -> tuple[Outcome, np.ndarray]:
     are also tested in twos or fours, and the χ² is the one that comes nearer to its limit.
     """
     track = track.where(np.argsort(track.tau, kind="stable"))
-    wave = track.amplitudes @ track.response
+    wave = track.wave
     elapsed = np.cumsum(track.weight) / track.weight.sum()
     ends = np.searchsorted(elapsed, np.arange(1, PARTS + 1) / PARTS)
     ends = np.minimum(ends, len(wave) - 1)

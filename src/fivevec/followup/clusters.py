@@ -9,6 +9,15 @@ import numpy as np
 from fivevec.followup.records import Seed
 from fivevec.physics.constants import SIDEREAL_DAY
 
+# The steps of the weights spread a wave. If they are 30% every 1,024 s, a peak δ Hz away has an
+# r.m.s. share 0.0015/(δ·√span) of its SNR. This allows for the loudest of many, and for worse data.
+_LEAKAGE = 0.02
+
+
+def leaked_share(apart: float, duration: float) -> float:
+    """Return the largest share of a wave's SNR that shows this many Hz past its sidebands."""
+    return _LEAKAGE / max(apart * duration**0.5, 10 * _LEAKAGE)
+
 
 @dataclass(frozen=True)
 class Cluster:

@@ -13,6 +13,10 @@ from fivevec.physics.constants import SIDEREAL_DAY
 # The fewest independent bins that the noise beside a peak is measured on.
 _NEAREST_BINS = 32
 
+#: Errors shrink no further than at this SNR. The model of a wave, with its blocks and the spline
+#: of its phase, is not more exact than that, and the detectors' calibration is far less so.
+HIGHEST_SNR = 500.0
+
 
 def best_offset(track: Track) -> float:
     """Return the offset in Hz of the largest 2F, for a track on any one of the nine peaks."""
@@ -52,6 +56,12 @@ def with_local_noise(track: Track) -> Track:
     return Track.joined(parts)
 
 
+def for_errors(track: Track) -> Track:
+    """Return the track with its local noise, and with more where the SNR is above `HIGHEST_SNR`."""
+    local = with_local_noise(track)
+    return _with_level(local, max(1, local.two_f / HIGHEST_SNR**2))
+
+
 def with_nearest_noise(track: Track) -> Track:
     """Rescale each detector of a track from `with_local_noise` to any excess closer to the peak.
 
@@ -62,7 +72,7 @@ def with_nearest_noise(track: Track) -> Track:
     parts = []
     for part in track.by_detector():
         offset, power = _residual_power(part)
-        seconds = BLOCK * part.weight.sum() ** 2 / np.sum(part.weight**2)
+        seconds = part.seconds * part.weight.sum() ** 2 / np.sum(part.weight**2)
         level, width = 1.0, max(float(np.ptp(part.arrival)), _NEAREST_BINS / seconds)
         while width < 2 / BLOCK:
             mean = float(power[np.abs(offset) <= width / 2].mean())
@@ -75,7 +85,7 @@ def with_nearest_noise(track: Track) -> Track:
 
 def _residual_power(part: Track) -> tuple[np.ndarray, np.ndarray]:
     """Return offsets in Hz, and the power there without the best wave; noise has a mean of 1."""
-    residual = part.value - part.weight * (part.amplitudes @ part.response)
+    residual = part.value - part.weight * part.wave
     spectrum = transform(residual, part.tau, per_day := resolution(part.tau, 1))
     offset = np.fft.fftfreq(len(spectrum), per_day * SIDEREAL_DAY / len(spectrum))
     return offset, np.abs(spectrum) ** 2 / part.weight.sum()

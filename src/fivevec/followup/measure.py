@@ -1,70 +1,23 @@
-"""Posteriors for the loudest signals of a band's follow-up, of any search."""
+"""What is kept of a posterior: a row's estimates and errors, and the curves that are drawn."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
-from fivevec.data.band import BandSeries
-from fivevec.errors import warn
 from fivevec.followup.estimate import with_local_noise
-from fivevec.followup.posterior import Posterior, posterior
-from fivevec.followup.records import (
-    ELEMENTS,
-    MEASURED,
-    MOST_POSTERIORS,
-    PARAMETERS,
-    SIGNAL,
-    FollowUp,
-    Measurement,
-    Seed,
-)
+from fivevec.followup.posterior import Posterior
+from fivevec.followup.records import MEASURED, PARAMETERS, Measurement
 from fivevec.followup.summary import COVERAGE, estimates, median_orbit
-from fivevec.followup.track import Track, demodulate_all, segment_spectra
-from fivevec.physics.box import OrbitBox
+from fivevec.followup.track import Track, segment_spectra
 from fivevec.physics.constants import DAY
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.timing import Timing
 
 _TIMES, _OFFSETS = 97, 81
 
-# A fit with less than this share of the search's 2F is not of the same wave.
-_LOST = 0.4
 
-
-def measure(
-    followed: FollowUp,
-    data: Sequence[tuple[BandSeries, Timing]],
-    box: OrbitBox | None = None,
-    wander: float = 0.0,
-    track_at: Callable[[float, Orbit], Track] | None = None,
-    most: int = MOST_POSTERIORS,
-) -> FollowUp:
-    """Return the follow-up with the posteriors of its loudest few `signal` rows.
-
-    Those rows get their estimates and errors from them; verdicts and statistics stay. A row needs
-    its frequency, elements, `two_f` and an `entry` of its own. `data` is the band as extracted,
-    unless `track_at` a frequency and orbit allows for what was done to it.
-    """
-    data, rows = [pair for pair in data if pair[0].samples.size], followed.rows.copy()
-    passed = np.flatnonzero(rows["verdict"] == SIGNAL.encode())
-    found, track_at = [], track_at or partial(demodulate_all, data)
-    for n in passed[np.argsort(-rows["two_f"][passed], kind="stable")][:most]:
-        row, timing = rows[n], data[0][1]
-        orbit = Orbit(*(float(row[name]) for name in ELEMENTS))
-        seed = Seed(float(row["frequency"]), orbit, float(row["loudness"]))
-        result = posterior(track_at(seed.frequency, orbit), seed, timing, box, wander)
-        if with_local_noise(result.along).two_f < _LOST * row["two_f"]:
-            warn(f"the posterior has lost the wave at {seed.frequency:.9g} Hz, and is left out")
-            continue
-        fill_in(row, result.samples, orbit)
-        found.append(measurement(result, int(row["entry"]), timing))
-    return replace(followed, rows=rows, measured=Measurement.stacked(found)) if found else followed
-
-
-def fill_in(row: np.void, samples: np.ndarray, start: Orbit) -> None:
+def fill_in(row: dict[str, Any], samples: np.ndarray, start: Orbit) -> None:
     """Write the estimates and their errors into a row, for samples from an orbit `start`."""
     found = estimates(samples)
     for name in PARAMETERS:

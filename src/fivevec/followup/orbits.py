@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fivevec.followup.kernels import orbit_delays
+from fivevec.followup.records import Seed
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.orbit import MAX_ECCENTRICITY, Orbit
 
@@ -14,6 +15,9 @@ _ASINI, _PERIOD, _ECC, _ARGP, _EPOCH = range(5)
 
 # A circular search still finds a wave whose eccentricity adds this many radians, π·f·asini·e.
 _ECCENTRIC_PHASE = 1.0
+
+# The radians of orbital phase to either side that `box_near` allows each element.
+_NEAR = 4.0
 
 
 @dataclass(frozen=True)
@@ -104,6 +108,11 @@ class OrbitPrior:
         radius = np.linalg.norm(x[..., self._shape], axis=-1, keepdims=True)
         return np.where(self._shape, radius, np.abs(x))
 
+    def clearance(self, x: np.ndarray) -> np.ndarray:
+        """Return how far each coordinate is from a wall. Nothing lies beyond a size of zero."""
+        ends = np.isin(self.axes, [_ASINI, _ECC]) & (self.low[self.axes] == 0)
+        return np.where(ends, 1 - x, 1 - self.reach(x))
+
     def log_density(self, x: np.ndarray) -> np.ndarray:
         """Return the logarithm of the prior, up to a constant. It is flat in e and in ω."""
         reach = self.reach(x)
@@ -125,3 +134,37 @@ class OrbitPrior:
         positive = [_ASINI] if self.round else [_ASINI, _ECC]
         low[positive] = np.maximum(low[positive], 0)
         return replace(self, low=low, high=high)
+
+
+def box_near(seed: Seed, start: float, duration: float, any_shape: bool = False) -> OrbitBox:
+    """Return the sizes, periods and nodes within a few radians of a seed's, in a span.
+
+    With `any_shape`, so are the eccentricities, at every argp.
+    """
+    orbit = seed.orbit
+    share = min(_NEAR / (math.tau * seed.frequency * orbit.asini), 0.5)
+    later = share * orbit.period / math.tau
+    tasc = orbit.tasc + orbit.period * round((start + duration / 2 - orbit.tasc) / orbit.period)
+    centre = np.array([orbit.asini, orbit.period, orbit.ecc, orbit.argp, tasc])
+    half = np.array([share * orbit.asini, later * min(2 * orbit.period / duration, 1), 0, 0, later])
+    low, high = centre - half, centre + half
+    if any_shape:
+        low[[_ECC, _ARGP]] = 0
+        high[[_ECC, _ARGP]] = min(orbit.ecc + min(share, 0.1), MAX_ECCENTRICITY), math.tau
+    return OrbitBox(tuple(low), tuple(high), True)
+
+
+def phase_outside(box: OrbitBox, seed: Seed, start: float, duration: float) -> float:
+    """Return the r.m.s. radians between a seed's orbit and the box's, element by element."""
+    prior, tau = OrbitPrior.of(box, seed.frequency, start), np.linspace(0, duration, 1009)
+    place = prior.place(seed.orbit)
+    nearest = prior.orbit(place / np.maximum(prior.reach(place), 1))
+    miss = nearest.delay(tau, start) - seed.orbit.delay(tau, start)
+    return float(math.tau * seed.frequency * np.std(miss))
+
+
+def holds(box: OrbitBox, frequency: float, orbit: Orbit, start: float, duration: float) -> bool:
+    """Tell whether an orbit lies in a box, or differs by little in the elements that it fixes."""
+    prior = OrbitPrior.of(box, frequency, start)
+    inside = np.all(prior.reach(prior.place(orbit)) <= 1)
+    return bool(inside and phase_outside(box, Seed(frequency, orbit, 0), start, duration) < 0.1)

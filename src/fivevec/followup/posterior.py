@@ -5,155 +5,68 @@ wave is first fitted. Then the orbit is sampled, and for each orbit a track and 
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import i0e, logsumexp
 
 from fivevec.followup.amplitudes import draw_amplitudes
-from fivevec.followup.estimate import best_offset, with_local_noise
+from fivevec.followup.fit import TRACKS, Fit, fit_wave
 from fivevec.followup.likelihood import Likelihood
-from fivevec.followup.orbits import OrbitPrior
 from fivevec.followup.records import SAMPLE, Seed
-from fivevec.followup.sampler import misfit, sample
+from fivevec.followup.sampler import sample
 from fivevec.followup.track import Track
-from fivevec.followup.wandering import Lattice, Phases, draw_phases
+from fivevec.followup.wandering import Phases
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.timing import Timing
-from fivevec.physics.wander import diffusion
 
 SAMPLES = 2000
 
-_TRACKS, _TRACKS_TO_FIT = 600, 30
 
-# The box is widened if it would cost this much of 2F: four standard deviations.
-_OUTSIDE = 16.0
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """Equally weighted `samples` of `SAMPLE`, worth about `effective` independent ones.
-
-    `best` is the orbit that fits best, and `track` the data along it at that seed's frequency. A
-    wandering wave has `phases` to add to that.
-    """
+@dataclass(frozen=True, kw_only=True)
+class Posterior(Fit):
+    """A fit with equally weighted `samples` of `SAMPLE`, worth `effective` independent ones."""
 
     samples: np.ndarray
     effective: float
-    best: Seed
-    track: Track
-    phases: Phases | None = None
-
-    @property
-    def along(self) -> Track:
-        """The data along the wave that fits best, where it is steady."""
-        return self.phases.taken_from(self.track) if self.phases else self.track
-
-
-def is_steady(wander: float, duration: float) -> bool:
-    """Tell whether a spin wanders by no more than a few milliradians of phase in a span."""
-    return diffusion(wander) * duration**3 < 1e-6
 
 
 def posterior(
     track: Track, seed: Seed, timing: Timing, box: OrbitBox | None = None, wander: float = 0.0
 ) -> Posterior:
-    """Measure the wave near a `seed`, from the `track` there and any detector's `timing`.
+    """Fit the wave near a `seed` as `fit_wave` does, and sample it."""
+    return posterior_of(fit_wave(track, seed, timing, box, wander), timing)
 
-    The orbit is free where the `box` has a width, and exact without one. It must lie within about
-    a radian of phase of the seed's, and the frequency within a sidereal one. `wander` is the r.m.s.
-    step of the frequency in ten days, in Hz.
-    """
+
+def posterior_of(fit: Fit, timing: Timing) -> Posterior:
+    """Sample a wave that has been fitted."""
     generator, duration = np.random.default_rng(0), timing.duration
-    orbit = seed.orbit
-    exact = (orbit.asini, orbit.period, orbit.ecc, orbit.argp, orbit.tp)
-    prior = OrbitPrior.of(box or OrbitBox(exact, exact), seed.frequency, timing.epoch)
-    fit = _Fit(track, seed, prior, prior.place(orbit), duration)
-    fit.move(fit.place, 0)
-    if is_steady(wander, duration):
-        likelihood, phases = fit.steady(), None
-    else:
-        likelihood, phases, wave = fit.wandering(wander, generator)
-    for _ in prior.axes:
-        if misfit(likelihood) < _OUTSIDE:
-            break
-        spread = np.linalg.norm(likelihood.scale, axis=0)[: len(fit.place)]
-        prior = prior.grown(likelihood.start, spread)
-        likelihood = replace(likelihood, prior=prior, start=prior.place(fit.seed.orbit))
-
+    likelihood, prior = fit.likelihood, fit.likelihood.prior
     y, effective = sample(likelihood, generator)
-    if phases is None:
+    if fit.phases is None or fit.amplitudes is None:
         outputs, weights, offsets = likelihood.outputs(y), np.zeros(len(y)), y[:, -1] / duration
     else:
-        outputs, weights, offsets = _with_tracks(likelihood, y, phases, wave, generator)
-        effective = 1 / (1 / effective + 1 / _TRACKS)
+        drawn = _with_tracks(likelihood, y, fit.phases, fit.amplitudes, generator)
+        outputs, weights, offsets = drawn
+        effective = 1 / (1 / effective + 1 / TRACKS)
     amplitudes, covariance = outputs @ likelihood.root.T, likelihood.track.covariance
     rows, values = draw_amplitudes(amplitudes, covariance, weights, SAMPLES, generator)
 
-    asini, period, ecc, argp, tp = prior.elements(y[rows, : len(fit.place)]).T
+    places, offsets = y[rows, : len(prior.axes)], offsets[rows]
+    if fit.coupling:
+        further = generator.standard_normal(places.shape) @ fit.coupling.spread.T
+        further[np.any(prior.reach(places + further) > 1, axis=1)] = 0
+        places, offsets = places + further, offsets + further @ fit.coupling.drift
+    asini, period, ecc, argp, tp = prior.elements(places).T
     tasc = tp - period * argp / math.tau
     # Every sample counts the same node, even if the middle lies halfway between two.
     node = tasc[0] + period[0] * round((duration / 2 - tasc[0]) / period[0])
     tasc += period * np.rint((node - tasc) / period)
     values |= {"asini": asini, "period": period, "tasc": timing.epoch + tasc, "ecc": ecc}
-    values |= {"argp": argp, "frequency": fit.seed.frequency + offsets[rows]}
+    values |= {"argp": argp, "frequency": fit.best.frequency + offsets}
     samples = np.rec.fromarrays([values[name] for name in SAMPLE.names or ()], SAMPLE)
     effective = 1 / (1 / effective + 1 / SAMPLES)
-    return Posterior(np.array(samples, SAMPLE), effective, fit.seed, fit.track, phases)
-
-
-@dataclass
-class _Fit:
-    """The `track` at the `seed` that is the best so far, whose orbit is at `place` in the prior."""
-
-    track: Track
-    seed: Seed
-    prior: OrbitPrior
-    place: np.ndarray
-    duration: float
-
-    def move(self, place: np.ndarray, offset: float) -> None:
-        orbit, track, epoch = self.prior.orbit(place), self.track, self.prior.epoch
-        tau = track.tau
-        if orbit != self.seed.orbit:
-            # The change is small, and so is the orbit's speed.
-            before = self.seed.orbit.delay(tau, epoch)
-            for _ in range(2):
-                tau = track.tau + before - orbit.delay(tau, epoch)
-        cycles = offset * tau + self.seed.frequency * (tau - track.tau)
-        self.track, self.place = replace(track.turned(cycles), tau=tau), place
-        self.seed = Seed(self.seed.frequency + offset, orbit, self.seed.loudness)
-
-    def likelihood(self, track: Track, steady: bool) -> Likelihood:
-        return Likelihood(track, self.seed.frequency, self.prior, self.place, self.duration, steady)
-
-    def steady(self) -> Likelihood:
-        self.move(self.place, best_offset(self.track))
-        for _ in range(2 if len(self.place) else 0):
-            peak = self.likelihood(self.track, True).peak()
-            self.move(peak[:-1], peak[-1] / self.duration)
-        return self.likelihood(with_local_noise(self.track), True)
-
-    def wandering(
-        self, wander: float, generator: np.random.Generator
-    ) -> tuple[Likelihood, Phases, np.ndarray]:
-        """Fit the amplitudes and the orbit to a few tracks, and draw the tracks anew, in turn."""
-        local = with_local_noise(self.track)
-        wave = Lattice(local, self.duration, wander).guess()[0]
-        for count in (_TRACKS_TO_FIT,) * 3 + (_TRACKS,):
-            lattice = Lattice(local, self.duration, wander)
-            phases = draw_phases(local, lattice, wave, wander, count, generator)
-            likelihood = self.likelihood(phases.averaged, False)
-            if count == _TRACKS:
-                break
-            if len(self.place):
-                self.move(likelihood.peak(), 0)
-            wave = likelihood.root @ likelihood.outputs(self.place[np.newaxis])[0]
-            # The noise beside a loud wave shows only once that is taken out.
-            level = with_local_noise(phases.taken_from(self.track)).weight / self.track.weight
-            local = replace(self.track, value=level * self.track.value)
-            local = replace(local, weight=level * local.weight)
-        return likelihood, phases, wave
+    return Posterior(**vars(fit), samples=np.array(samples, SAMPLE), effective=effective)
 
 
 def _with_tracks(

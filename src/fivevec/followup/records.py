@@ -13,6 +13,9 @@ SIGNAL, NOT_TESTED = "signal", "not tested"
 #: of its name, and fails if that is above the field `<name>_limit`. See `followup.checks`.
 TESTS = ("doppler", "growth", "detectors", "noise")
 
+#: The verdicts of a peak that stands out, but is not a wave.
+ARTEFACTS = TESTS[:-1]
+
 #: What is estimated with an error, in the row fields `<name>` and `<name>_error`.
 PARAMETERS = ("frequency", "h0", "cosi", "psi", "phi0")
 
@@ -27,7 +30,7 @@ SAMPLE = np.dtype(
 #: The most signals that get a stored posterior, in one band and search.
 MOST_POSTERIORS = 4
 
-#: The most tests of clusters that the paper's vetoes discarded, in one band and template.
+#: Clusters that a search's own vetoes discarded get one test each in a band, or so many in all.
 MOST_VETOED = 4
 
 ELEMENTS = ("asini", "period", "ecc", "argp", "tp")
@@ -36,7 +39,8 @@ ELEMENTS = ("asini", "period", "ecc", "argp", "tp")
 #: limit on tests, and would take in others within `reach` Hz. `loudness` is that of the seed
 #: that was followed, and `entry` its place in the arrays of `FollowUp`, or −1 if not tested.
 #: `local_two_f` is 2F against the noise right beside the peak. A `vetoed` cluster was followed up
-#: only for its loudness.
+#: only for its loudness. A wave that is `at_wall` may lie outside the search's model, and
+#: its row may then be only a `sideband` of it.
 ROW = np.dtype(
     [
         ("search", "S64"),
@@ -49,6 +53,8 @@ ROW = np.dtype(
         ("local_two_f", "f8"),
         *((f"{name}_error", "f8") for name in MEASURED),
         ("vetoed", "?"),
+        ("at_wall", "?"),
+        ("sideband", "?"),
     ]
 )
 

@@ -7,7 +7,7 @@ A wave with complex amplitudes a (those of `Signal.complex_amplitudes`) gives a 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 
 import ducc0
@@ -23,8 +23,17 @@ from fivevec.physics.timing import Timing, cubic_coefficients
 from fivevec.physics.waveform import Signal
 from fivevec.search.floor import Gain
 
-_BLOCK_CELLS = 4
-BLOCK = _BLOCK_CELLS * CELL
+#: The seconds of the longest block.
+BLOCK = 4 * CELL
+
+#: Hz. A track that is shifted further than this is better demodulated anew: a wave 1/`BLOCK` from
+#: the new frequency would show in it with more than 3e-4 of its amplitude.
+FAR_SHIFT = 0.1 / SIDEREAL_DAY
+
+# An orbit has at least this many blocks, if cells are short enough. Averaging over a block then
+# hides no more than 0.3% of a change of the orbit.
+_BLOCKS_PER_ORBIT = 24
+
 _BLOCKS_PER_DAY = 336
 
 
@@ -34,7 +43,7 @@ class Track:
 
     `detector` numbers their detector, `tau` is their emission time in seconds after the start of
     the span, and `arrival` the wave's frequency at the detector. `share` is their part of the
-    search's own Fourier amplitude, in strain.
+    search's own Fourier amplitude, in strain. Each block lasts `seconds`.
     """
 
     detector: np.ndarray
@@ -44,16 +53,17 @@ class Track:
     value: np.ndarray
     weight: np.ndarray
     share: np.ndarray
+    seconds: float = BLOCK
 
     @classmethod
     def joined(cls, tracks: Sequence["Track"]) -> "Track":
         """Put several detectors together."""
-        names = [field.name for field in fields(cls)]
-        return cls(*(np.concatenate([getattr(t, name) for t in tracks], -1) for name in names))
+        arrays = {name: np.concatenate([getattr(t, name) for t in tracks], -1) for name in _ARRAYS}
+        return cls(**arrays, seconds=tracks[0].seconds)
 
     def where(self, chosen: np.ndarray) -> "Track":
         """Return some of the blocks."""
-        return Track(*(getattr(self, field.name)[..., chosen] for field in fields(self)))
+        return replace(self, **{name: getattr(self, name)[..., chosen] for name in _ARRAYS})
 
     def by_detector(self) -> list["Track"]:
         """Return each detector's blocks."""
@@ -68,10 +78,19 @@ class Track:
         turn = np.exp(-2j * np.pi * cycles)
         return replace(self, value=self.value * turn, share=self.share * turn)
 
+    def gain(self, gains: Sequence[Gain]) -> np.ndarray:
+        """Return in each block the gain of its detector, at the frequency that arrives."""
+        return np.choose(self.detector, [each.values[each.index(self.arrival)] for each in gains])
+
     def flattened(self, gains: Sequence[Gain]) -> "Track":
         """Return the track in true strain, if its data were flattened with each detector's gain."""
-        gain = np.choose(self.detector, [each.values[each.index(self.arrival)] for each in gains])
+        gain = self.gain(gains)
         return replace(self, value=self.value * gain, weight=self.weight * gain**2)
+
+    def kept_share(self, gains: Sequence[Gain]) -> float:
+        """Return the share of its wave's SNR² that a track has kept, once it is `flattened`."""
+        power = self.weight * np.abs(self.wave) ** 2
+        return float(power.sum() / np.sum(power / self.gain(gains) ** 2))
 
     @property
     def covariance(self) -> np.ndarray:
@@ -91,19 +110,31 @@ class Track:
         return self.covariance @ (self.response @ self.value)
 
     @property
+    def wave(self) -> np.ndarray:
+        """The complex strain of the wave that fits best, in each block."""
+        return self.amplitudes @ self.response
+
+    @property
     def two_f(self) -> float:
         """The coherent 2F. Its mean in noise is 4."""
         return 2 * float(np.vdot(self.response @ self.value, self.amplitudes).real)
+
+
+_ARRAYS = [field.name for field in fields(Track) if field.name != "seconds"]
 
 
 def demodulate(
     series: BandSeries, timing: Timing, frequency: float, orbit: Orbit, detector: int = 0
 ) -> Track:
     """Take a wave's phase out of a band that has data, and weight it by inverse noise variance."""
-    grid, size = series.grid, _BLOCK_CELLS * series.grid.per_cell
+    seconds: float = BLOCK
+    while orbit.asini and seconds > max(CELL, orbit.period / _BLOCKS_PER_ORBIT):
+        seconds /= 2
+    cells = round(seconds / CELL)
+    grid, size = series.grid, cells * series.grid.per_cell
     longest = max(1, min(size, int(orbit.smooth_time(frequency) * grid.rate)))
     chunk = next(count for count in range(longest, 0, -1) if size % count == 0)
-    firsts = np.arange(0, grid.cells, _BLOCK_CELLS)
+    firsts = np.arange(0, grid.cells, cells)
     nodes = np.arange(-1, len(firsts) * size // chunk + 2) * (chunk / grid.rate)
     start = grid.epoch - timing.epoch
     cycles = Signal(frequency, 0, orbit=orbit).cycles(timing, start + nodes)
@@ -117,20 +148,21 @@ def demodulate(
     variance = np.add.reduceat(2 * series.psd * series.weight * window, firsts) * CELL
     on = variance > 0
     factor = exposure[on] * series.gain(frequency)
-    t = start + CELL * firsts[on] + BLOCK / 2
+    t = start + CELL * firsts[on] + seconds / 2
     return Track(
         detector=np.full(len(t), detector),
         tau=timing.emission_time(t, orbit),
-        arrival=np.diff(cycles[1 : -1 : size // chunk])[on] / BLOCK,
+        arrival=np.diff(cycles[1 : -1 : size // chunk])[on] / seconds,
         response=sidereal_response(timing.response, t),
         value=sums[on] * factor / variance[on],
         weight=factor**2 / variance[on],
         share=sums[on] / series.live_time,
+        seconds=seconds,
     )
 
 
 def demodulate_all(
-    data: Sequence[tuple[BandSeries, Timing]], frequency: float, orbit: Orbit
+    data: Iterable[tuple[BandSeries, Timing]], frequency: float, orbit: Orbit
 ) -> Track:
     """Return the track through several detectors that have data."""
     return Track.joined([demodulate(*pair, frequency, orbit, n) for n, pair in enumerate(data)])

@@ -107,7 +107,8 @@ class Phases:
     """Tracks of a wave's phase, in radians at `times` that run from the span's start to its end.
 
     `track` is the data with the `best` one taken out, `node` the place in `times` of each of its
-    blocks, and `others` has the drawn tracks less the best.
+    blocks, and `others` has the drawn tracks less the best. `stiffness` is the inverse covariance
+    of the random walk's phases at those times.
     """
 
     times: np.ndarray
@@ -115,6 +116,13 @@ class Phases:
     others: np.ndarray
     track: Track
     node: np.ndarray
+    stiffness: np.ndarray
+
+    @property
+    def roughness(self) -> float:
+        """The drawn tracks' median χ² in the random walk, with a degree for each inner time."""
+        drawn = self.best + self.others
+        return float(np.median(np.sum(drawn @ self.stiffness * drawn, axis=1)))
 
     @property
     def offsets(self) -> np.ndarray:
@@ -133,9 +141,13 @@ class Phases:
         spline = CubicSpline(self.times, self.best + self.others, axis=1, bc_type="natural")
         return spline(times, 1) / math.tau
 
+    def cycles(self, tau: np.ndarray) -> np.ndarray:
+        """Return the cycles that the best track adds at these emission times."""
+        return _cycles(self.times, self.best, tau)
+
     def taken_from(self, track: Track) -> Track:
         """Return other data with the best track taken out."""
-        return _without(track, self.times, self.best)
+        return track.turned(self.cycles(track.tau))
 
 
 def draw_phases(
@@ -180,7 +192,7 @@ def draw_phases(
         return phases
 
     for steps in (8, 8, 0):
-        left = _without(track, times, best)
+        left = track.turned(_cycles(times, best, track.tau))
         outputs = 2 * binned(node, expected.conj() * left.value, len(times))
         if steps:
             best = climbed(best, steps)
@@ -200,7 +212,7 @@ def draw_phases(
         speed += 0.5 * step * force(moved) @ root.T
         loss = potential(moved) + np.sum(speed**2, axis=1) / 2 - before
         drawn = np.where((loss < generator.exponential(size=count))[:, np.newaxis], moved, drawn)
-    return Phases(times, best, drawn - best, left, node)
+    return Phases(times, best, drawn - best, left, node, stiffness)
 
 
 def _bending(times: np.ndarray) -> np.ndarray:
@@ -214,5 +226,5 @@ def _bending(times: np.ndarray) -> np.ndarray:
     return solve_triangular(cholesky(overlap, lower=True), changes, lower=True)
 
 
-def _without(track: Track, times: np.ndarray, phases: np.ndarray) -> Track:
-    return track.turned(CubicSpline(times, phases, bc_type="natural")(track.tau) / math.tau)
+def _cycles(times: np.ndarray, phases: np.ndarray, tau: np.ndarray) -> np.ndarray:
+    return CubicSpline(times, phases, bc_type="natural")(tau) / math.tau

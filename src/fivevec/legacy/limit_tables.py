@@ -1,5 +1,7 @@
 """What scripts/upper_limits.py of version 0.1.0 imports."""
 
-from fivevec.stages.results.limits import describe_limits, limit_table, sensitivity_table
+from fivevec.stages.results.closing import describe_limits
+from fivevec.stages.results.limits import limit_table
+from fivevec.stages.results.sensitivity import sensitivity_table
 
 __all__ = ["describe_limits", "limit_table", "sensitivity_table"]

@@ -1,5 +1,6 @@
 """What scripts/signals.py of version 0.1.0 imports."""
 
-from fivevec.stages.results.signals import describe_signals, signal_table
+from fivevec.stages.results.closing import describe_signals
+from fivevec.stages.results.signals import signal_table
 
 __all__ = ["describe_signals", "signal_table"]

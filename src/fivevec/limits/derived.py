@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from fivevec.config.schema import Config
 from fivevec.physics.band import Band
 from fivevec.physics.box import OrbitBox
-from fivevec.physics.constants import SPEED_OF_LIGHT
+from fivevec.physics.constants import SOLAR_MASS, SPEED_OF_LIGHT
+from fivevec.physics.source import Source
 
 #: A neutron star's customary moment of inertia, in kg·m².
 MOMENT_OF_INERTIA = 1e38
@@ -16,8 +18,47 @@ MOMENT_OF_INERTIA = 1e38
 _GRAVITATION = 6.674_30e-11
 _KILOPARSEC = 3.085_677_581e19
 
+# The customary neutron star, in solar masses and metres.
+_MASS, _RADIUS = 1.4, 1e4
 
-def torque_balance(frequency: Any, at_300_hz: float = 3.5e-26) -> Any:
+# Sco X-1 at 16h19m55.067s, −15°38′25.02″, and its torque balance as Amicucci, Leaci et al. have it.
+_SCO_X1 = Source("Sco X-1", 4.275_697_9, -0.272_974_4)
+_SCO_X1_BALANCE = 3.5e-26
+
+# One arcminute: a margin that takes in a position whose degrees were rounded to two decimals.
+_SAME_POSITION = math.radians(1 / 60)
+
+
+def is_sco_x1(source: Source) -> bool:
+    """Tell whether a source lies at the position of Sco X-1, whatever its name."""
+    return math.dist(source.direction, _SCO_X1.direction) < _SAME_POSITION
+
+
+def known_torque_balance(config: Config, source: Source) -> float | None:
+    """Return the star's h0 of torque balance at a spin of 300 Hz, or None if that is unknown.
+
+    A value that is given comes first, then the one from the X-ray flux, and last that of Sco X-1.
+    """
+    if config.upper_limits and config.upper_limits.torque_balance:
+        return config.upper_limits.torque_balance
+    if config.source.flux:
+        return torque_balance_from_flux(config.source.flux, frequency=600)
+    return _SCO_X1_BALANCE if is_sco_x1(source) else None
+
+
+def torque_balance_from_flux(flux: float, frequency: float) -> float:
+    """Return the h0 of a wave of this frequency whose torque balances that of accretion.
+
+    It is h0² = 10·F·R·√(G·r/M)/(c³·f), for the bolometric X-ray flux F, given in erg/cm²/s. The
+    star has the mass M = 1.4 M☉ and the radius R = 10 km, which is also the lever arm r.
+    """
+    watts_per_square_metre = 1e-3 * flux
+    mass = _MASS * SOLAR_MASS * SPEED_OF_LIGHT**3 / _GRAVITATION
+    accretion = watts_per_square_metre * _RADIUS * math.sqrt(_GRAVITATION * _RADIUS / mass)
+    return math.sqrt(10 * accretion / (SPEED_OF_LIGHT**3 * frequency))
+
+
+def torque_balance(frequency: Any, at_300_hz: float = _SCO_X1_BALANCE) -> Any:
     """Return the h0 whose torque balances accretion, for a wave at twice the spin.
 
     `at_300_hz` is its value for a spin of 300 Hz; the default is the paper's, for Sco X-1.

@@ -38,6 +38,8 @@ class Limit:
 
     Injection n, with `cosi`[n], is recovered from H0 = `detection_amplitudes`[n] on. At H0 =
     `ladder` that makes the shares `recovery`, and at h0 = `ladder` the shares `direct_recovery`.
+
+    `disturbance` says why the limit does not follow from the `scale` as in other bands, if so.
     """
 
     search: str
@@ -55,6 +57,7 @@ class Limit:
     direct_recovery: np.ndarray = field(default_factory=_empty)
     detection_amplitudes: np.ndarray = field(default_factory=_empty)
     cosi: np.ndarray = field(default_factory=_empty)
+    disturbance: str = ""
 
 
 def estimate(blank: Limit, detection_amplitudes: np.ndarray, cosi: np.ndarray) -> Limit:

@@ -18,6 +18,21 @@ _SCATTER = 0.02
 # bands are too few or too close to fix it.
 _EXPONENT_ERROR = 0.1
 
+# `cost_of_lines` is a rough model. Up to this factor it errs by no more than a few per cent.
+_MOST_FROM_LINES = 1.15
+
+#: The `disturbance` of a band in which only injections can tell what beats the loudest peak.
+LOUD_PEAK = "the band holds a peak far above the noise"
+
+
+def with_lines(blank: Limit, cost_of_lines: float) -> Limit:
+    """Return a blank limit that allows for the band's lines, or is disturbed by them."""
+    if blank.scale is None:
+        return blank
+    if cost_of_lines > _MOST_FROM_LINES:
+        return replace(blank, disturbance="lines hide a part of the band")
+    return replace(blank, scale=blank.scale * cost_of_lines)
+
 
 def unmeasured(
     selection: Selection, timing: Timing, options: UpperLimits, gain: float = 1.0

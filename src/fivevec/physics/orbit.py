@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fivevec.physics.constants import DAY, SOLAR_MASS
+
 MAX_ECCENTRICITY = 0.9
 
 
@@ -44,6 +46,11 @@ class Orbit:
         """An upper bound on |v|/c along the line of sight, asini·Ω/(1 − e)."""
         return self.asini * math.tau / self.period / (1 - self.ecc)
 
+    @property
+    def mass_function(self) -> float:
+        """(m·sin i)³/M² in solar masses, which is the least that the companion can weigh."""
+        return math.tau**2 * self.asini**3 / self.period**2 / SOLAR_MASS
+
     def smooth_time(self, frequency: float) -> float:
         """Return the seconds between nodes at which a cubic follows the phase to 1e-4 cycles."""
         longest = 900.0  # set by the Earth's rotation
@@ -71,6 +78,14 @@ class Orbit:
             tau = barycentric - self.delay(tau, epoch)
             error *= min(self.speed, 0.9)
         return tau
+
+
+def heaviest_companion(period: float) -> float:
+    """Return a generous bound, in solar masses, on the companion in an orbit of this period (s).
+
+    A massive star is too large to orbit within a day.
+    """
+    return 3.0 if period < DAY else 100.0
 
 
 def eccentric_anomaly(mean_anomaly: np.ndarray, ecc: float) -> np.ndarray:

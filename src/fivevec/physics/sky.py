@@ -39,6 +39,11 @@ class Sky:
         return (across**2).sum(axis=1) * self.parallax / (2 * AU)
 
 
+def offset_delay(gps: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """Return the seconds by which a wave comes later if its direction moves by a small vector."""
+    return -(_earth(gps) @ offset)
+
+
 def axes(longitude: float, latitude: float, obliquity: float = 0.0) -> np.ndarray:
     """Return, as rows, the ICRS unit vectors towards a point and to its east and north.
 

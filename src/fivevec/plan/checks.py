@@ -5,7 +5,9 @@ from fivevec.errors import InputError, warn
 from fivevec.physics.band import joined
 from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.plan.doubts import unlikely_values
+from fivevec.plan.open_data import open_data_warnings
 from fivevec.plan.plan import Plan
+from fivevec.plan.span_checks import check_runs, check_some_data
 from fivevec.plan.unused import unused_settings
 
 #: The most samples in an extracted band: 8 GB, or a year of 15 Hz.
@@ -29,18 +31,25 @@ def check_input(plan: Plan, own_strain: bool = False) -> None:
     for detector in plan.detectors:
         plan.segments(detector)
         plan.lines(detector, highest)
-    for message in (*unused_settings(plan, own_strain), *unlikely_values(plan)):
+    for message in (
+        *unused_settings(plan, own_strain),
+        *unlikely_values(plan),
+        *open_data_warnings(plan, own_strain),
+    ):
         warn(message)
     if plan.config.data.format == "simulated":
         _check_noise_curves(plan)
-    elif plan.config.data.format != "heterodyned":
+        return
+    if plan.config.data.format != "heterodyned":
         from fivevec.plan.coverage import check_files
 
+        check_runs(plan)
         check_files(plan)
+    check_some_data(plan)
 
 
 def _check_size(plan: Plan) -> None:
-    searches = len(plan.bands) * len(plan.detectors) * len(plan.templates)
+    searches = len(plan.bands) * len(plan.detectors) * len(plan.exact_templates)
     if searches > MAX_SEARCHES:
         raise InputError(
             f"bands × detectors × templates is {searches:,}, and the limit is {MAX_SEARCHES:,}; "

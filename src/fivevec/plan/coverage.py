@@ -1,45 +1,41 @@
 """Whether the configured files can serve the search, judged from names and a few headers."""
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from fivevec.config.data import DEFAULT_RANGE
 from fivevec.config.runs import RUNS
 from fivevec.data.condition import highest_frequency
-from fivevec.data.readers.base import InputFile, parse_name
 from fivevec.data.segments import intersect, merge
+from fivevec.data.series import Series, sample
 from fivevec.data.stretches import Archive
 from fivevec.errors import InputError, warn
 from fivevec.plan.plan import Plan
+from fivevec.plan.repeats import describe_repeat, find_repeats
 
 # Hz by which rounding may put a band outside the data.
 _SLACK = 1e-9
 
-
-@dataclass(frozen=True)
-class Series:
-    """Files of one kind, which hold `low` to `high` Hz, as their member `example` showed."""
-
-    files: list[InputFile]
-    example: InputFile
-    low: float
-    high: float
+# Windows whose tapered shares differ by less than this differ by under 0.2% in their r.m.s.
+_SAME_WINDOW = 0.005
 
 
 def check_files(plan: Plan) -> None:
     """Raise an `InputError` if the files, or the download, cannot hold what the bands need."""
     archives = [plan.archive(detector) for detector in plan.detectors]
+    all_series = []
     for source in archives:
-        series = sample(source)
+        all_series += (series := sample(source))
         check_frequencies(plan, source, series)
         if source.downloaded:
             _check_runs(source)
         else:
             _check_readable(source, series)
+    _check_stated_window(plan, all_series)
     files = [file for source in archives for file in source.files]
     for file in files:
         if "{" in str(file.path):
@@ -55,6 +51,20 @@ def check_files(plan: Plan) -> None:
         )
 
 
+def _check_stated_window(plan: Plan, series: list[Series]) -> None:
+    """Refuse an `sft_window` that no file needs, and that some file contradicts."""
+    stated = plan.config.data.sft_window
+    recorded = {one.example.path: one.layout.tapered for one in series if one.layout}
+    if stated is None or None in recorded.values():
+        return
+    for path, share in recorded.items():
+        if share is not None and abs(stated - share) > _SAME_WINDOW:
+            raise InputError(
+                f"{path} records a window with {share:g} of its length tapered, but "
+                f"data.sft_window says {stated:g}; remove that key"
+            )
+
+
 def _check_runs(source: Archive) -> None:
     """Warn of a span in no known run. Only the server can tell that it has no later one."""
     runs = {name: run[:2] for name, run in RUNS.items() if source.detector in run.detectors}
@@ -66,36 +76,15 @@ def _check_runs(source: Archive) -> None:
 
 
 def _check_readable(source: Archive, series: list[Series]) -> None:
-    """Warn of what the reader doubts, and if `skip_unreadable` leaves a detector nothing."""
+    """Warn of the reader's doubts, of repeated data, and if `skip_unreadable` leaves nothing."""
+    if repeat := next(find_repeats(source, series), None):
+        warn(describe_repeat(source, repeat))
     skipped = source.skipped | source.reader.skipped
     if skipped and not series:
         name, cause = min(skipped.items())
         warn(f"data.files.{source.detector}: no file to search can be read ({name}: {cause})")
     for doubt in source.reader.doubts:
         warn(doubt)
-
-
-def used_files(source: Archive) -> list[InputFile]:
-    """Return the files that touch the times to be searched."""
-    return sorted({file for stretch in source.stretches.values() for file in stretch.files})
-
-
-def sample(source: Archive) -> list[Series]:
-    """Open one file of each series, which is the files of one folder with one label."""
-    groups = defaultdict(list)
-    for file in used_files(source):
-        named = parse_name(file.path)
-        # An SFT's label starts with the number of SFTs in the file.
-        label = named[0].split("_", 1)[-1] if named else file.path.name.split("_20")[0]
-        groups[file.path.parent, label].append(file)
-    found = []
-    for files in groups.values():
-        for file in files:
-            with source.reader.guard(file.path):
-                source.reader.times(file.path)
-                found.append(Series(files, file, *source.reader.frequencies(file.path)))
-                break
-    return found
 
 
 def held_throughout(source: Archive, series: list[Series]) -> np.ndarray:
@@ -132,9 +121,11 @@ def check_frequencies(plan: Plan, source: Archive, series: list[Series]) -> None
         if not np.any((held[:, 0] <= low + _SLACK) & (held[:, 1] >= high - _SLACK)):
             raise InputError(f"bands: {needs}, but {_shortfall(source, series, held, low, high)}")
         if low < stored[0] - _SLACK or high > stored[1] + _SLACK:
+            lows, highs = zip(stored, *map(plan.needed, plan.bands.values()), strict=True)
             raise InputError(
                 f"bands: {needs}, but only {stored[0]:g} to {stored[1]:g} Hz are stored; widen "
-                "data.store_range, which reads the data again"
+                f"data.store_range to [{math.floor(min(lows))}, {math.ceil(max(highs))}], which "
+                "holds every band. A store that exists is then made again"
             )
 
 

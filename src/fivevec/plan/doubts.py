@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fivevec.config.source import Elements
+from fivevec.data.lines import doubtful_lists
 from fivevec.physics.constants import DAY
+from fivevec.physics.orbit import Orbit, heaviest_companion
 from fivevec.plan.plan import Plan
 
-_SOLAR_MASS = 4.925490947e-6  # GM/c³, in seconds
 _YEAR = 365.25 * DAY
 
 
@@ -38,10 +39,9 @@ def _orbit(elements: Elements, end: float) -> Iterator[str]:
     asini, period = elements.asini, elements.period
     if not asini or period is None:
         return
-    # The mass function is the least that the companion can weigh. Giants need days to orbit in.
-    mass = math.tau**2 * asini**3 / period**2 / _SOLAR_MASS
+    mass = Orbit(asini, period).mass_function
     units = "asini is in light-seconds and period in seconds"
-    if mass > (3 if period < DAY else 100):
+    if mass > heaviest_companion(period):
         yield f": this orbit needs a companion of more than {mass:.3g} solar masses; {units}"
     elif period < 600:
         yield f": a period of {period:g} s is unusually short for a neutron star; {units}"
@@ -59,8 +59,9 @@ def _files(plan: Plan) -> Iterator[str]:
     data = plan.config.data
     keys = ["segments", "lines", *(["files"] if data.format == "heterodyned" else [])]
     for detector in plan.detectors:
-        if not len(plan.segments(detector)):
+        if not len(plan.archive(detector).requested):
             yield f"data.segments.{detector}: none lies in the span, so {detector} has no data"
+        yield from doubtful_lists(plan.files("lines", detector), plan.config.span.start)
         for key in keys:
             names = [Path(path).name for path in plan.files(key, detector)]
             labels = {name for file in names for name in re.findall(r"[HLVK]1(?!\d)", file)}

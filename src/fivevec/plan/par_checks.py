@@ -1,5 +1,7 @@
 """Whether a `.par` file can serve the search that names it."""
 
+import math
+
 import numpy as np
 
 from fivevec.data.par.entries import to_mjd
@@ -27,7 +29,7 @@ def check_par(plan: Plan) -> None:
     if not _searches(plan, wave):
         warn(f"{path}: {_other_frequency(plan, wave)}")
         wave = max(band.high for band in plan.bands.values())
-    _check_dates(plan, model)
+    _check_dates(plan, model, wave)
     _check_losses(plan, model, wave)
 
 
@@ -51,21 +53,60 @@ def _other_frequency(plan: Plan, wave: float) -> str:
     return cause
 
 
-def _check_dates(plan: Plan, model: TimingModel) -> None:
+def _check_dates(plan: Plan, model: TimingModel, frequency: float) -> None:
     path, span = plan.config.source.par, plan.config.span
     first, last = model.measured
     beyond = max(span.end - last, first - span.start)
+    costs = _cost_of_errors(plan, model, frequency)
     if beyond > (last - first) / 10:
-        length = f"{beyond / YEAR:.1f} years" if beyond > YEAR else f"{beyond / DAY:.0f} days"
         warn(
-            f"{path}: the span reaches {length} beyond the timing ({_dates(model)}). The errors "
-            "of its parameters, and any glitch or wander in between, are not allowed for"
+            f"{path}: the span reaches {_length(beyond)} beyond the timing ({_dates(model)}). The "
+            f"errors of its parameters, and any glitch or wander in between, are not allowed for"
+            + "".join(f". {cost}" for cost in costs)
+        )
+    elif costs and math.isinf(last - first):
+        assert plan.pulsar is not None
+        epochs = [plan.pulsar.uncertainties.spin_epoch, model.binary.epoch if model.binary else 0.0]
+        ages = [max(span.end - epoch, epoch - span.start) for epoch in epochs if epoch]
+        carried = f", and is carried up to {_length(max(ages))} from its epochs" if ages else ""
+        warn(
+            f"{path}: it has no START and FINISH to say when it holds{carried}. {'. '.join(costs)}"
         )
     for time in _glitches(model, span.start, span.end):
         warn(
             f"{path}: the spin jumps at GPS {time:.0f}, within the span, and the wave's phase "
             "need not follow the pulses' there"
         )
+
+
+def _length(seconds: float) -> str:
+    return f"{seconds / YEAR:.1f} years" if seconds > YEAR else f"{seconds / DAY:.0f} days"
+
+
+def _cost_of_errors(plan: Plan, model: TimingModel, frequency: float) -> list[str]:
+    """Return a sentence for each way in which the file's uncertainties could hide the wave."""
+    assert plan.pulsar is not None
+    span, errors, wave = plan.config.span, plan.pulsar.uncertainties, plan.pulsar.frequency
+    phases = errors.phase_errors(model, span.start, span.duration, frequency)
+    total, costs = math.hypot(*phases.values()), []
+    # A small error of phase loses its mean square of the power.
+    if total**2 > NOTED_LOSS:
+        ranked = sorted(phases.items(), key=lambda term: -term[1])
+        causes = ", ".join(f"{rad:.2g} from {name}" for name, rad in ranked if rad > total / 100)
+        costs.append(
+            f"Its uncertainties give a phase error of {total:.3g} rad r.m.s. over the span "
+            f"({causes}), and 1 rad loses most of a wave's power. Upper limits at the file's "
+            "values do not allow for this; use a solution timed during the span, or search a box "
+            "of orbits where the orbit is the cause"
+        )
+    sigma = errors.frequency_error(span.start)
+    reached = (_searches(plan, wave + sign * 3 * sigma) for sign in (-1, 1))
+    if _searches(plan, wave) and not all(reached):
+        costs.append(
+            f"The wave's frequency is uncertain by {sigma:.2g} Hz, and the bands do not reach "
+            "three times as far on both sides"
+        )
+    return costs
 
 
 def _dates(model: TimingModel) -> str:

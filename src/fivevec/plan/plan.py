@@ -17,7 +17,6 @@ from fivevec.data.globs import expand
 from fivevec.data.grid import Grid
 from fivevec.data.lines import read_lines
 from fivevec.data.par import Pulsar, read_par
-from fivevec.data.segments import intersect, read_segments
 from fivevec.data.stretches import Archive
 from fivevec.errors import InputError
 from fivevec.paths import Paths
@@ -63,6 +62,8 @@ class Plan:
             name, frequency = given.name or self.pulsar.source.name, self.pulsar.frequency
             self.source = replace(self.pulsar.source, name=name, frequency=frequency)
         self.templates = self._templates()
+        #: The templates that the paper's search runs at. The others only name an orbit.
+        self.exact_templates = self._exact_templates()
         self.memo: dict[Any, Any] = {}
         #: Digests of the segment lists and the like, as a run found them when it started.
         self.side_files: dict[str, str] = {}
@@ -80,6 +81,12 @@ class Plan:
             )
         return {"nominal": self.pulsar.orbit, **named}
 
+    def _exact_templates(self) -> dict[str, Orbit]:
+        listed = self.config.search.templates
+        for name in listed or ():
+            self.template(name, "search.templates")
+        return {n: orbit for n, orbit in self.templates.items() if listed is None or n in listed}
+
     def template(self, name: str, key: str) -> Orbit:
         """Return the template that the configuration's `key` names."""
         if name not in self.templates:
@@ -90,8 +97,12 @@ class Plan:
 
     @property
     def main_template(self) -> str:
-        """The template that is shown where none is named: `nominal`, or else the first."""
-        return "nominal" if "nominal" in self.templates else next(iter(self.templates))
+        """The template that is shown where none is named: `nominal`, or else the first.
+
+        It is one that the paper's search runs at, if there is any.
+        """
+        names = self.exact_templates or self.templates
+        return "nominal" if "nominal" in names else next(iter(names))
 
     @cached_property
     def days(self) -> int:
@@ -200,19 +211,14 @@ class Plan:
         return [str(path) for path in expand(patterns, f"data.{key}.{detector}")]
 
     def segments(self, detector: str) -> np.ndarray:
-        """Return the GPS intervals that may be searched: the span, within any listed segments."""
-        if ("segments", detector) not in self.memo:
-            span = np.array([[self.config.span.start, self.config.span.end]])
-            files = self.files("segments", detector)
-            self.memo["segments", detector] = (
-                intersect(span, read_segments(files)) if files else span
-            )
-        return self.memo["segments", detector]
+        """Return the GPS intervals to search: the span within any segments, less spoilt times."""
+        return self.archive(detector).keep
 
     def lines(self, detector: str, band: Band) -> np.ndarray:
         """Return the listed lines that lie in a band or its wings, in Hz at the detector."""
         if ("lines", detector) not in self.memo:
-            self.memo["lines", detector] = read_lines(self.files("lines", detector))
+            files = self.files("lines", detector)
+            self.memo["lines", detector] = read_lines(files, self.config.span.start)
         lines, grid = self.memo["lines", detector], self.grid(band)
         return lines[(lines[:, 1] >= grid.low) & (lines[:, 0] <= grid.high)]
 

@@ -11,6 +11,7 @@ from fivevec.plan.plan import Plan
 # The formats that use each key of `data`. The other keys apply to all.
 _FORMATS = {
     "files": (*STORED_FORMATS, "heterodyned"),
+    "keep_contaminated": (*STORED_FORMATS, "heterodyned"),
     "channels": ("frames", "gwosc"),
     "quality": ("gwosc", "frames"),
     "gate": ("gwosc", "frames", "sfdb"),
@@ -38,6 +39,8 @@ def unused_settings(plan: Plan, own_strain: bool = False) -> Iterator[str]:
     yield from _outside_bands(plan)
     if len(plan.detectors) == 1 and "coincident_peaks" in _changed(config.search):
         yield "search.coincident_peaks is not used, as only one detector is searched"
+    if not plan.exact_templates:
+        yield from _exact_orbit_keys(plan)
     for name, elements in config.templates.items():
         if elements.asini == 0 and elements.period is not None:
             yield f"templates.{name}: asini is 0, so its other elements are not used"
@@ -46,6 +49,15 @@ def unused_settings(plan: Plan, own_strain: bool = False) -> Iterator[str]:
 def _changed(section: Section) -> list[str]:
     default = type(section).model_construct().model_dump()
     return [key for key, value in section.model_dump().items() if value != default[key]]
+
+
+def _exact_orbit_keys(plan: Plan) -> Iterator[str]:
+    config, shared = plan.config, ("templates", "keep_extracted")
+    keys = [f"search.{key}" for key in _changed(config.search) if key not in shared]
+    limits = _changed(config.upper_limits) if config.upper_limits else []
+    keys += [f"upper_limits.{key}" for key in limits if key in ("template", "offsets")]
+    for key in keys:
+        yield f"{key} is not used, as search.templates is empty"
 
 
 def _data_keys(plan: Plan) -> Iterator[str]:

@@ -18,7 +18,8 @@ class Paragraph:
 class Table:
     """Rows of cells. The first `labels` columns are words, and the others numbers.
 
-    It is also written to `latex/<name>.tex`, unless it is of no use in a `paper`.
+    It is also written to `latex/<name>.tex`, unless it is of no use in a `paper`. There the
+    column whose index is `prose` breaks its lines.
     """
 
     name: str
@@ -27,6 +28,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     labels: int = 1
     paper: bool = True
+    prose: int | None = None
 
 
 @dataclass(frozen=True)

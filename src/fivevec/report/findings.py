@@ -53,15 +53,14 @@ class Account:
     """One search, in words and sections.
 
     `titles` has what each of its values in the column `search` is called. `scope` says what it
-    searched with, `limits_hold_for` which sources, and `survived` gives its sentences of the
-    result. Its `sections` follow the result, and its `appendix` the limits. Limits from all
-    detectors together are drawn with the label and the colour in `network`. One that is not
-    coherent over the whole span says what it `allows`.
+    searched with, and `survived` gives its sentences of the result. Its `sections` follow the
+    result, and its `appendix` the limits. Limits from all detectors together are drawn with the
+    label and the colour in `network`. One that is not coherent over the whole span says what it
+    `allows`.
     """
 
     titles: Mapping[str, str]
     scope: str
-    limits_hold_for: str
     survived: Callable[["Findings"], Iterable[str]]
     sections: Mapping[str, Section]
     appendix: Mapping[str, Section] = field(default_factory=dict)
@@ -75,7 +74,8 @@ class Findings:
 
     `bands` are by their lower edge, and `tables` are the summary's, by name. Each search has one of
     the `accounts`. `survivors` and `recoveries` are those to draw.
-    `costs` has the rows of the table of costs.
+    `costs` has the rows of the table of costs. `assumptions` says what each search's limits assume,
+    with the headline's search first. `box_keys` has the key that widens each searched box.
     """
 
     config: Config
@@ -89,6 +89,8 @@ class Findings:
     survivors: Sequence[Survivor]
     recoveries: Sequence[Limit]
     costs: Sequence[Sequence[str]]
+    assumptions: Mapping[str, str]
+    box_keys: Mapping[str, str]
 
     def account(self, search: str) -> Account:
         """Return the account of a value in the column `search`."""

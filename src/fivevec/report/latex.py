@@ -11,6 +11,9 @@ _PAGE = 40
 #: More columns than these are set small, and smaller, to fit the width of a page.
 _NARROW, _WIDE = 6, 8
 
+#: A column of sentences, which break into lines.
+_PROSE = r"p{0.36\textwidth}"
+
 _CHARACTERS = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     # In LaTeX's default font encoding, these would print as other characters.
@@ -54,11 +57,14 @@ def escape(text: str) -> str:
 
 def latex(table: Table) -> str:
     r"""Return a table with its caption, for `\input`."""
-    columns = "l" * table.labels + "r" * (len(table.headings) - table.labels)
+    kinds = ["l"] * table.labels + ["r"] * (len(table.headings) - table.labels)
+    if table.prose is not None:
+        kinds[table.prose] = _PROSE
+    columns = "".join(kinds)
     caption = f"\\caption{{{escape(table.caption)}}}\\label{{tab:{table.name}}}"
     head, *rows = (" & ".join(map(escape, row)) + r" \\" for row in (table.headings, *table.rows))
-    font = r"\scriptsize" if len(columns) > _WIDE else r"\footnotesize"
-    size = font + r"\setlength{\tabcolsep}{3pt}" if len(columns) > _NARROW else r"\small"
+    font = r"\scriptsize" if len(kinds) > _WIDE else r"\footnotesize"
+    size = font + r"\setlength{\tabcolsep}{3pt}" if len(kinds) > _NARROW else r"\small"
     if len(rows) > _PAGE:
         start = [r"% Needs \usepackage{longtable}.", f"{{{size}"]
         start += [f"\\begin{{longtable}}{{{columns}}}", caption + r" \\"]

@@ -13,7 +13,7 @@ from fivevec.report.blocks import Block, Plot, Table
 from fivevec.report.figures.style import save
 from fivevec.report.findings import Findings, Section
 from fivevec.report.latex import latex
-from fivevec.report.sections import answer, data, limits, run, survivors
+from fivevec.report.sections import answer, data, funnel, limits, rejected, run, survivors
 from fivevec.report.wording import with_scripts
 
 
@@ -21,7 +21,9 @@ def _sections(findings: Findings) -> Iterator[tuple[str, Section]]:
     yield "Result", answer.blocks
     for account in findings.accounts:
         yield from account.sections.items()
+    yield "Tests", funnel.blocks
     yield "Survivors", survivors.blocks
+    yield "Rejected outliers", rejected.blocks
     yield "Upper limits", limits.blocks
     for account in findings.accounts:
         yield from account.appendix.items()

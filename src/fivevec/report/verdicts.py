@@ -15,18 +15,25 @@ _FAULTS = {
     "detectors": "The detectors do not see one wave: χ² is {0}, and a star's is at most {1}.",
 }
 
+_AT_WALL = (
+    " But it may lie outside the orbits that were tried, so its values are not to be trusted. "
+    "Widen the offsets of the orbit's prior, and examine it again."
+)
+
 
 def reason(row: Row) -> str:
     """Return why a wave that was given, and not searched for, has its verdict."""
     verdict, odds = row["verdict"], chance(row["p_value"])
     if verdict in _FAULTS:
         return _FAULTS[verdict].format(fixed(row[verdict], 1), fixed(row[f"{verdict}_limit"], 1))
+    if verdict not in (SIGNAL, "noise"):
+        return f"It fails the test {verdict}."
     if verdict != SIGNAL:
         return f"Noise can explain it: the chance of one as loud at this place is {odds}."
     agree = "" if math.isnan(row["detectors"]) else ", the detectors agree"
     return (
         f"It is no line, it grows steadily{agree}, and the chance that noise gives one as loud at "
-        f"this place is {odds}."
+        f"this place is {odds}.{_AT_WALL if row.get('at_wall') else ''}"
     )
 
 

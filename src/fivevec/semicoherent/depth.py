@@ -28,8 +28,8 @@ def expected_depth(
 ) -> float:
     """Return the ASD over the upper limit on h0, in 1/√Hz.
 
-    Each detector has the coefficients of its response, `live` seconds in each segment, and a
-    relative `noise` power.
+    Each detector, in each of its runs, has the coefficients of its response, a row of `live`
+    seconds in each segment, and a relative `noise` power.
     """
     generator, segments = np.random.default_rng(0), design.segments()
     cosi, psi = np.linspace(-1, 1, _WAVES), generator.uniform(0, math.tau, _WAVES)
@@ -51,7 +51,9 @@ def expected_depth(
         1.25, 0.8, _WAVES
     )
     kept = kept_power(np.sqrt(walked + (apart[:, 3] * segments.bin_width) ** 2) * segments.length)
-    kept *= np.exp(-np.sum((design.spacing * apart[:, :3] * design.geometry.free) ** 2, axis=1) / 2)
+    mismatch = np.sum((design.spacing * apart[:, :3] * design.geometry.free) ** 2, axis=1) / 2
+    # The free phase of a segment that is cut from an orbit takes up the mean of the orbit's error.
+    kept *= np.exp(-mismatch * (1 - np.sinc(1 / segments.cuts) ** 2))
     luck = generator.standard_normal(_WAVES)
     first = (excess - (luck + _TRIES) * math.sqrt(weights @ weights + 4 * excess)) / kept
     second = (design.second_snr - (luck + generator.standard_normal(_WAVES)) / 2**0.5) ** 2 / _KEPT

@@ -35,7 +35,7 @@ class Design:
 
     band: Band
     geometry: Geometry
-    orbits: int
+    orbits: float
     spacing: float
     wander: float
     most_peaks: int

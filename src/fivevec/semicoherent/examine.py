@@ -1,4 +1,4 @@
-"""What a scan found above its threshold: one row for each wave, its tests and its posterior.
+"""What a scan found above its threshold: one row for each wave or artefact, with its tests.
 
 Along its fitted track a wandering wave is a steady one, so the coherent tests apply there. They
 see the flattened data, in which a line costs a wave only the moments when it sweeps through.
@@ -7,67 +7,102 @@ see the flattened data, in which a line costs a wave only the moments when it sw
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from fivevec.followup import checks
-from fivevec.followup.estimate import with_local_noise
-from fivevec.followup.examine import judge_all
-from fivevec.followup.measure import measure
-from fivevec.followup.records import ELEMENTS, SIGNAL, FollowUp, Seed
-from fivevec.followup.track import Track, binned, demodulate_all
+from fivevec.followup.examiner import Examiner, Finding
+from fivevec.followup.records import ELEMENTS, Seed
+from fivevec.followup.strain import Strain
+from fivevec.followup.track import Track, binned
 from fivevec.physics.orbit import Orbit
-from fivevec.search.network import NetworkBand
 from fivevec.semicoherent.design import Design
 from fivevec.semicoherent.records import CANDIDATE, MOST_MEASURED, NAME, Findings
-from fivevec.semicoherent.sidebands import NEAR, Sidebands
+from fivevec.semicoherent.sidebands import FLATTENED_SHARE, NEAR, Sidebands
 from fivevec.semicoherent.tracks import Tracks
 
 
-def examine(findings: Findings, data: NetworkBand, design: Design, max_tests: int) -> Findings:
-    """Fill in the candidates of a band, and the follow-up of each wave among them."""
-    noise, above, sidebands = findings.scan.noise, findings.above, Sidebands(design)
-    assert noise is not None
-    candidates = np.zeros(len(above), CANDIDATE)
-    waves: list[tuple[Seed, Track | None]] = []
-    members: list[list[tuple[float, float]]] = []
-    for n, result in enumerate(above):
-        own = float(result["frequency"]), float(result["snr"])
-        louder = next((group for group in members if sidebands.explains(group[0], own)), None)
-        consistent = bool(result["steady"])
-        if louder is not None:
-            louder.append(own)
-        elif consistent:
-            orbit = Orbit(*(float(result[name]) for name in ELEMENTS))
-            seed, track = along_wave(data, design, Seed(own[0], orbit, float(result["score"])))
-            figure, limit = checks.detectors(with_local_noise(track))
-            if consistent := not figure > limit:
-                waves.append((seed, track if len(waves) < max_tests else None))
-                members.append([own])
-        candidates[n] = (*result, noise.expected(result["score"]), consistent)
-    if not waves:
-        return replace(findings, candidates=candidates)
+def examine(findings: Findings, strain: Strain, design: Design, max_tests: int) -> Findings:
+    """Fill in the candidates of a band, and the row that each of them belongs to.
 
-    pairs = list(zip(data.series, data.timings, strict=True))
-    followed = judge_all(NAME, waves, pairs)
-    for row, group, (_, tested) in zip(followed.rows, members, waves, strict=True):
-        frequencies = [frequency for frequency, _ in group]
-        row["low"], row["high"], row["peaks"] = min(frequencies), max(frequencies), len(group)
-        row["reach"] = NEAR
-        if tested is not None:
-            _test_noise(row, group[0][1], findings)
-    followed = _measured(followed, data, design)
+    A peak that a wave explains needs no test. One beside an artefact does, as that may hide a wave.
+    """
+    noise, above = findings.scan.noise, findings.above
+    assert noise is not None
+    examiner = Examiner(strain, design.geometry.box, design.wander)
+    candidates, rows, tests = np.zeros(len(above), CANDIDATE), _Rows(design), 0
+    for n, result in enumerate(above):
+        orbit = Orbit(*(float(result[name]) for name in ELEMENTS))
+        seed = Seed(float(result["frequency"]), orbit, float(result["score"]))
+        finding, snr = Finding.untested(NAME, seed), float(result["snr"])
+        owner = rows.owner(seed.frequency, snr)
+        # Past the limit on tests, an artefact's steady peaks are still worth one.
+        worth = tests < max_tests or (result["steady"] and len(rows.found) < max_tests)
+        if worth and not (owner and owner.passed):
+            amend = partial(_test_noise, findings, snr)
+            finding = examiner.examine(NAME, *along_wave(strain, design, seed), amend)
+            finding.values |= {"low": seed.frequency, "high": seed.frequency}
+            tests += 1
+        rows.add(finding, snr)
+        consistent = result["steady"] and not finding.fails("detectors")
+        candidates[n] = (*result, noise.expected(result["score"]), consistent)
+    followed = examiner.record([finding for finding, _ in rows.found], MOST_MEASURED)
     return replace(findings, candidates=candidates, follow_up=followed)
 
 
-def _measured(followed: FollowUp, data: NetworkBand, design: Design) -> FollowUp:
-    pairs = list(zip(data.series, data.timings, strict=True))
-    track_at = partial(flattened_track, data)
-    return measure(followed, pairs, design.geometry.box, design.wander, track_at, MOST_MEASURED)
+class _Rows:
+    """A band's rows, each with its SNR."""
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        self.found: list[tuple[Finding, float]] = []
+
+    def owner(self, frequency: float, snr: float) -> Finding | None:
+        """Return the wave, or else the artefact, that can make such a peak."""
+        owners = [row for row, own in self.found if self._explains(row, own, frequency, snr)]
+        return max(owners, key=lambda row: row.passed, default=None)
+
+    def add(self, finding: Finding, snr: float) -> None:
+        """Give a peak a row, or count it in one. Only a wave can take in another wave."""
+        values, snr = finding.values, max(snr, finding.snr)
+        values["reach"] = NEAR + (0 if finding.passed else finding.doppler_range)
+        owner = self.owner(values["frequency"], snr)
+        if owner and (
+            not finding.passed or (owner.passed and owner.values["two_f"] > values["two_f"])
+        ):
+            owner.take_in(finding)
+            return
+        # A loud wave is flattened, so that lesser peaks of it can have come first.
+        for row, own in list(self.found) if finding.passed else ():
+            if own <= snr and self._explains(finding, snr, row.values["frequency"], own):
+                finding.take_in(row)
+                self.found = [each for each in self.found if each[0] is not row]
+        self.found.append((finding, snr))
+
+    def _explains(self, row: Finding, own: float, frequency: float, snr: float) -> bool:
+        values = row.values
+        # A line is spread over the Doppler range, and so may a wave outside the box be.
+        if (
+            not row.passed
+            and values["low"] - values["reach"] <= frequency <= values["high"] + values["reach"]
+        ):
+            return True
+        if (
+            abs(frequency - values["frequency"]) <= row.doppler_range
+            and snr < FLATTENED_SHARE * own
+        ):
+            return True
+        geometry, further = self._design.geometry, row.doppler_range * values["sideband"]
+        if values["at_wall"] and values["asini"]:
+            orbit = Orbit(*(values[name] for name in ELEMENTS))
+            outside = geometry.offset(geometry.centre, orbit, values["frequency"])
+            further += 2 * float(np.linalg.norm(outside)) / orbit.period
+        sidebands = Sidebands(self._design, further)
+        return sidebands.explains((values["frequency"], own), (frequency, snr))
 
 
-def _test_noise(row: np.void, snr: float, findings: Findings) -> None:
-    """Repeat the test `noise` for both stages, with as much of the scan's `snr` as is left.
+def _test_noise(findings: Findings, snr: float, row: dict[str, Any], track: Track) -> None:
+    """Take the test `noise` for both stages, with as much of the scan's `snr` as is left.
 
     The follow-up gives lines less weight than the scan did, and measures the noise beside the wave.
     """
@@ -77,20 +112,12 @@ def _test_noise(row: np.void, snr: float, findings: Findings) -> None:
     share, constant = min(1, math.sqrt(row["local_two_f"]) / snr), noise.snr**2 / 2
     row["noise"] = noise.expected((row["loudness"] + constant) * share - constant)
     row["noise_limit"] = noise.expected(findings.threshold)
-    if row["verdict"].decode() in (SIGNAL, "noise"):
-        row["verdict"] = "noise" if row["noise"] > row["noise_limit"] else SIGNAL
 
 
-def flattened_track(data: NetworkBand, frequency: float, orbit: Orbit) -> Track:
-    """Return the flattened data along a frequency and orbit, in true strain."""
-    track = demodulate_all(list(zip(data.series, data.timings, strict=True)), frequency, orbit)
-    return track.flattened(data.gains)
-
-
-def along_wave(data: NetworkBand, design: Design, seed: Seed) -> tuple[Seed, Track]:
+def along_wave(strain: Strain, design: Design, seed: Seed) -> tuple[Seed, Track]:
     """Fit a wave again. Return its mean frequency and orbit, and the data without its phase."""
     geometry, segments = design.geometry, design.segments()
-    track, edges = flattened_track(data, seed.frequency, seed.orbit), segments.edges()
+    track, edges = strain.track(seed), segments.edges()
     block = (np.searchsorted(edges, track.tau) - 1).clip(0, segments.blocks - 1)
     filters = track.whitened
     series = np.array([binned(block, row * track.value, segments.blocks) for row in filters])

@@ -29,9 +29,6 @@ def detection_amplitudes(
     injector, generator = Injector(data, design), np.random.default_rng(0)
     spectra, scan = Spectra(data, design), findings.scan
     spectra.load(disc := design.tiling.disc(design.tiling.covering(design.geometry.centre)))
-    # A slice keeps one steady result, even if that is then rejected.
-    rivals, steady = np.full(len(scan.levels), findings.level), scan.loudest[scan.loudest["steady"]]
-    np.maximum.at(rivals, slice_of(design.band, steady["frequency"]), steady["score"])
     found = []
     for signal in signals:
         near = injector.judge.nearby(signal.orbit, signal.frequency)
@@ -41,7 +38,7 @@ def detection_amplitudes(
         )
         noise = spectra.short_series(index, generator.choice(disc.rings.points))
         own = slice_of(design.band, np.array(signal.frequency))
-        found.append(injector.least(signal, near, noise, scan.levels[own], rivals[own], scale))
+        found.append(injector.least(signal, near, noise, scan.levels[own], findings.level, scale))
     return np.array(found)
 
 

@@ -13,7 +13,8 @@ from fivevec.semicoherent.tail import level_at
 from fivevec.semicoherent.tracks import Fit, Tracks
 
 # The templates and the bins around a wave that the first stage could find it in.
-_NEAREST, _BINS = 5, np.arange(-2, 3)
+# A segment that is 1/n of an orbit widens a peak up to n times, so 3n² templates and ±n bins count.
+_NEAREST, _BINS = 5, 2
 
 # A peak that starts this far below the scores that matter never climbs to them.
 _HOPELESS = 14.0
@@ -62,7 +63,8 @@ class Judge:
     def nearby(self, orbit: Orbit, frequency: float) -> Nearby:
         """Return the templates and the bin that are nearest to a wave."""
         design, tiling = self.design, self.design.tiling
-        disc, points = tiling.nearest(orbit, frequency, _NEAREST)
+        count = max(_NEAREST, 3 * self.blocks.segments.cuts**2)
+        disc, points = tiling.nearest(orbit, frequency, count)
         width = design.segments(disc.base.period).bin_width
         index = round((frequency - design.band.low) / width)
         frame = tiling.template(disc, points[0], frequency)
@@ -76,24 +78,28 @@ class Judge:
         """Return X[template, stream, bin] nearby; its squares add up to the first stage's sums."""
         turned = rotation(near.offsets @ near.phases)[:, np.newaxis] * series
         spectra = turned.reshape(-1, len(self._transform)) @ self._transform
-        return spectra.reshape(len(turned), -1, len(_BINS))
+        return spectra.reshape(len(turned), -1, len(self._bins))
 
     def fit_loudest(self, near: Nearby, series: np.ndarray, sums: np.ndarray) -> Fit | None:
         """Return the second stage's result, from the largest of sums[template, bin]."""
         template, step = np.unravel_index(sums.argmax(), sums.shape)
         # A whole number of its own bins keeps the second stage's frequencies where they were.
         own = self.tracks.bin_width
-        turns = (
-            own * round(_BINS[step] * self.blocks.segments.bin_width / own) * self.blocks.tau % 1
-        )
+        shift = own * round(self._bins[step] * self.blocks.segments.bin_width / own)
+        turns = shift * self.blocks.tau % 1
         turned = series * rotation(near.offsets[template] @ near.phases - math.tau * turns)
         return self.fit(turned, near.phases)
+
+    @cached_property
+    def _bins(self) -> np.ndarray:
+        side = max(_BINS, self.blocks.segments.cuts)
+        return np.arange(-side, side + 1)
 
     @cached_property
     def _transform(self) -> np.ndarray:
         segments = self.blocks.segments
         tau = self.blocks.tau[: segments.blocks // segments.count]
-        return rotation(-math.tau * segments.bin_width * np.outer(tau, _BINS))
+        return rotation(-math.tau * segments.bin_width * np.outer(tau, self._bins))
 
 
 def powers(spectra: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ NAME = "semicoherent"
 #: A band is cut into this many slices of frequency, and each keeps its loudest results.
 SLICES = 256
 
-#: The most waves of one band that get a posterior.
+#: The most waves of one band whose samples are stored.
 MOST_MEASURED = 12
 
 #: A peak after the second stage. `sum` is that of the first, in deviations of the noise above its
@@ -85,13 +85,15 @@ class Scan:
 class Findings:
     """A band's whole `scan`, its `threshold` of the score, and what became of those above it.
 
-    One of each wave's `candidates` is in `follow_up`.
+    Each of the `candidates` belongs to a row of `follow_up`. The band's lines raise its limit by
+    about the factor `cost_of_lines`.
     """
 
     scan: Scan
     threshold: float = 0.0
     candidates: np.ndarray = field(default_factory=lambda: np.empty(0, CANDIDATE))
     follow_up: FollowUp = field(default_factory=FollowUp)
+    cost_of_lines: float = 1.0
 
     @property
     def above(self) -> np.ndarray:
@@ -100,9 +102,11 @@ class Findings:
 
     @property
     def level(self) -> float:
-        """The score that a further wave must pass to be the band's loudest candidate."""
-        kept = self.candidates[self.candidates["consistent"]]
-        return float(kept["score"].max(initial=self.threshold))
+        """The score that a further wave must pass to be the band's loudest candidate.
+
+        A rejected one counts too, so that no limit depends on a test being right.
+        """
+        return float(self.candidates["score"].max(initial=self.threshold))
 
 
 def slice_of(band: Band, frequency: np.ndarray) -> np.ndarray:

@@ -16,7 +16,6 @@ from fivevec.semicoherent.tiling import Disc
 
 _BATCH = 2**21  # samples that are resampled at a time
 _STEADY = 100.0  # seconds; with longer steps of the response, sums are off by 0.1σ
-_BESIDE = PER_ORBIT // 2
 
 
 class Spectra:
@@ -32,8 +31,9 @@ class Spectra:
         longest = design.geometry.centre.period + design.geometry.half_widths[1]
         width = design.band.high - design.band.low
         self._columns = kernels.margin(math.ceil(width * longest) + 1)
-        self._size = fast_size(max(data.least_rate() * longest, self._columns + 2 * self.spare))
         self.segments = segments = design.segments()
+        least = max(data.least_rate() * longest, self._columns + 2 * self.spare)
+        self._size = segments.cuts * fast_size(least / segments.cuts)
         self._transform = RowTransform(segments.rows * self._size)
         self._padded = np.zeros(segments.rows * self._size, np.complex64)
         # An odd number of cache lines keeps the streams in different sets of the cache.
@@ -44,7 +44,7 @@ class Spectra:
         """Resample at a disc's base, and transform each segment."""
         base, size = disc.base, self._size
         self.disc, self.segments = disc, (segments := self._design.segments(base.period))
-        step, length = base.period / size, segments.orbits * size
+        step, length = base.period / size, round(segments.orbits * size)
         heterodyne = self._design.band.low - self.spare / base.period
         # This turn of the columns counts the orbit's phase from its node.
         self._node = (segments.start + self._design.geometry.epoch - base.tasc) / base.period % 1
@@ -59,9 +59,12 @@ class Spectra:
                 2, batch, length
             )
             for segment, output in np.ndindex(count, 2):
-                self._padded[:length] = outputs[output, segment]
+                place = (first + segment) % segments.cuts * length
+                self._padded[place : place + length] = outputs[output, segment]
                 stream = 2 * (first + segment) + output
                 kernels.pack(self._transform(self._padded), factors, stream, self.values)
+                if segments.cuts > 1:
+                    self._padded[place : place + length] = 0
 
     def _turn(self, columns: np.ndarray) -> np.ndarray:
         return np.exp(-2j * np.pi * self._node * columns).astype(np.complex64)
@@ -83,24 +86,31 @@ class Spectra:
     def short_series(self, index: int, point: complex) -> np.ndarray:
         """Return both outputs' terms in each block, with the phase of a bin and template removed.
 
-        The bins within three columns give them; any frequency or orbit nearby is a sum of these.
+        They come from as many columns around the bin as an orbit has blocks. Any frequency or orbit
+        nearby is a sum of these terms.
         """
         segments, (rows, streams, _, stride) = self.segments, self.values.shape
         column, row = divmod(index + self.spare * rows, rows)
         taps = bessel(round(abs(point), 6))
         orders = np.arange(len(taps)) - len(taps) // 2
         taps = (taps * np.exp(1j * np.angle(point) * orders)).astype(np.complex64)
-        filters = np.zeros((len(taps) + 2 * _BESIDE, PER_ORBIT), np.complex64)
-        for n, turn in enumerate(self._turn(column + np.arange(-_BESIDE, _BESIDE + 1)).conj()):
+        columns = PER_ORBIT * segments.cuts
+        filters = np.zeros((len(taps) + columns - 1, columns), np.complex64)
+        for n, turn in enumerate(self._turn(column + np.arange(columns) - columns // 2).conj()):
             filters[n : n + len(taps), n] = taps * turn
         first = column - len(filters) // 2
         near = self.values.reshape(-1, stride)[:, first : first + len(filters)]
         parts = (near @ filters.view(np.float32)).view(np.complex64).reshape(rows, streams, 2, -1)
         bins = (parts[:, :, 0] + 1j * parts[:, :, 1]).transpose(1, 2, 0).reshape(streams, -1)
 
-        size, used, own = bins.shape[1], PER_ORBIT * segments.orbits, _BESIDE * rows + row
+        size, used, own = bins.shape[1], segments.samples, columns // 2 * rows + row
         bins *= np.exp(1j * np.pi / size * (np.arange(size) - own)).astype(np.complex64)
         series = ducc0.fft.c2c(np.roll(bins, -own, 1), axes=(1,), forward=False, inorm=2)
+        # A segment that is cut from an orbit lies at its own phase, and is moved to the front.
+        by_segment = series.reshape(segments.count, 2, size)
+        for cut in range(1, segments.cuts):
+            same_phase = by_segment[cut :: segments.cuts]
+            same_phase[:] = np.roll(same_phase, -cut * used, 2)
         # What rings into the padding belongs to the nearer end of the segment.
         series[:, used - 1] += series[:, used : (used + size) // 2].sum(axis=1)
         series[:, 0] += series[:, (used + size) // 2 :].sum(axis=1)

@@ -81,6 +81,11 @@ def follow_up_cost(plan: Plan, band: str, searches: int, vetoed: int = 0) -> Cos
     )
 
 
+def lines_seconds(plan: Plan, band: str) -> float:
+    """Return the CPU seconds to find what a band's lines cost its limit."""
+    return 0.3 + len(plan.detectors) * (0.05 + 3e-8 * band_size(plan, band).extracted)
+
+
 def posterior_cost(
     plan: Plan, band: str, searches: int, free: bool, wander: float = 0, most: int = MOST_POSTERIORS
 ) -> Cost:

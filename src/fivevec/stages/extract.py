@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from fivevec import hdf5
@@ -14,6 +15,7 @@ from fivevec.physics.waveform import Signal
 from fivevec.plan import Plan, digest, remembered
 from fivevec.plan.digest import content_digest
 from fivevec.stages.cost import BASE, MB, START, Cost, band_size, injected_signals
+from fivevec.stages.revisions import LOUD_INJECTION, LOUD_INJECTION_REVISION
 from fivevec.stages.stage import Job, Settings, Stage, each
 
 if TYPE_CHECKING:
@@ -55,6 +57,8 @@ def _input_settings(plan: Plan, detector: str) -> Settings:
         asd = data.asd.get(detector)
         values |= {"asd": content_digest(asd) if isinstance(asd, str) else asd, "seed": data.seed}
         values |= {"drift": data.drift, "duty_cycle": data.duty_cycle}
+        if data.simulated_glitches:
+            values["glitches"] = data.simulated_glitches.model_dump()
     elif data.format == "heterodyned" and plan.pulsar:
         values["files"] = sorted(map(content_digest, plan.files("files", detector)))
         values["track"] = [plan.pulsar.frequency, *dataclasses.astuple(plan.pulsar.orbit)]
@@ -63,8 +67,10 @@ def _input_settings(plan: Plan, detector: str) -> Settings:
     return values
 
 
-def _described(signal: Signal) -> Settings:
+def _described(signal: Signal, duration: float) -> Settings:
     values = dataclasses.asdict(signal)
+    if signal.h0 * duration**0.5 > LOUD_INJECTION:
+        values["revision"] = LOUD_INJECTION_REVISION
     if not signal.wander:
         del values["wander"], values["seed"]  # Stored bands of steady signals have neither.
     return values
@@ -81,7 +87,7 @@ def _extract_settings(plan: Plan, band: str, detector: str) -> Settings:
         "band": [edges.low, edges.high],
         "wings": [grid.low, grid.high],
         "injections": [
-            _described(signal)
+            _described(signal, span.duration)
             for signal in plan.signals
             if grid.overlaps(*signal.arrival_range(plan.source, span.duration))
         ],
@@ -130,7 +136,8 @@ def extract_band(plan: Plan, band: Band, timing: Timing) -> BandSeries:
             raw = simulate(
                 data, detector, grid, simulated_segments(data, detector, span.start, span.end)
             )
-        series = weigh(raw, detector, band, data.weights, data.format == "simulated")
+        gaussian = data.format == "simulated" and not data.simulated_glitches
+        series = weigh(raw, detector, band, data.weights, gaussian)
     for signal in plan.signals:
         inject(series, timing, signal)
     return series
@@ -161,15 +168,18 @@ EXTRACT = Stage(
 )
 
 
-def band_data(plan: Plan, band: Band) -> list[tuple[BandSeries, Timing]]:
-    """Load every detector's band and timing."""
-    return [
-        (
+def each_detector(plan: Plan, band: Band) -> Iterator[tuple[BandSeries, Timing]]:
+    """Load one detector's band and timing after the other."""
+    for detector in plan.detectors:
+        yield (
             hdf5.load(plan.paths.extract(band.label, detector), BandSeries),
             hdf5.load(plan.paths.timing(detector), Timing),
         )
-        for detector in plan.detectors
-    ]
+
+
+def band_data(plan: Plan, band: Band) -> list[tuple[BandSeries, Timing]]:
+    """Load every detector's band and timing."""
+    return list(each_detector(plan, band))
 
 
 def band_settings(plan: Plan, band: str) -> Settings:

@@ -14,7 +14,8 @@ from fivevec.config.base import Section
 from fivevec.config.search import Bands
 from fivevec.config.source import Elements, Offsets
 from fivevec.errors import InputError
-from fivevec.followup.given import box_near, examine_given, holds
+from fivevec.followup.given import examine_given
+from fivevec.followup.orbits import box_near, holds
 from fivevec.followup.records import FollowUp, Seed
 from fivevec.followup.summary import sample_table
 from fivevec.physics.band import Band
@@ -58,7 +59,7 @@ class Examined:
         table = tabulate([(Band(frequency, frequency), self._record)])
         table = table.assign(p_value=table["noise"], tasc=middle_node(self._plan, table))
         of_clusters = ["loudness", "peaks", "untested", "low", "high", "at_edge", "band", "entry"]
-        return table.drop(columns=[*of_clusters, "vetoed"])
+        return table.drop(columns=[*of_clusters, "vetoed", "sideband"])
 
     @property
     def verdict(self) -> str:

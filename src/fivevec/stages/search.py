@@ -54,6 +54,10 @@ class Search(Protocol):
         """Return what the budget says of its sensitivity, if anything."""
         return ""
 
+    def expected_limit(self, plan: Plan, band: str) -> tuple[float | None, float | None]:
+        """Return the depth and the limit on h0 to expect in a band, if it has a model of them."""
+        return None, None
+
     def run(self, plan: Plan, band: Band) -> None:
         """Do all its jobs of an extracted band in this process, and write the files that last."""
 
@@ -74,6 +78,10 @@ class Search(Protocol):
 
     def box(self, plan: Plan) -> OrbitBox:
         """Return the orbits that the limits hold for."""
+
+    def wander(self, plan: Plan) -> float:
+        """Return the random walk of the frequency that the limits hold for, in Hz in ten days."""
+        return 0.0
 
     def survivor(self, plan: Plan, number: int, row: Mapping[Any, Any]) -> Survivor:
         """Return what the report draws of one of its rows of `signals`."""

@@ -62,7 +62,7 @@ class Stage:
     settings: Callable[..., Settings]
     cost: Callable[..., Cost]
     work: Callable[[Job], None]
-    #: The sections of the configuration without which it has no files.
+    #: The sections or keys of the configuration without which it has no files.
     needs: tuple[str, ...] = ()
     #: Its jobs travel with the rest of their band, as one cluster job.
     grouped: bool = False
@@ -133,7 +133,8 @@ def each(*names: str) -> Jobs:
     """Return the `jobs` of a stage with one for each band, detector or template, as named."""
 
     def jobs(plan: Plan) -> Iterator[Wildcards]:
-        values = {"band": plan.bands, "detector": plan.detectors, "template": plan.templates}
+        templates = plan.exact_templates
+        values = {"band": plan.bands, "detector": plan.detectors, "template": templates}
         for combination in itertools.product(*(values[name] for name in names)):
             yield dict(zip(names, combination, strict=True))
 

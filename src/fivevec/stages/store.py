@@ -9,11 +9,10 @@ from fivevec.data.shortfft import BLOCK, LENGTH
 from fivevec.data.store import write_manifest
 from fivevec.data.stretches import Stretch
 from fivevec.plan import Plan
+from fivevec.plan.live_time import downloaded_seconds
+from fivevec.plan.public_runs import FILLED_SHARE
 from fivevec.stages.cost import BASE, MB, START, Cost
 from fivevec.stages.stage import Job, Settings, Stage, Wildcards
-
-#: The share of the span that GWOSC is assumed to have files for, where no segments say.
-DUTY_CYCLE = 0.8
 
 # CPU seconds per hour of data, and peak MB.
 _READERS = {"gwosc": (1.6, 700), "frames": (2.5, 2400), "sft": (0.6, 700), "sfdb": (1.6, 700)}
@@ -50,10 +49,10 @@ def _stretches(plan: Plan) -> Iterator[Wildcards]:
 
 
 def _hours(plan: Plan, detector: str, stretch: str) -> float:
-    data = plan.config.data
-    known = not data.downloaded or detector in data.segments
-    seconds = plan.archive(detector).stretches[int(stretch)].seconds
-    return seconds / 3600 * (1 if known else DUTY_CYCLE)
+    data, times = plan.config.data, plan.archive(detector).stretches[int(stretch)]
+    if data.downloaded and detector not in data.segments:
+        return downloaded_seconds(detector, times.keep) / FILLED_SHARE / 3600
+    return times.seconds / 3600
 
 
 def _download_settings(plan: Plan, detector: str, stretch: str) -> Settings:

@@ -18,10 +18,11 @@ from fivevec.progress import progress
 from fivevec.stages import store
 from fivevec.stages.checks import check_plan
 from fivevec.stages.listed import STAGES
-from fivevec.stages.searches import SEARCHES, configured
+from fivevec.stages.searches import configured, kernel_modules
 from fivevec.stages.templates.limits import injection_detectors
 from fivevec.workflow.engine.forked import fork_scripts
 from fivevec.workflow.engine.frozen import thaw
+from fivevec.workflow.engine.interrupt import watch_for_ctrl_c
 from fivevec.workflow.engine.run import begin, report_failures, supervise, wants_everything
 from fivevec.workflow.engine.scratch import scratch_pattern
 
@@ -113,6 +114,8 @@ def plan_workflow(workflow: Any, kind: type[Plan] = Plan) -> Plan:
     The files are read again here, because Snakemake would merge them over the default
     configuration and guess their types.
     """
+    if workflow.is_main_process:
+        watch_for_ctrl_c()
     plan = thaw(workflow) or _read_plan(workflow, kind)
     supervise(workflow, plan)
     fork_scripts(workflow)
@@ -153,6 +156,5 @@ def _is_result(path: Path) -> bool:
 
 def compile_kernels(plan: Plan | None = None) -> None:
     """Compile for this machine's CPU now, so that no job on its like has to wait for that."""
-    names = [name for search in (configured(plan) if plan else SEARCHES) for name in search.kernels]
-    for name in progress(names, "Compiling, once for each kind of CPU"):
+    for name in progress(kernel_modules(plan), "Compiling, once for each kind of CPU"):
         importlib.import_module(name)

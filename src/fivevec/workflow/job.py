@@ -5,6 +5,7 @@ import logging
 import os
 import re
 import resource
+import signal
 import sys
 import time
 from collections.abc import Iterator
@@ -55,6 +56,9 @@ def job(snakemake: Any) -> Iterator[Job]:
             check_side_files(snakemake.params.plan)
         for output in snakemake.output:
             damage_mark(output).unlink(missing_ok=True)
+    except KeyboardInterrupt:
+        # Snakemake has had the same Ctrl-C, and says so once for all jobs.
+        sys.exit(128 + signal.SIGINT)
     except DamagedFileError as error:
         # The file stays, since other bands may be reading sound parts of it.
         with suppress(OSError):

@@ -16,7 +16,7 @@ import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, TracebackType
 
 _PRELOADED = (
     "snakemake.iocontainers",
@@ -118,6 +118,13 @@ def _leave(succeeded: list[ModuleType]) -> None:
         os._exit(0)
 
 
+def _report_unless_interrupted(
+    kind: type[BaseException], error: BaseException, trace: TracebackType | None
+) -> None:
+    if not isinstance(error, KeyboardInterrupt):
+        sys.__excepthook__(kind, error, trace)
+
+
 def _main() -> None:
     succeeded: list[ModuleType] = []
     atexit.register(_leave, succeeded)  # The first is called last.
@@ -131,6 +138,7 @@ def _main() -> None:
     gc.enable()
     sys.stdout.flush()
     if script := _serve(requests):
+        sys.excepthook = _report_unless_interrupted
         signal.signal(signal.SIGINT, interrupt)
         sys.modules["numpy.random"].seed()
         sys.argv[:] = [script]

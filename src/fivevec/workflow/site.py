@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from fivevec.config.data import STORED_FORMATS
+from fivevec.data.series import used_files
 from fivevec.errors import InputError
 from fivevec.plan import Plan
-from fivevec.plan.coverage import used_files
 from fivevec.stages.listed import planned_jobs
 from fivevec.stages.provenance import side_files
 from fivevec.version import __version__

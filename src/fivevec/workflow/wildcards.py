@@ -1,6 +1,7 @@
 """Whether the wildcards of a job name anything that the search has."""
 
 from collections.abc import Mapping
+from operator import attrgetter
 
 from fivevec.config.base import suggest
 from fivevec.config.data import STORED_FORMATS
@@ -12,7 +13,7 @@ def misfit(plan: Plan, rule: str, wildcards: Mapping[str, str]) -> str | None:
     """Return why the search has no job with these wildcards, or None if it may have one."""
     stage = STAGES.get(rule)
     for section in stage.needs if stage else ():
-        if getattr(plan.config, section) is None:
+        if attrgetter(section)(plan.config) is None:
             return f"the configuration has no `{section}`"
     band, detector, template, stretch, part = map(
         wildcards.get, ("band", "detector", "template", "stretch", "part")
@@ -23,6 +24,10 @@ def misfit(plan: Plan, rule: str, wildcards: Mapping[str, str]) -> str | None:
         return f"the detectors of this search are {', '.join(plan.detectors)}, without {detector}"
     if template is not None and template not in plan.templates:
         return f"no template is called '{template}'{suggest(template, plan.templates)}"
+    if template is not None and template not in plan.exact_templates:
+        return f"search.templates does not list '{template}'"
+    if rule in ("followup", "injection") and not plan.exact_templates:
+        return "search.templates is empty, so no exact orbit is searched"
     if stretch is not None and detector is not None:
         if plan.config.data.format not in STORED_FORMATS:
             return f"{plan.config.data.format} data have no store"

@@ -10,17 +10,20 @@ from fivevec.data.par.entries import L_B, Entries, read_entries, to_gps, to_mjd
 from fivevec.data.par.orbits import read_binary, read_companions
 from fivevec.data.par.position import read_sky
 from fivevec.data.par.rotation import read_spin
+from fivevec.data.par.uncertainties import read_uncertainties
 from fivevec.physics.orbit import MAX_ECCENTRICITY, Orbit
 from fivevec.physics.pulsar import TimingModel
 from fivevec.physics.source import Source
 from fivevec.physics.spin import Offsets, Spin
+from fivevec.physics.uncertainty import Uncertainties
 
 
 @dataclass(frozen=True)
 class Pulsar:
     """A star whose wave, at twice its spin, has `frequency` (Hz) at the chosen epoch.
 
-    `model` is all that its file says of the phase, and `doubts` is what the file left open.
+    `model` is all that its file says of the phase, with these `uncertainties`, and `doubts` is what
+    the file left open.
     """
 
     source: Source
@@ -28,6 +31,7 @@ class Pulsar:
     orbit: Orbit
     model: TimingModel | None = field(default=None, compare=False, repr=False)
     doubts: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    uncertainties: Uncertainties = field(default=Uncertainties(), compare=False, repr=False)
 
 
 def read_par(path: str | Path, epoch: float, duration: float = 0.0) -> Pulsar:
@@ -56,12 +60,18 @@ def read_par(path: str | Path, epoch: float, duration: float = 0.0) -> Pulsar:
         entries.doubts.append(_assumed_units(entries.tcb, epoch, frequency))
     name = next((entries.words[key][0] for key in keys.NAMES if key in entries), Path(path).stem)
     source = Source(name, *sky.position(epoch + duration / 2), tuple(spindown))
-    return Pulsar(source, frequency, orbit, model, tuple(entries.doubts))
+    uncertainties = read_uncertainties(entries, model)
+    return Pulsar(source, frequency, orbit, model, tuple(entries.doubts), uncertainties)
 
 
 def _is_tcb(entries: Entries) -> bool:
-    """Without `UNITS` a file is TDB, as for TEMPO, unless it has TEMPO2's `EPHVER 5`."""
-    units = entries.word("UNITS", "TCB" if entries.number("EPHVER", 0) >= 5 else "TDB")
+    """Without `UNITS` a file is TDB, as for TEMPO, unless its `EPHVER` is 5 or TEMPO2."""
+    if "UNITS" not in entries:
+        program = entries.word("EPHVER")
+        return program == "TEMPO2" or (
+            program not in ("TEMPO", "TEMPO1") and entries.number("EPHVER", 0) >= 5
+        )
+    units = entries.word("UNITS")
     if units not in ("TDB", "TCB", "SI"):
         entries.refuse("UNITS", f"UNITS must be TDB or TCB, not '{units}'")
     return units != "TDB"

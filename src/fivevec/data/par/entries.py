@@ -9,8 +9,9 @@ from itertools import pairwise
 from pathlib import Path
 
 from fivevec.config.units import parse_angle
-from fivevec.data.par import keys
+from fivevec.data.par import keys, units
 from fivevec.errors import InputError
+from fivevec.physics.constants import DAY
 from fivevec.text import parse_number, plain, read_text
 
 # IAU 2006 Resolution B3: TDB = TCB − L_B·(TCB − T0) + TDB0.
@@ -20,21 +21,8 @@ _TDB0 = Decimal("-6.55e-5")
 
 _SHOWN = 20
 _ZERO = re.compile(r"[-+]?[0.,]+([eEdD][-+]?\d+)?")
-_UNIT = re.compile(
-    r"[kmuμn]?hz(/.*)?|[muμn]?s|sec(ond)?s?|min(ute)?s?|h|hrs?|hours?|d|days?|yrs?|years?|[km]?jd"
-    r"|gps|deg(ree)?s?(/.*)?|rad(ian)?s?(/.*)?|(mas|arcsec)(/.*)?|k?m|au|k?pc|lt?-?s(ec)?"
-)
-_OWN_UNITS = {
-    r"FB?\d+|GLF\w+": r"hz(/s.*)?",
-    r"P0|GAMMA|H[34]": r"s|sec(ond)?s?",
-    r"A1(_\d)?": r"s|sec(ond)?s?|lt?-?s(ec)?",
-    r"PB(_\d)?|GLTD\w+": r"d|days?",
-    r"\w*EPOCH|T0(_\d)?|TASC|START|FINISH|GLEP\w+": r"mjd|d|days?",
-    r"OM(_\d)?|ELONG|ELAT|DECJ|KIN|KOM": r"d|deg(ree)?s?",
-    r"RAJ": r"h|hrs?|hours?",
-    r"OMDOT": r"deg/y(ea)?r",
-    r"PM\w+|PX": r"mas(/y(ea)?r)?",
-}
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
+_KEY_WITH_UNIT = re.compile(r"(\w+)[(\[](.+)[)\]]")
 
 
 @dataclass
@@ -44,6 +32,8 @@ class Entries:
     path: str | Path
     words: dict[str, list[str]] = field(default_factory=dict)
     lines: dict[str, int] = field(default_factory=dict)
+    #: The uncertainties that the file gives, in the units of their values.
+    errors: dict[str, float] = field(default_factory=dict)
     tcb: bool = False
     problems: dict[str, None] = field(default_factory=dict)
     #: What can be read, but may not be what was meant.
@@ -99,6 +89,15 @@ class Entries:
         value = self.number(key, 0)
         return value * unit if abs(value) > 1e-7 else value
 
+    def error(self, key: str) -> float:
+        """Return a value's uncertainty, or zero if the file gives none."""
+        return self.errors.get(key, 0.0)
+
+    def rate_error(self, key: str, unit: float = 1e-12) -> float:
+        """Return the uncertainty of a `rate`, in the same unit as that."""
+        scaled = max(abs(self.number(key, 0)), self.error(key)) > 1e-7
+        return self.error(key) * unit if scaled else self.error(key)
+
     def angle(self, key: str, unit: str) -> float:
         """Return radians from `hh:mm:ss` or `dd:mm:ss`."""
         if key not in self:
@@ -142,10 +141,18 @@ def to_mjd(gps: float) -> float:
 
 def read_entries(path: str | Path) -> Entries:
     """Read rows of `KEY value [fit flag] [error]`."""
-    entries = Entries(path)
+    entries, restated = Entries(path), []
     for number, line in enumerate(plain(read_text(path)).split("\n"), start=1):
-        words = [word.strip('"') for word in re.split("[#%]", line)[0].replace("=", " ").split()]
-        if words and words[0] not in ("C", "c") and (cause := _add(entries, words, number)):
+        content, comment = [*re.split("[#%]", line, maxsplit=1), ""][:2]
+        words = [word.strip('"') for word in content.replace("=", " ").split()]
+        if not words or words[0] in ("C", "c"):
+            continue
+        if named := _KEY_WITH_UNIT.fullmatch(words[0]):
+            restated.append((_spelled(named[1]), named[2], words[1:], number))
+        elif cause := _add(entries, words, number, comment):
+            entries.problems[f"line {number}: {cause}"] = None
+    for key, unit, values, number in restated:
+        if cause := _add_with_unit(entries, key, unit, values, number):
             entries.problems[f"line {number}: {cause}"] = None
     if not entries.words:
         entries.problems.clear()
@@ -154,9 +161,36 @@ def read_entries(path: str | Path) -> Entries:
     return entries
 
 
-def _add(entries: Entries, words: list[str], line: int) -> str | None:
+def _spelled(word: str) -> str:
+    return keys.ALIASES.get(word.upper(), word.upper())
+
+
+def _add_with_unit(
+    entries: Entries, key: str, unit: str, values: list[str], line: int
+) -> str | None:
+    """Take a line like `PB(s) 7249.15`, and return what is wrong with it.
+
+    HENDRICS repeats the period in seconds, and the epochs in its mission's elapsed time (MET).
+    """
+    if not keys.READ.fullmatch(key) or units.is_own_unit(key, unit):
+        return _add(entries, [key, *values], line)
+    if unit.upper() == "MET" and units.own_unit(key) == "MJD":
+        absent = f"{key}(MET) counts from an epoch that the file does not give; add {key} as an MJD"
+        return None if key in entries else absent
+    if (key, unit.lower()) != ("PB", "s") or not values or not re.fullmatch(_NUMBER, values[0]):
+        return _not_in(key, unit)
+    days = parse_number(values[0], "PB(s)") / DAY
+    if key not in entries:
+        entries.errors[key] = _error(values) / DAY
+        return _add(entries, [key, repr(days)], line)
+    if abs(entries.number(key) - days) > 1e-5 * abs(days):
+        return "PB and PB(s) disagree; keep only the one that was fitted"
+    return None
+
+
+def _add(entries: Entries, words: list[str], line: int, comment: str = "") -> str | None:
     """Keep a line's values, and return what is wrong with it."""
-    key, values = keys.ALIASES.get(words[0].upper(), words[0].upper()), words[1:]
+    key, values = _spelled(words[0]), words[1:]
     if not keys.READ.fullmatch(key):
         return _unread(entries, key, values, line)
     count = 2 if keys.PAIRS.fullmatch(key) else 1
@@ -173,12 +207,18 @@ def _add(entries: Entries, words: list[str], line: int) -> str | None:
     for word, value in pairwise(values[1:]):
         if keys.READ.fullmatch(word) and re.match(r"[-+]?\.?\d", value):
             return f"{word} stands on the line of {key}; give each key a line of its own"
-    if key in keys.WORDS or count == 2 or len(values) == 1:
+    if key in keys.WORDS or count == 2:
         return None
-    return _broken_value(key, *values[:2])
+    if error := _error(values):
+        entries.errors[key] = error
+    broken = _broken_value(key, *values[:2]) if len(values) > 1 else None
+    return broken or _foreign_unit(entries, key, values[1:], comment)
 
 
 def _unread(entries: Entries, key: str, values: list[str], line: int) -> str | None:
+    for pattern, advice in keys.OTHER_NAMES.items():
+        if re.fullmatch(pattern, key):
+            return f"unknown key '{key[:40]}'; {advice}"
     if keys.UNRELATED.fullmatch(key):
         return None
     for pattern, meaning in keys.UNMODELLED.items():
@@ -190,6 +230,8 @@ def _unread(entries: Entries, key: str, values: list[str], line: int) -> str | N
     if near and len(near) > 6 and keys.UNRELATED.fullmatch(near):
         entries.doubts.append(f"line {line}: '{key}' was taken for {near}, which is not needed")
         return None
+    if near in keys.ORBITAL_EPOCHS:
+        return f"unknown key '{key[:40]}'; {keys.WHICH_EPOCH}"
     hint = f"did you mean '{near}'?" if near else "if it is a remark, start the line with #"
     return f"unknown key '{key[:40]}'; {hint}"
 
@@ -209,8 +251,50 @@ def _broken_value(key: str, value: str, after: str) -> str | None:
         )
     if after.upper() in ("AM", "PM"):
         return f"'{value} {after}' is a time of day, as spreadsheets write it; restore {key}"
-    unit = after.lower().strip("()[]")
-    own = (units for pattern, units in _OWN_UNITS.items() if re.fullmatch(pattern, key))
-    if _UNIT.fullmatch(unit) and not re.fullmatch(next(own, ".*"), unit):
-        return f"{key} is not in '{after}' in a .par file; convert it to TEMPO's unit"
     return None
+
+
+def _foreign_unit(entries: Entries, key: str, after: list[str], comment: str) -> str | None:
+    """Say so if the words after a value give it another unit, and doubt those that might."""
+    if (own := units.own_unit(key)) is None:
+        return None
+    for word in after:
+        if units.is_other_unit(key, word):
+            return _not_in(key, word)
+    # A comment is free text, unless it is just a unit or has one in brackets.
+    remarks = [*re.findall(r"[(\[]([^\s()]+)[)\]]", comment), comment.strip().removeprefix("in ")]
+    doubtful = [word for word in after if units.is_unknown_word(key, word)]
+    doubtful += [word for word in remarks if units.is_other_unit(key, word)]
+    if doubtful:
+        entries.doubts.append(
+            f"line {entries.lines[key]}: '{doubtful[0][:40]}' was passed over, and {key} is taken "
+            f"in {own}; convert the value if that word is its unit"
+        )
+    return None
+
+
+def _not_in(key: str, unit: str) -> str:
+    own = units.own_unit(key) or "TEMPO's unit"
+    return f"{key} is not in '{unit}' in a .par file; convert it to {own}"
+
+
+def _error(values: list[str]) -> float:
+    """Return the uncertainty on a line, in its value's unit, or zero if there is none.
+
+    It follows the fit flag or a ±, or stands alone. A whole number in brackets or alone, as
+    papers and PSRCAT's database write it, counts the value's last digits.
+    """
+    text = " ".join(values)
+    if found := re.match(
+        rf"\S+ (?:[012] |[YN] |(?:±|\+/?-) ?|(?=\S*[.eEdD]))({_NUMBER})( |$)", text
+    ):
+        return abs(float(found[1].lower().replace("d", "e")))
+    digits = r"[-+]?[\d:]*\.?(\d*)"
+    power = r"(?:[eEdD]([-+]?\d+))?"
+    if found := re.match(rf"{digits}\((\d+)\){power}", text):
+        decimals, count, exponent = found.groups()
+    elif found := re.match(rf"{digits}{power} ([3-9]|[1-9]\d+)( |$)", text):
+        decimals, exponent, count, _ = found.groups()
+    else:
+        return 0.0
+    return float(f"{count}e{int(exponent or 0) - len(decimals)}")

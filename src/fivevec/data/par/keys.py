@@ -7,24 +7,25 @@ ALIASES = {
     "RA": "RAJ", "DEC": "DECJ", "LAMBDA": "ELONG", "BETA": "ELAT", "PMLAMBDA": "PMELONG",
     "PMBETA": "PMELAT", "P": "P0", "PDOT": "P1", "F": "F0", "E": "ECC", "A1DOT": "XDOT",
     "ECCDOT": "EDOT", "FB": "FB0", "STIGMA": "STIG", "VARSIGMA": "STIG", "DTHETA": "DTH",
-    "E_2": "ECC_2", "E_3": "ECC_3",
+    "E_2": "ECC_2", "E_3": "ECC_3", "TPI2": "T90", "TPI/2": "T90", "T_PI/2": "T90", "T_90": "T90",
 }  # fmt: skip
 
 NAMES = ("PSRJ", "PSR", "NAME", "PSRB")
 
 #: Keys whose value is a word.
-WORDS = (*NAMES, "UNITS", "BINARY", "ECL", "K96")
+WORDS = (*NAMES, "UNITS", "BINARY", "ECL", "K96", "EPHVER")
 
 #: The keys of an orbit, but for the numbered ones.
 ORBITAL = (
     "A1", "PB", "T0", "ECC", "OM", "TASC", "EPS1", "EPS2", "PBDOT", "XPBDOT", "XDOT", "EDOT",
     "LNEDOT", "OMDOT", "XOMDOT", "EPS1DOT", "EPS2DOT", "GAMMA", "M2", "MTOT", "SINI", "SHAPMAX",
     "H3", "H4", "STIG", "KIN", "KOM", "DR", "DTH", "A0", "B0", "ORBWAVE_OM", "ORBWAVE_EPOCH",
+    "T90",
 )  # fmt: skip
 
 _PLAIN = (
     *WORDS, *ORBITAL, "RAJ", "DECJ", "ELONG", "ELAT", "PMRA", "PMDEC", "PMELONG", "PMELAT", "PX",
-    "POSEPOCH", "PEPOCH", "P0", "P1", "P2", "EPHVER", "START", "FINISH", "WAVEEPOCH", "WAVE_OM",
+    "POSEPOCH", "PEPOCH", "P0", "P1", "P2", "START", "FINISH", "WAVEEPOCH", "WAVE_OM",
     "WXEPOCH", "SIFUNC",
 )  # fmt: skip
 
@@ -58,6 +59,25 @@ UNMODELLED = {
     r"TRANSIENT\w+": "a wave that lasts for only a while",
     r"(T0X|A1X|XR[12])_\d+|S?ORBIFUNC\d*|BPJ\w+": "an orbit that changes in steps",
     r"PM\w+|\w*DOT|GL\w+|\w+_[23]|LONG|LAT": "a change of the position, spin or orbit",
+}
+
+#: The times that can fix the orbital phase. They lie at different places in the orbit, so no
+#: unknown key is ever advised to become one of them.
+ORBITAL_EPOCHS = ("T0", "TASC", "T90")
+WHICH_EPOCH = (
+    "if it is a time in the orbit, work out from it TASC (the ascending node), T90 (a quarter of a "
+    "period later, when the star is furthest away) or T0 (periastron). Only renaming it can put "
+    "the orbit out of phase"
+)
+
+#: What to do about the names that papers use. By its spelling alone, each would be taken for a key
+#: of another meaning, such as ASINI for SINI, or FDOT for a radio observation's FD terms.
+OTHER_NAMES = {
+    r"T_?(C|CONJ\w*|SUP\w*|INF\w*|ECL\w*|MID\w*|NOD\w*|DESC\w*|P|PERI\w*|\d+)": WHICH_EPOCH,
+    r"A_?X?_?SINI?": "give a·sin i as A1, in light-seconds",
+    r"P_?ORB": "give the orbital period as PB, in days",
+    r"(F|NU|FREQ)_?D+OT": "give the derivatives of the spin frequency as F1 and F2, in Hz and s",
+    r"F_?GW\d?": "give the spin frequency, which is half of the wave's, as F0",
 }
 
 

@@ -10,7 +10,7 @@ from fivevec.data.par.entries import Entries
 from fivevec.data.par.position import proper_motion
 from fivevec.physics.binary import Binary, relativistic
 from fivevec.physics.constants import DAY, SOLAR_MASS, YEAR
-from fivevec.physics.orbit import MAX_ECCENTRICITY, Orbit
+from fivevec.physics.orbit import MAX_ECCENTRICITY, Orbit, heaviest_companion
 from fivevec.physics.spin import Waves
 
 _FROM_PERIAPSIS = ("BT", "BTX", "BT1P", "BT2P", "DD", "DDK", "DDS", "DDH", "DDFWHE", "DDGR", "MSS")
@@ -18,6 +18,10 @@ _FROM_NODE = ("ELL1", "ELL1H", "ELL1K")
 _PERIAPSIS_KEYS, _NODE_KEYS = ("T0", "ECC", "OM"), ("TASC", "EPS1", "EPS2")
 _ORBITAL = re.compile("|".join(keys.ORBITAL) + r"|FB\d+|ORBWAVE\w+")
 _DEGREE_A_YEAR = math.radians(1) / YEAR
+
+# The lightest companions of pulsars, a few Jupiter masses, have mass functions above 2e-10 solar
+# masses. A period in seconds that is read as days gives 1.3e-10 of the true mass function.
+_LEAST_MASS_FUNCTION = 1e-10
 
 
 def read_binary(entries: Entries) -> Binary | None:
@@ -31,14 +35,33 @@ def read_binary(entries: Entries) -> Binary | None:
     if model not in (models := (*_FROM_PERIAPSIS, *_FROM_NODE, "T2")):
         entries.refuse("BINARY", f"BINARY must be one of {', '.join(models)}, not '{model}'")
         return None
-    nodal = model in _FROM_NODE or (model == "T2" and bool(entries.number("TASC", 0)))
+    from_node = entries.number("TASC", 0) or ("T90" in entries and "ECC" not in entries)
+    nodal = model in _FROM_NODE or (model == "T2" and bool(from_node))
     for key in _PERIAPSIS_KEYS if nodal else _NODE_KEYS:
         if entries.number(key, 0):
             kind = f"{model} model" + " with TASC" * (model == "T2" and nodal)
             entries.refuse(key, f"{key} is not an element of the {kind}")
     orbit = _elements(entries, nodal)
-    binary = _corrected(entries, Binary(orbit, orbit.tasc if nodal else orbit.tp, nodal), model)
-    return binary if math.isfinite(orbit.speed + orbit.tp) else None
+    epoch = entries.gps("T90") if "T90" in entries else orbit.tasc if nodal else orbit.tp
+    binary = _corrected(entries, Binary(orbit, epoch, nodal), model)
+    if not math.isfinite(orbit.speed + orbit.tp):
+        return None
+    entries.doubts += _unlikely_mass(orbit)
+    return binary
+
+
+def _unlikely_mass(orbit: Orbit) -> list[str]:
+    """Doubt an orbit whose companion could hardly exist, as A1 or PB in another unit gives."""
+    if 0 < orbit.mass_function < _LEAST_MASS_FUNCTION:
+        cause = "too small for any companion but a light planet"
+    elif orbit.mass_function > heaviest_companion(orbit.period):
+        cause = "too large for a companion that fits into this orbit"
+    else:
+        return []
+    return [
+        f"A1 and PB give a mass function of {orbit.mass_function:.2g} solar masses, {cause}; "
+        f"A1 is taken as {orbit.asini:g} light-seconds, and PB as {orbit.period / DAY:g} days"
+    ]
 
 
 def read_companions(entries: Entries) -> tuple[Orbit, ...]:
@@ -68,7 +91,13 @@ def _elements(entries: Entries, nodal: bool, n: str = "") -> Orbit:
     if ecc < 0 or ecc > MAX_ECCENTRICITY:
         cause = f"the eccentricity is {ecc:g}, and only 0 to {MAX_ECCENTRICITY} can be searched"
         ecc = entries.refuse(f"ECC{n}", cause)
-    if nodal:
+    if "T90" in entries and not n:
+        for key in ("T0", "TASC"):
+            if entries.number(key, 0):
+                entries.refuse(key, f"{key} and T90 both fix the orbit's phase; keep only one")
+        # At T90 the mean longitude is 90°, and at the ascending node it is zero.
+        orbit = Orbit.from_tasc(asini, period, ecc, argp, entries.gps("T90") - period / 4)
+    elif nodal:
         orbit = Orbit.from_tasc(asini, period, ecc, argp, entries.gps("TASC"))
     else:
         orbit = Orbit(asini, period, ecc, argp, entries.gps(f"T0{n}"))

@@ -51,6 +51,19 @@ class InputFile:
     path: Path
 
 
+@dataclass(frozen=True)
+class Layout:
+    """What an SFT's header says and its file's name need not.
+
+    `tapered` is the share of the window that is tapered, or None if the file does not record it.
+    Successive SFTs may share `overlap` seconds without repeating each other.
+    """
+
+    frequencies: tuple[float, float]
+    tapered: float | None
+    overlap: float
+
+
 def parse_name(path: Path) -> tuple[str, int, int] | None:
     """Return the label, start and end in a name like `H-H1_LABEL-<GPS start>-<seconds>.ext`."""
     match = _NAME.fullmatch(path.name)
@@ -88,6 +101,10 @@ class Reader(ABC):
     @abstractmethod
     def frequencies(self, path: Path) -> tuple[float, float]:
         """Return the lowest and highest frequency that a file holds."""
+
+    def layout(self, path: Path) -> Layout | None:
+        """Return a file's layout, in a format where a few bytes give it."""
+        return None
 
     @abstractmethod
     def pieces(

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from fivevec.config.runs import RUNS
 from fivevec.data.condition import Strain, highest_frequency, whole_rate
 from fivevec.data.readers.base import check_name, check_size
 from fivevec.data.readers.channels import ChannelReader
@@ -53,8 +54,9 @@ class FrameReader(ChannelReader):
             spans = _spans(file)
             check_name(path, spans.min(), spans.max())
             masks = {
-                stem + suffix: _bit_names(path, stem + suffix) or usual
-                for suffix, usual in _MASKS.items()
+                stem + suffix: _bit_names(path, stem + suffix)
+                or self._usual_bits(path, suffix, spans)
+                for suffix in _MASKS
                 if stem + suffix in names
             }
             good = []
@@ -68,6 +70,19 @@ class FrameReader(ChannelReader):
                 states = self._states(path, file, vector, position) if vector else None
                 good.append(intersect(self.observing(path, flags, vector, states), span))
         return merge(np.concatenate(good))
+
+    def _usual_bits(self, path: Path, suffix: str, spans: np.ndarray) -> list[str]:
+        """Return the names of the bits of a mask that gives none. S5 and S6 had other bits."""
+        if spans.min() >= RUNS["S6"].end:
+            return _MASKS[suffix]
+        if suffix != "DQMASK":
+            return []
+        if self.data.quality is None:
+            self.doubts[
+                f"data.files.{self.detector}: the quality masks in {path.parent} do not name their "
+                "bits, so CW_CAT1 is not applied; give its segments as data.segments"
+            ] = None
+        return ["DATA", *(f"BIT_{bit}" for bit in range(1, 32))]
 
     def _states(self, path: Path, file: Any, channel: str, position: int) -> Strain:
         """Return one frame's state vector, with no samples if it is missing from that frame."""

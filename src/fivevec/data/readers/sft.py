@@ -9,8 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from fivevec.config.data import DEFAULT_RANGE
-from fivevec.data.readers.base import check_name, parse_name
-from fivevec.data.readers.spectra import Block, SpectraReader, Window, read_headers, whole_duration
+from fivevec.data.readers.base import Layout, check_name, parse_name
+from fivevec.data.readers.spectra import (
+    LEAST_OVERLAPPED_TAPER,
+    Block,
+    SpectraReader,
+    Window,
+    read_headers,
+    whole_duration,
+)
 from fivevec.errors import InputError
 
 _HEADER = "diidiiQ2sHi"
@@ -25,6 +32,7 @@ class _SFT(Block):
 
     header: int
     crc: int
+    records_window: bool
 
 
 class SFTReader(SpectraReader):
@@ -39,6 +47,14 @@ class SFTReader(SpectraReader):
         starts = [block.start for block in blocks]
         check_name(path, min(starts), max(starts) + blocks[-1].duration)
         return blocks
+
+    def layout(self, path: Path) -> Layout:
+        """Return the layout of a file's first SFT. The format demands the same of the others."""
+        with path.open("rb", buffering=0) as file:
+            sft = self._parse(path, file.read(_HEADER_BYTES), 0)
+        share = sft.window.share
+        overlap = sft.duration / 2 if share >= LEAST_OVERLAPPED_TAPER else 0.0
+        return Layout(sft.frequencies, share if sft.records_window else None, overlap)
 
     def bins(self, block: Block, first: int, end: int) -> np.ndarray:
         """Return bins of an SFT that passes its checksum."""
@@ -68,7 +84,8 @@ class SFTReader(SpectraReader):
         if not sound or comment % 8 or not re.fullmatch(rb"[A-Z]\d", detector):
             raise ValueError(f"the header at byte {position} is corrupt")
         self.check_detector(path, detector.decode())
-        share = self._share(path, code if version == 3 else 0)
+        code = code if version == 3 else 0
+        share = self._share(path, code)
         return _SFT(
             path=path,
             offset=position + _HEADER_BYTES + comment,
@@ -81,6 +98,7 @@ class SFTReader(SpectraReader):
             window=Window(share),
             header=position,
             crc=crc,
+            records_window=code != 0,
         )
 
     def _share(self, path: Path, code: int) -> float:
@@ -95,13 +113,7 @@ class SFTReader(SpectraReader):
             return stated
         if code not in (1, 2) and not 5001 <= code <= 10_001:
             raise ValueError(f"its window code, {code}, is unknown")
-        share = code - 1.0 if code <= 2 else (code - 5001) / 5000
-        if stated is not None and abs(stated - share) > 0.005:
-            raise InputError(
-                f"{path} records a window with {share:g} of its length tapered, but "
-                f"data.sft_window says {stated:g}; remove that key"
-            )
-        return share
+        return code - 1.0 if code <= 2 else (code - 5001) / 5000
 
 
 def _table_entry(value: int) -> int:

@@ -29,6 +29,9 @@ FAINTEST = 0.05
 #: The longest FFT, in seconds.
 MAX_DURATION = 16_384
 
+#: A window with less than this share tapered is made for FFTs that abut, and is not divided out.
+LEAST_OVERLAPPED_TAPER = 0.05
+
 # Hz read beyond the stored range, because the joins are least exact near the edges.
 _SPARE = 2.0
 
@@ -139,7 +142,7 @@ class SpectraReader(Reader):
         inverted = (self._invert(group, baseband, keep) for group in groups)
         sums = overlap_add(filter(None, inverted), baseband.rate)
         # The tapers of abutting FFTs are too short to be undone, and are left in the data.
-        undo = all(block.window.share >= 0.05 for block in blocks)
+        undo = all(block.window.share >= LEAST_OVERLAPPED_TAPER for block in blocks)
         pieces = (_unwindow(total, baseband.rate, keep, undo) for total in sums)
         return baseband, clean(pieces, baseband, self.covered, False, self.ledger)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fivevec.config.base import suggest
+from fivevec.config.data import USUAL_FLAGS
 from fivevec.data.condition import SHORTEST, Strain, condition, highest_frequency, usable
 from fivevec.data.readers.base import InputFile, Reader
 from fivevec.data.segments import intersect, runs, subtract
@@ -16,8 +17,6 @@ from fivevec.errors import InputError
 
 #: The most samples that a reader hands on at once.
 SLICE = 2**21
-
-_USUAL_FLAGS = ("DATA", "CBC_CAT1")
 
 
 class StrainReader(Reader):
@@ -57,7 +56,7 @@ class StrainReader(Reader):
         """Return the GPS segments that pass the configured flags, given each as a series."""
         names = self.data.quality
         good = np.array([[0, np.inf]])
-        for name in [name for name in _USUAL_FLAGS if name in flags] if names is None else names:
+        for name in [name for name in USUAL_FLAGS if name in flags] if names is None else names:
             if name not in flags:
                 hint = suggest(name, flags) if flags else "; it has no quality mask"
                 raise InputError(f"data.quality: {path} has no flag '{name}'{hint}")

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fivevec.config.limits import UpperLimits
-from fivevec.limits.derived import torque_balance
+from fivevec.limits.derived import is_sco_x1, known_torque_balance, torque_balance
 from fivevec.limits.estimate import H0_TO_STRAIN, NETWORK
 from fivevec.report.figures.style import (
     COLOURS,
@@ -45,13 +45,15 @@ def sensitivity_figure(findings: Findings, options: UpperLimits) -> Figure:
     table = table[table["status"] == "ok"]
     figure, axes = panels(5.6, 2, sharex=True, sharey=True)
     frequency = np.geomspace(*findings.frequency_range)
-    balance = torque_balance(frequency, options.torque_balance)
-    whose = "" if "torque_balance" in options.model_fields_set else " of Sco X-1"
+    known = known_torque_balance(findings.config, findings.source)
+    balance = torque_balance(frequency, known) if known else np.empty(0)
+    whose = " of Sco X-1" * is_sco_x1(findings.source)
     kinds = (("h0", "h0_error", "$h_0$"), ("h0_scaled", "error", f"The paper's {_SCALED}"))
     for panel, (value, error, name) in zip(axes[:, 0], kinds, strict=True):
         for (search, detector), own in table.groupby(["search", "detector"], sort=False):
             _limits(panel, own, value, error, _look(findings, str(search), str(detector)))
-        panel.plot(frequency, balance, "--", color="#1a9850", label=f"Torque balance{whose}")
+        if known:
+            panel.plot(frequency, balance, "--", color="#1a9850", label=f"Torque balance{whose}")
         panel.set_ylabel(f"{name}, {exact(100 * options.confidence)}% limit")
     last = axes[1, 0]
     last.plot([], [], "*", color=GREY, markersize=9, label="By injection")
@@ -97,18 +99,25 @@ def recovery_figure(findings: Findings) -> Figure:
     detectors = list(dict.fromkeys((limit.search, limit.detector) for limit in limits))
     edges = sorted({limit.band.low for limit in limits})
     shades = dict(zip(edges, colormaps["viridis"](np.linspace(0, 0.85, len(edges))), strict=True))
-    figure, axes = panels(3.2, 1, len(detectors), sharex=True, sharey=True)
+    # More than three panels in a row leave no room for the labels of their ticks.
+    rows = math.ceil(len(detectors) / 3)
+    columns = math.ceil(len(detectors) / rows)
+    figure, axes = panels(0.8 + 2.4 * rows, rows, columns, sharex=True, sharey=True)
+    for unused in axes.flat[len(detectors) :]:
+        unused.remove()
     for limit in limits:
-        panel = axes[0, detectors.index((limit.search, limit.detector))]
+        panel = axes.flat[detectors.index((limit.search, limit.detector))]
         colour = shades[limit.band.low]
         label = f"{exact(limit.band.low)} Hz"
         panel.plot(limit.ladder, limit.direct_recovery, color=colour, label=label)
         if limit.h0:
             panel.plot(limit.h0, limit.confidence, "o", color=colour, markersize=4)
-    for panel, detector in zip(axes[0], detectors, strict=True):
+    for panel, detector in zip(axes.flat, detectors, strict=False):
         panel.axhline(limits[0].confidence, color=GREY, linestyle=":", linewidth=1)
         panel.set(title=_look(findings, *detector)[0], xlabel="Injected $h_0$")
-    axes[0, 0].set(ylabel="Share recovered", ylim=(0, 1.03))
+        panel.tick_params(labelbottom=True)
+    for panel in axes[:, 0]:
+        panel.set(ylabel="Share recovered", ylim=(0, 1.03))
     low = min(limit.ladder[np.argmax(limit.direct_recovery > 0.01)] for limit in limits)
     high = max(limit.h0 or limit.ladder[-1] for limit in limits)
     log_scale(axes[0, 0], "x", low / 1.3, high * 1.6, sparse=len(detectors) > 1)

@@ -1,16 +1,22 @@
 """The upper limits."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
+
+import pandas as pd
 
 from fivevec.limits.estimate import H0_TO_STRAIN
 from fivevec.report.blocks import Block, Paragraph, Plot, Table
 from fivevec.report.figures.limits import depth_figure, recovery_figure, sensitivity_figure
 from fivevec.report.findings import Findings
-from fivevec.report.wording import count, exact, fixed, scientific
+from fivevec.report.notes import Note, gather_notes, note_on, note_texts
+from fivevec.report.wording import count, exact, fixed, ranges, scientific
 
 _SCALED = f"{H0_TO_STRAIN} H₀"
+
+#: The most notes that are listed.
+_LISTED = 200
 
 
 def blocks(findings: Findings) -> Iterator[Block]:
@@ -20,25 +26,32 @@ def blocks(findings: Findings) -> Iterator[Block]:
         return
     level = f"{exact(100 * options.confidence)}%"
     if (limits["status"] == "ok").any():
+        withheld = " Withheld limits are not drawn." * bool((limits["status"] == "withheld").any())
         yield Plot(
             "sensitivity",
             f"Upper limits at {level} confidence, with their binomial errors. Above is the h₀ at "
             f"which {level} of signals of any inclination are recovered. Below, to compare with "
-            f"the paper, is its {_SCALED}, where the factor is an average over the inclination.",
+            f"the paper, is its {_SCALED}, where the factor is an average over the inclination."
+            f"{withheld}",
             sensitivity_figure(findings, options),
         )
 
-    measured = limits[limits["method"] == "injections"]
+    measured = limits.assign(note=note_texts(limits))[limits["method"] == "injections"]
+    measured, notes = _least_assuming_first(findings, measured), gather_notes(limits)
+    numbers = {(n.search, n.detector, n.status, n.text): i for i, n in enumerate(notes, start=1)}
     distance = [f"Ellipticity at {exact(options.distance)} kpc"] if options.distance else []
     yield Table(
         "limits",
         f"Upper limits on {findings.source.name} at {level} confidence, from "
         f"{count(options.injections)} injections per band. A band is named by its lower edge. "
-        f"Depth is the ASD over h₀, in 1/√Hz. H₀ and {_SCALED} are for comparing with the paper.",
+        f"Depth is the ASD over h₀, in 1/√Hz. H₀ and {_SCALED} are for comparing with the paper."
+        + _assumptions(findings, measured),
         ["Search", "Detector", "Band (Hz)", "h₀", "Depth", "H₀", _SCALED, *distance, "Note"],
-        [_limit_row(row, bool(distance)) for row in measured.to_dict("records")],
+        [_limit_row(row, bool(distance), numbers) for row in measured.to_dict("records")],
         labels=2,
     )
+    if notes:
+        yield _note_table(findings, notes)
     if curves := findings.recoveries:
         drawn = len({limit.band for limit in curves})
         total = measured.loc[measured["status"] != "no data", "band"].nunique()
@@ -52,11 +65,20 @@ def blocks(findings: Findings) -> Iterator[Block]:
     if (best := findings.tables["sensitivity"]).empty:
         yield Paragraph("Depth and breadth need a limit in a band without a detection.")
         return
+    best = _least_assuming_first(
+        findings, best.sort_values("headline", ascending=False, kind="stable")
+    )
     yield Table(
         "best-limits",
         "The best limit of each search and detector in a band without a detection, with its depth "
         f"in 1/√Hz and the breadth of the search (Wette 2023). {_SCALED} and its depth are for "
-        "comparing with the paper.",
+        "comparing with the paper. The first row is the one to quote."
+        + _assumptions(findings, best)
+        + "".join(
+            f" Note on row {number}: {note}."
+            for number, (_, row) in enumerate(best.iterrows(), start=1)
+            if (note := note_on(limits, row))
+        ),
         ["Search", "Detector", "Band (Hz)", "h₀", "Depth", _SCALED, "Its depth", "lg breadth"],
         [
             [
@@ -77,8 +99,45 @@ def blocks(findings: Findings) -> Iterator[Block]:
     )
 
 
-def _limit_row(row: Mapping[Any, Any], with_ellipticity: bool) -> list[str]:
+def _least_assuming_first(findings: Findings, rows: pd.DataFrame) -> pd.DataFrame:
+    order = {search: n for n, search in enumerate(findings.assumptions)}
+    return rows.sort_values("search", key=lambda names: names.map(order), kind="stable")
+
+
+def _assumptions(findings: Findings, rows: pd.DataFrame) -> str:
+    """Return a caption's sentences on what the searches of these rows assume."""
+    return "".join(
+        f" The limits from {findings.title(search)} assume {findings.assumptions[search]}."
+        for search in rows["search"].unique()
+    )
+
+
+def _note_table(findings: Findings, notes: Sequence[Note]) -> Table:
+    more = f" These are the first {_LISTED} of {count(len(notes))}." * (len(notes) > _LISTED)
+    return Table(
+        "limit-notes",
+        "Notes on the limits, whether measured or extrapolated. A withheld limit has no value, and "
+        f"is in no figure.{more}",
+        ["Note", "Search", "Detector", "Status", "Bands and reason"],
+        [
+            [
+                *(str(number), note.search, note.detector, note.status),
+                f"{ranges(findings.at(note.bands))}: {note.text}.",
+            ]
+            for number, note in enumerate(notes[:_LISTED], start=1)
+        ],
+        labels=5,
+        prose=4,
+    )
+
+
+def _limit_row(
+    row: Mapping[Any, Any], with_ellipticity: bool, numbers: Mapping[tuple[str, str, str, str], int]
+) -> list[str]:
+    """Return the cells of a limit. `numbers` has the place of each note in the table of notes."""
     notes = [row["status"]] * (row["status"] != "ok") + ["detection"] * bool(row["detection"])
+    if row["note"]:
+        notes.append(f"note {numbers[row['search'], row['detector'], row['status'], row['note']]}")
     if row["status"] == "ok" and math.isnan(row["h0"]):
         notes.append("h₀ not reached")
     return [

@@ -10,7 +10,7 @@ import yaml
 from fivevec.physics.orbit import Orbit
 from fivevec.report.blocks import Block, Listing, Paragraph, Table
 from fivevec.report.findings import Findings
-from fivevec.report.wording import MISSING, exact
+from fivevec.report.wording import MISSING, exact, listing
 from fivevec.version import __version__
 
 ORBIT_HEADINGS = ["a sin i (ls)", "Period (s)", "e", "ω (deg)", "Periapsis (GPS s)"]
@@ -45,10 +45,13 @@ def configuration_blocks(findings: Findings) -> Iterator[Block]:
     """Yield the templates, the whole configuration and the versions."""
     source = findings.source
     spindown = "".join(f", f{n} = {exact(f)}" for n, f in enumerate(source.spindown, start=1))
+    searched, some = findings.tables["counts"]["template"].unique(), ""
+    if len(searched) < len(findings.templates):
+        some = f" The exact-orbit search ran at {listing(searched) or 'none of them'}."
     yield Table(
         "templates",
-        f"The orbits searched for {source.name}, at α = {exact(source.ra)} rad, "
-        f"δ = {exact(source.dec)} rad{spindown and f' and, in SI units{spindown}'}.",
+        f"The named orbits of {source.name}, at α = {exact(source.ra)} rad, "
+        f"δ = {exact(source.dec)} rad{spindown and f' and, in SI units{spindown}'}.{some}",
         ["Template", *ORBIT_HEADINGS],
         [[name, *orbit_cells(orbit)] for name, orbit in findings.templates.items()],
     )

@@ -18,7 +18,7 @@ def stage_table(findings: Findings, search: str, bands: pd.DataFrame, caption: s
     stages = {
         "Bands": len(bands),
         **{n.replace("_", " ").capitalize(): bands[n].sum() for n in _COLUMNS if n in bands},
-        "Clusters": len(own),
+        "Outliers": len(own),
         "Passed": (own["verdict"] == SIGNAL).sum(),
         "Detections": len(detections(own)),
     }

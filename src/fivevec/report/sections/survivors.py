@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import pandas as pd
+
 from fivevec.followup.records import MEASURED, NOT_TESTED, SIGNAL, TESTS
 from fivevec.followup.significance import SIGNIFICANT
 from fivevec.report.blocks import Block, Heading, Paragraph, Plot, Table
@@ -11,11 +13,13 @@ from fivevec.report.figures.posterior import LEVELS, corner_figure, track_figure
 from fivevec.report.figures.survivor import orbit_figure, survivor_figure
 from fivevec.report.findings import Findings, Survivor
 from fivevec.report.verdicts import parameters
+from fivevec.report.waves import rejected, wall_warnings
 from fivevec.report.wording import MISSING, chance, count, fixed, measured, scientific
 
 Row = Mapping[Any, Any]
 
-_LISTED = 200
+#: The most rows of a list of outliers.
+LISTED = 200
 
 _QUESTIONS = {
     "doppler": "Is it a line? (Power of the lines that its track meets, over 2F)",
@@ -26,41 +30,73 @@ _QUESTIONS = {
 
 
 def blocks(findings: Findings) -> Iterator[Block]:
-    """Yield the table of clusters, and the details of the first few."""
+    """Yield the table of the outliers that no test rejected, and the details of the first few."""
     signals = findings.tables["signals"]
-    if signals.empty:
+    if (rows := signals.drop(rejected(signals).index)).empty:
         return
-    more = f" These are the first {_LISTED} of {count(len(signals))}." * (len(signals) > _LISTED)
-    more += " A star marks one that the paper's vetoes discarded." * bool(signals["vetoed"].any())
+    walls = " The values of a row at the wall of its box are not to be trusted."
     yield Table(
         "signals",
-        "Survivors, one row for each cluster of peaks and each search that found it: first those "
-        "that pass every test, by their p-value, then the others by the coherent 2F. The p-value "
-        "is the chance that Gaussian noise gives one as loud anywhere in that whole search. Errors "
-        f"are one standard deviation.{more}",
-        ["", "Search", "Verdict", "p-value", "Frequency (Hz)", "2F", "h₀", "cos ι", "ψ (rad)"],
+        "The outliers that no test rejected, by their p-value. A wave has one row for each search "
+        "that saw it. The p-value is the chance that Gaussian noise gives one as loud anywhere in "
+        "that whole search. Errors are one standard deviation."
+        + walls * bool(rows["at_wall"].any())
+        + remark_on_list(rows),
         [
-            [f"{n}{'*' * row['vetoed']}", row["search"], _verdict(row), *_estimates(row)]
-            for n, row in enumerate(signals.head(_LISTED).to_dict("records"), start=1)
+            *("", "Wave", "Search", "Verdict", "p-value"),
+            *("Frequency (Hz)", "2F", "h₀", "cos ι", "ψ (rad)"),
         ],
-        labels=3,
+        [
+            [
+                row_label(index, row),
+                str(row["wave"]),
+                row["search"],
+                _verdict(row),
+                *_estimates(row),
+            ]
+            for index, row in rows.head(LISTED).to_dict("index").items()
+        ],
+        labels=4,
     )
-    if len(findings.survivors) < len(signals):
+    yield from drawn(findings, rows)
+
+
+def row_label(index: Any, row: Row) -> str:
+    """Return the number of a row of `signals`, with a star if the paper's vetoes discarded it."""
+    return f"{index + 1}{'*' * row['vetoed']}"
+
+
+def remark_on_list(rows: pd.DataFrame) -> str:
+    """Return the end of the caption of a list of these rows of `signals`."""
+    remark = " The first column is the row of signals.csv."
+    remark += " A star marks one that the paper's vetoes discarded." * bool(rows["vetoed"].any())
+    return remark + f" These are the first {LISTED} of {count(len(rows))}." * (len(rows) > LISTED)
+
+
+def drawn(findings: Findings, rows: pd.DataFrame) -> Iterator[Block]:
+    """Yield the details of those among some rows of `signals` that have been chosen for drawing."""
+    chosen = [one for one in findings.survivors if one.number - 1 in rows.index]
+    if len(chosen) < len(rows):
+        share = f"{count(len(chosen))} of the {count(len(rows))} are drawn below. " * bool(chosen)
         yield Paragraph(
-            f"{count(len(findings.survivors))} of the {count(len(signals))} are drawn below. "
-            "summary/signals.csv lists them all, and “fivevec plot FREQUENCY --zoom” draws the "
-            "peaks at any frequency."
+            f"{share}summary/signals.csv lists them all, and “fivevec plot FREQUENCY --zoom” draws "
+            "the peaks at any frequency."
         )
-    for survivor in findings.survivors:
+    for survivor in chosen:
         row = survivor.row
         title = f"{fixed(row['frequency'], 6)} Hz from {findings.title(row['search'])}"
         verdict = _verdict(row) + " (vetoed)" * row["vetoed"]
-        yield Heading(f"{survivor.number}. {title}: {verdict}")
+        wave = f" (wave {row['wave']})" * (
+            row["verdict"] == SIGNAL and row["p_value"] < SIGNIFICANT
+        )
+        yield Heading(f"{survivor.number}. {title}{wave}: {verdict}")
         if row["vetoed"]:
             yield Paragraph(
-                "The paper's vetoes discarded this cluster, and it was followed up for its "
-                "loudness. It changes neither the counts of survivors nor the limits."
+                "The paper's vetoes discarded this outlier, and the follow-up tested it all the "
+                "same. It is not among the bins that passed those vetoes."
             )
+        own = rows.loc[[survivor.number - 1]]
+        yield from map(Paragraph, wall_warnings(own, findings.box_keys, findings.title))
         yield from details(survivor, title)
 
 
@@ -70,24 +106,24 @@ def details(survivor: Survivor, title: str, given: bool = False) -> Iterator[Blo
     if record.spectrum.size:
         yield Plot(
             name,
-            f"The survivor at {title}. A signal has up to five peaks in the resampled spectrum and "
-            "nine in the statistic, one cycle per sidereal day (11.6 μHz) apart. The curves are "
-            "finer than the search's bins, so they can peak higher. Below are the SNR gathered "
+            f"The candidate at {title}. A signal has up to five peaks in the resampled spectrum "
+            "and nine in the statistic, one cycle per sidereal day (11.6 μHz) apart. The curves "
+            "are finer than the search's bins, so they can peak higher. Below are the SNR gathered "
             "over time, and 2F.",
             survivor_figure(survivor),
         )
     if survivor.orbit_map and row["asini"]:
         yield Plot(
             f"{name}-orbit",
-            f"2F over the orbit, for the survivor at {title}. The best orbit is in the middle, and "
-            "the frequency and the other elements are held. A signal makes one peak with faint "
+            f"2F over the orbit, for the candidate at {title}. The best orbit is in the middle, "
+            "and the frequency and the other elements are held. A signal makes one peak with faint "
             "rings around it.",
             orbit_figure(survivor.orbit_map),
         )
     if found := record.measured.of(row["entry"]):
         yield Plot(
             f"{name}-track",
-            f"The survivor at {title} against time. Above is its frequency in the source frame, "
+            f"The candidate at {title} against time. Above is its frequency in the source frame, "
             "with the 90% interval, over the power of segments of the data; any known spin-down is "
             "taken out. Below is the SNR² that the best wave gathers in each detector alone.",
             track_figure(found, record.detectors),
@@ -95,7 +131,7 @@ def details(survivor: Survivor, title: str, given: bool = False) -> Iterator[Blo
     if found and row["verdict"] == SIGNAL:
         yield Plot(
             f"{name}-posterior",
-            f"The posterior of the survivor at {title}, with contours around {LEVELS[1]:.0%} and "
+            f"The posterior of the candidate at {title}, with contours around {LEVELS[1]:.0%} and "
             f"{LEVELS[0]:.0%} of it. Δ is the difference from the median. The "
             f"{count(len(found.samples))} samples are worth about "
             f"{count(round(float(found.effective), -1))} independent ones.",
@@ -106,7 +142,7 @@ def details(survivor: Survivor, title: str, given: bool = False) -> Iterator[Blo
         orbit = "The elements with an error were free, and every error allows for them."
     yield Table(
         name,
-        f"Parameters of the survivor at {title}. {orbit if row['asini'] else 'It has no orbit.'}",
+        f"Parameters of the candidate at {title}. {orbit if row['asini'] else 'It has no orbit.'}",
         ["Parameter", "Value"],
         list(parameters(row).items()),
     )
@@ -115,7 +151,10 @@ def details(survivor: Survivor, title: str, given: bool = False) -> Iterator[Blo
         f"{name}-tests",
         "Its tests. Each is passed if its figure is within the limit.",
         ["Test", "Question", "Outcome", "Figure", "Limit"],
-        [[test, questions[test], *_outcome(row[test], row[f"{test}_limit"])] for test in TESTS],
+        [
+            [test, questions.get(test, ""), *_outcome(row[test], row[f"{test}_limit"])]
+            for test in TESTS
+        ],
         labels=3,
         paper=False,
     )
@@ -124,6 +163,8 @@ def details(survivor: Survivor, title: str, given: bool = False) -> Iterator[Blo
 def _verdict(row: Row) -> str:
     if row["verdict"] == SIGNAL and not row["p_value"] < SIGNIFICANT:
         return "not significant"
+    if row["verdict"] == SIGNAL and row["at_wall"]:
+        return "at the wall"
     return row["verdict"] if row["verdict"] in (SIGNAL, NOT_TESTED) else f"fails {row['verdict']}"
 
 

@@ -18,7 +18,6 @@ def account(bands: pd.DataFrame) -> Account:
     return Account(
         {NAME: "the bank"},
         f"a bank of {counted(bands['templates'].sum(), 'template')} over all bands",
-        "the orbits within bank.offsets",
         _survived,
         {"Bank": _blocks},
         network=("Bank, all detectors", "#000000"),

@@ -10,6 +10,7 @@ from fivevec import hdf5
 from fivevec.bank.records import NAME, Findings, Injected
 from fivevec.bank.sizing import base_seconds
 from fivevec.limits.estimate import NETWORK, Limit, estimate
+from fivevec.limits.extrapolate import LOUD_PEAK, with_lines
 from fivevec.limits.population import draw_signals
 from fivevec.physics.band import Band
 from fivevec.physics.waveform import Signal
@@ -22,6 +23,7 @@ from fivevec.stages.cost import (
     Cost,
 )
 from fivevec.stages.extract import network_band
+from fivevec.stages.revisions import LIMIT_REVISION
 from fivevec.stages.search import injected_bands
 from fivevec.stages.stage import Job, Settings, Stage, each_band, numbers_of
 
@@ -41,7 +43,7 @@ def _signals(plan: Plan, band: Band) -> list[Signal]:
 def _injection_settings(plan: Plan, band: str, part: str = "") -> Settings:
     options = plan.config.upper_limits
     drawn = options.model_dump(include={"injections", "central_share", "seed"}) if options else {}
-    return {"scan": digest(SCAN.settings(plan, band=band)), **drawn}
+    return {"scan": digest(SCAN.settings(plan, band=band)), **drawn, "revision": LIMIT_REVISION}
 
 
 def _injection_cost(plan: Plan, band: str, part: str) -> Cost:
@@ -112,17 +114,11 @@ def blank_bank_limit(plan: Plan, findings: Findings) -> Limit:
     assert plan.config.upper_limits is not None
     scan = findings.scan
     scale = math.sqrt(_level(plan, findings) / scan.unit_two_f) if scan.unit_two_f else None
-    return Limit(NAME, NETWORK, scan.band, plan.config.upper_limits.confidence, scan.asd, scale)
-
-
-def limit_to_extrapolate(plan: Plan, findings: Findings) -> Limit:
-    """Return a blank limit, which has no `scale` if only injections can tell what it is.
-
-    A wave that is to be louder than a very loud peak may be flattened as a line.
-    """
-    blank = blank_bank_limit(plan, findings)
-    loud = blank.scale and _level(plan, findings) > 2 * findings.threshold
-    return replace(blank, scale=None) if loud else blank
+    blank = Limit(NAME, NETWORK, scan.band, plan.config.upper_limits.confidence, scan.asd, scale)
+    # A wave that is to be louder than a very loud peak may be flattened as a line.
+    if scale and _level(plan, findings) > 2 * findings.threshold:
+        return replace(blank, disturbance=LOUD_PEAK)
+    return with_lines(blank, findings.cost_of_lines)
 
 
 def _level(plan: Plan, findings: Findings) -> float:

@@ -19,9 +19,11 @@ from fivevec.stages.cost import (
     Cost,
     band_size,
     follow_up_cost,
+    lines_seconds,
     posterior_cost,
 )
-from fivevec.stages.extract import band_data, band_settings, network_band
+from fivevec.stages.extract import band_data, band_settings, each_detector, network_band
+from fivevec.stages.revisions import FOLLOW_UP_REVISION
 from fivevec.stages.stage import Settings, Stage, each_band, numbers_of
 
 
@@ -74,7 +76,7 @@ SCAN = Stage(
 def _followup_settings(plan: Plan, band: str) -> Settings:
     if not plan.config.bank:
         return {}
-    values = {"scan": digest(_scan_settings(plan, band=band))}
+    values = {"scan": digest(_scan_settings(plan, band=band)), "revision": FOLLOW_UP_REVISION}
     return (
         values | plan.config.followup.model_dump() | {"false_alarm": plan.config.bank.false_alarm}
     )
@@ -83,7 +85,7 @@ def _followup_settings(plan: Plan, band: str) -> Settings:
 def _followup_cost(plan: Plan, band: str) -> Cost:
     # It is a template's follow-up, after a like amount of work for the veto and the orbit.
     own = follow_up_cost(plan, band, len(plan.templates))
-    cpu = 2 * own.cpu - START + 0.003 * len(bank_size(plan, band).parts)
+    cpu = 2 * own.cpu - START + lines_seconds(plan, band) + 0.003 * len(bank_size(plan, band).parts)
     sampled = posterior_cost(plan, band, 1, free=True)
     return Cost(cpu + sampled.cpu, own.memory + 100 * MB, own.disk + sampled.disk + 22_000)
 
@@ -98,7 +100,10 @@ def examine_scans(plan: Plan, band: Band, paths: Iterable[str]) -> Findings:
             f"the scans of band {band.label} hold {scan.templates:,} templates, and its bank has "
             f"{bank.lattice.templates:,}; delete {plan.paths.scan(band.label, '*')} and run again"
         )
-    findings = Findings(scan, bank.threshold(options.false_alarm))
+    from fivevec.limits.lines import cost_of_lines
+
+    lines = cost_of_lines(each_detector(plan, band), box)
+    findings = Findings(scan, bank.threshold(options.false_alarm), cost_of_lines=lines)
     if not len(findings.above):
         return findings
     from fivevec.bank.candidates import examine

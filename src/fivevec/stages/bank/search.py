@@ -20,8 +20,8 @@ from fivevec.stages.bank.limits import (
     BANK_INJECTION,
     BANK_LIMIT,
     bank_limit,
+    blank_bank_limit,
     inject_part,
-    limit_to_extrapolate,
 )
 from fivevec.stages.bank.scan import BANK_FOLLOWUP, SCAN, all_findings, examine_scans, scan_part
 from fivevec.stages.bank.size import band_bank, check_bank
@@ -69,7 +69,7 @@ class BankSearch(Search):
 
     def limits(self, plan: Plan) -> Iterator[Limits]:
         paths = map(plan.paths.bank_followup, extrapolated_bands(plan))
-        blank = [limit_to_extrapolate(plan, hdf5.load(path, Findings)) for path in paths]
+        blank = [blank_bank_limit(plan, hdf5.load(path, Findings)) for path in paths]
         yield Limits([hdf5.load(path, Limit) for path in BANK_LIMIT.files(plan)], blank)
 
     def limit(self, plan: Plan, band: str, detector: str) -> Limit:

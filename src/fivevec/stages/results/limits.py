@@ -1,27 +1,34 @@
-"""The tables `upper_limits` and `sensitivity`."""
+"""The table `upper_limits`."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fivevec.followup.records import ARTEFACTS
 from fivevec.followup.significance import detections
-from fivevec.limits.derived import breadth, ellipticity, torque_balance
-from fivevec.limits.estimate import H0_TO_STRAIN, Limit
+from fivevec.limits.derived import ellipticity, known_torque_balance, torque_balance
+from fivevec.limits.estimate import H0_TO_STRAIN, NETWORK, Limit
 from fivevec.limits.extrapolate import extrapolate
+from fivevec.physics.band import Band
 from fivevec.plan import Plan
-from fivevec.stages.searches import configured, search_called
+from fivevec.stages.searches import configured
 
 LIMIT_COLUMNS = [
     *("search", "detector", "band", "amplitude", "h0_scaled", "h0", "error", "method"),
     *("h0_error", "status", "detection", "confidence", "asd", "depth", "torque_balance"),
-    *("ellipticity", "h0_depth"),
+    *("ellipticity", "h0_depth", "note"),
 ]
-SENSITIVITY_COLUMNS = [
-    *("search", "detector", "band", "h0_scaled", "h0", "depth", "lg_breadth", "h0_depth")
-]
+
+# A peak contradicts a limit if its h0 is above that by this many of its errors.
+_CLEARLY = 3
+
+# A peak shows in a detector from this 2F on. Noise reaches it at one place in 300.
+_SHOWS = 16
+
+_NO_BASIS = "no undisturbed band has a limit from injections"
 
 
 def limit_table(plan: Plan, signals: pd.DataFrame) -> pd.DataFrame:
@@ -43,62 +50,66 @@ def limit_rows(
     """Return the rows of one search and detector, whatever its statistic.
 
     The `blank` limits hold only `asd` and `scale`, and are extrapolated from the `measured` ones;
-    see `limits.extrapolate`. A band with a detection takes part in that only if all have one.
-    One that the paper's vetoes discarded changes nothing here.
+    see `limits.extrapolate`. A band with a detection takes part in that only if all have one, and
+    a disturbed band never does. A limit that cannot be trusted is withheld, with the reason.
     """
-    found = detections(signals[~signals["vetoed"].astype(bool)])
-    low = np.minimum(found["low"].to_numpy(float), found["frequency"].to_numpy(float))
-    high = np.maximum(found["high"].to_numpy(float), found["frequency"].to_numpy(float))
+    found = detections(signals)
 
-    def detection(limit: Limit) -> bool:
-        return bool(np.any((high >= limit.band.low) & (low < limit.band.high)))
-
-    reached = [limit for limit in measured if limit.amplitude is not None]
-    basis = [limit for limit in reached if not detection(limit)] or reached
-    limits = [(limit, "injections") for limit in measured]
-    limits += [(extrapolate(limit, basis, residual_delay), "extrapolated") for limit in blank]
-    return [
-        _row(plan, limit, method) | {"detection": detection(limit)}
-        for limit, method in sorted(limits, key=lambda pair: pair[0].band.low)
-    ]
-
-
-def sensitivity_table(plan: Plan, limits: pd.DataFrame) -> pd.DataFrame:
-    """Return each search's and detector's lowest `h0` without a detection, and its breadth."""
-    quiet = limits[(limits["status"] == "ok") & ~limits["detection"].astype(bool)]
-    best = (
-        quiet.sort_values(["h0", "h0_scaled"]).drop_duplicates(["search", "detector"]).sort_index()
-    )
-    breadths = []
-    for search, detector in zip(best["search"], best["detector"], strict=True):
-        own = limits[(limits["search"] == search) & (limits["detector"] == detector)]
-        edges = set(own.loc[own["status"] != "no data", "band"])
-        bands = [band for band in plan.bands.values() if band.low in edges]
-        box = search_called(plan, search).box(plan)
-        breadths.append(math.log10(breadth(bands, box, plan.config.span.duration)))
-    return best.assign(lg_breadth=breadths)[SENSITIVITY_COLUMNS]
-
-
-def describe_limits(limits: pd.DataFrame, sensitivity: pd.DataFrame) -> str:
-    """Return the best limits for the terminal; nothing if none were asked for."""
-    lines = []
-    if len(sensitivity):
-        lines.append(f"The best upper limits on h0, at {100 * limits['confidence'].iloc[0]:g}%:")
-        formats = {"band": "{:.12g}", "h0": "{:.2e}", "h0_depth": "{:.1f}"}
-        formats |= {"h0_scaled": "{:.2e}", "depth": "{:.1f}", "lg_breadth": "{:.1f}"}
-        shown = sensitivity[["search", "detector", *formats]]
-        formatters = [formats.get(str(name), "{}").format for name in shown]
-        lines.append(shown.to_string(index=False, formatters=formatters))
-        lines.append("Quote h0 and h0_depth. Use h0_scaled and depth to compare with the paper.")
-    bands = f"of the {limits['band'].nunique()} bands"
-    if count := limits.loc[limits["detection"].astype(bool), "band"].nunique():
-        lines.append(f"{count} {bands} hold a detection, which can raise their limit.")
-    for search, rows in limits[limits["status"] == "not reached"].groupby("search"):
-        lines.append(
-            f"{rows['band'].nunique()} {bands} have no limit from {search}, as too few injections "
-            "would be recovered."
+    def within(rows: pd.DataFrame, band: Band) -> pd.DataFrame:
+        low, high = (
+            np.fmin(rows["low"], rows["frequency"]),
+            np.fmax(rows["high"], rows["frequency"]),
         )
-    return "\n".join(lines)
+        return rows[(high >= band.low) & (low < band.high)]
+
+    usable = [limit for limit in measured if limit.amplitude and not limit.disturbance]
+    basis = [limit for limit in usable if within(found, limit.band).empty] or usable
+    rows = [(limit, _row(plan, limit, "injections")) for limit in measured]
+    for limit in blank:
+        cause = limit.disturbance or ("" if basis else _NO_BASIS)
+        if cause and limit.asd:
+            advice = f"it cannot be extrapolated, as {cause}; add the band to upper_limits.bands"
+            rows.append((limit, _withheld(plan, limit, "extrapolated", advice)))
+        else:
+            rows.append(
+                (limit, _row(plan, extrapolate(limit, basis, residual_delay), "extrapolated"))
+            )
+    artefacts, table = signals[signals["verdict"].isin(ARTEFACTS)], []
+    artefacts = artefacts.sort_values("h0", ascending=False)
+    for limit, row in sorted(rows, key=lambda pair: pair[0].band.low):
+        waves = within(found, limit.band)
+        rejected = within(artefacts[artefacts["search"] == limit.search], limit.band)
+        # A peak that all detectors did not share says nothing against the limit of one of them.
+        peaks = [waves, rejected] if limit.detector == NETWORK else [waves]
+        peaks = [each[each["frequency"].between(limit.band.low, limit.band.high)] for each in peaks]
+        if limit.detector != NETWORK and len(rejected):
+            rejected = rejected[rejected[f"two_f_{limit.detector}"] > _SHOWS]
+        if reason := _contradiction(row.get("h0"), peaks):
+            row = _withheld(plan, limit, row["method"], reason)
+        elif len(rejected) and not row["note"]:
+            row["note"] = (
+                f"a peak at {rejected['frequency'].iloc[0]:.6f} Hz failed the test "
+                f"{rejected['verdict'].iloc[0]}, and a wave counts as recovered only if it is "
+                "louder than every peak, rejected or not"
+            )
+        table.append(row | {"detection": not waves.empty})
+    return table
+
+
+def _contradiction(h0: float | None, peaks: Sequence[pd.DataFrame]) -> str:
+    """Return what speaks against a limit: a peak whose own h0 is clearly above it."""
+    for rows in peaks if h0 else ():
+        for peak in rows[rows["h0"] - _CLEARLY * rows["h0_error"] > h0].itertuples():
+            return (
+                f"the search {peak.search} has a peak at {peak.frequency:.6f} Hz with h0 = "
+                f"{peak.h0:.2g}, which this limit would have ruled out"
+            )
+    return ""
+
+
+def _withheld(plan: Plan, limit: Limit, method: str, reason: str) -> dict[str, Any]:
+    row = _row(plan, replace(limit, amplitude=None, h0=None), method)
+    return row | {"status": "withheld", "note": reason}
 
 
 def _row(plan: Plan, limit: Limit, method: str) -> dict[str, Any]:
@@ -113,8 +124,10 @@ def _row(plan: Plan, limit: Limit, method: str) -> dict[str, Any]:
         "status": "no data" if limit.asd is None else "not reached",
         "confidence": limit.confidence,
         "asd": limit.asd,
-        "torque_balance": torque_balance(middle, options.torque_balance),
+        "note": "",
     }
+    if balance := known_torque_balance(plan.config, plan.source):
+        row["torque_balance"] = torque_balance(middle, balance)
     if limit.amplitude and limit.amplitude_error and limit.asd:
         row |= {"status": "ok", "amplitude": limit.amplitude}
         row |= {"h0_scaled": H0_TO_STRAIN * limit.amplitude}

@@ -36,4 +36,9 @@ def write_posteriors(plan: Plan, signals: pd.DataFrame) -> pd.DataFrame:
     for path in folder.glob("*.csv"):
         if path.stem.isdigit() and f"{folder.name}/{path.name}" not in names.values():
             path.unlink()
-    return signals.assign(posterior=[names.get(row, "") for row in signals.index])
+    # The column keeps the place that it had in version 0.2.0, before those that came later.
+    table = signals.copy()
+    table.insert(
+        list(table).index("tasc") + 1, "posterior", [names.get(n, "") for n in table.index]
+    )
+    return table

@@ -15,10 +15,12 @@ from fivevec.physics.timing import Timing
 from fivevec.plan import Plan
 from fivevec.quantities import size
 from fivevec.report.findings import Coverage, Findings, Survivor
+from fivevec.report.wording import scientific
 from fivevec.stages.bill import compare, together
 from fivevec.stages.cost import Cost
 from fivevec.stages.extract import EXTRACT, extract_band
-from fivevec.stages.searches import configured, search_called
+from fivevec.stages.results.assumptions import assumed, generality
+from fivevec.stages.searches import BOX_KEYS, configured, search_called
 from fivevec.stages.stage import Stage
 from fivevec.stages.stored import store_is_current
 from fivevec.tables import read_table
@@ -32,8 +34,8 @@ def read_findings(plan: Plan, stages: Sequence[Stage]) -> Findings:
     names = [name for stage in stages if stage.tables and stage.runs(plan) for name in stage.tables]
     # The lists of candidates have no bound.
     tables = {n: read_table(plan.paths.table(n)) for n in names if not n.endswith("candidates")}
-    bands = tables["bands"]
-    main = bands[(bands["template"] == plan.main_template) & (bands["status"] == "ok")]
+    # Every template has the same data.
+    with_data = tables["bands"].query("status == 'ok'").drop_duplicates(["detector", "band"])
     return Findings(
         plan.config,
         plan.source,
@@ -42,11 +44,21 @@ def read_findings(plan: Plan, stages: Sequence[Stage]) -> Findings:
         {band.low: band for band in plan.bands.values()},
         tables,
         [search.account(plan, tables) for search in configured(plan)],
-        list(_coverage(plan, main)),
+        list(_coverage(plan, with_data)),
         list(_survivors(plan, tables["signals"])),
         _recoveries(plan, tables["upper_limits"]),
         _costs(plan, stages),
+        _assumptions(plan, tables["upper_limits"], tables["sensitivity"]),
+        BOX_KEYS,
     )
+
+
+def _assumptions(plan: Plan, limits: pd.DataFrame, sensitivity: pd.DataFrame) -> dict[str, str]:
+    """Return what each search's limits assume: the headline's first, and then the least."""
+    headline = set(sensitivity.loc[sensitivity["headline"].astype(bool), "search"])
+    ranks = {name: (name in headline, generality(plan, name)) for name in limits["search"].unique()}
+    names = sorted(ranks, key=ranks.__getitem__, reverse=True)
+    return {name: assumed(plan, name, scientific) for name in names}
 
 
 def _coverage(plan: Plan, searched: pd.DataFrame) -> Iterator[Coverage]:
@@ -81,7 +93,8 @@ def _survivors(plan: Plan, signals: pd.DataFrame) -> Iterator[Survivor]:
 
 def _recoveries(plan: Plan, limits: pd.DataFrame) -> list[Limit]:
     """Return the limits of a few bands with injections, spread over the whole range."""
-    measured = limits[(limits["method"] == "injections") & (limits["status"] != "no data")]
+    measured = limits[limits["method"] == "injections"]
+    measured = measured[~measured["status"].isin(["no data", "withheld"])]
     edges = np.unique(measured["band"])
     if len(edges) > MAX_RECOVERIES:
         edges = edges[np.linspace(0, len(edges) - 1, MAX_RECOVERIES).round().astype(int)]

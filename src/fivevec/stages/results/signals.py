@@ -9,7 +9,6 @@ import pandas as pd
 from fivevec.followup.records import (
     ELEMENTS,
     MEASURED,
-    NOT_TESTED,
     PARAMETERS,
     ROW,
     SIGNAL,
@@ -17,9 +16,10 @@ from fivevec.followup.records import (
     FollowUp,
     completed,
 )
-from fivevec.followup.significance import SIGNIFICANT, detections
 from fivevec.physics.band import Band
+from fivevec.physics.constants import EARTH_DOPPLER
 from fivevec.plan import Plan
+from fivevec.stages.results.waves import with_waves
 from fivevec.stages.searches import configured
 
 SIGNAL_COLUMNS = [
@@ -27,16 +27,19 @@ SIGNAL_COLUMNS = [
     *(f"{name}_error" for name in PARAMETERS),
     *(name + suffix for name in TESTS for suffix in ("", "_limit")),
     *("loudness", "peaks", "untested", "low", "high", "at_edge", "band", "entry"),
-    *("local_two_f", *(f"{name}_error" for name in MEASURED), "vetoed"),
+    *("local_two_f", *(f"{name}_error" for name in MEASURED), "vetoed", "at_wall", "sideband"),
 ]
-
-_SHOWN = 10
 
 
 def signal_table(plan: Plan) -> pd.DataFrame:
     """Return one row per cluster and search: signals first, and the loudest first."""
     records = (record for search in configured(plan) for record in search.follow_ups(plan))
-    return with_p_values(plan, tabulate(records))
+    table = with_p_values(plan, tabulate(records, plan.detectors))
+    table = with_waves(plan, table)
+    table = table.assign(known_line=meets_line(plan, table))
+    # The columns of earlier releases keep their places.
+    released = [*SIGNAL_COLUMNS[:-2], "p_value", "tasc"]
+    return table[sorted(table.columns, key=lambda name: name not in released)]
 
 
 def with_p_values(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
@@ -50,6 +53,20 @@ def with_p_values(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.argsort(rank.to_numpy(), kind="stable")].reset_index(drop=True)
 
 
+def meets_line(plan: Plan, table: pd.DataFrame) -> np.ndarray:
+    """Tell for each row whether its Doppler range holds a line that is listed for any detector."""
+    speed = (math.tau * table["asini"] / table["period"]).fillna(0).to_numpy(float)
+    shift = speed / np.sqrt(1 - table["ecc"].fillna(0).to_numpy(float) ** 2) + EARTH_DOPPLER
+    down, up = plan.source.drift_range(plan.config.span.duration)
+    frequency, met = table["frequency"].to_numpy(float), np.zeros(len(table), bool)
+    low, high = (frequency + down) * (1 - shift), (frequency + up) * (1 + shift)
+    for edge, rows in table.groupby("band").indices.items():
+        for detector in plan.detectors:
+            lines = plan.lines(detector, plan.band_at(float(str(edge))))
+            met[rows] |= lines[:, 0].searchsorted(high[rows]) > lines[:, 1].searchsorted(low[rows])
+    return met
+
+
 def middle_node(plan: Plan, table: pd.DataFrame) -> pd.Series:
     """Return the time of ascending node that is nearest to the middle of the span."""
     span, period = plan.config.span, table["period"]
@@ -57,13 +74,21 @@ def middle_node(plan: Plan, table: pd.DataFrame) -> pd.Series:
     return node + period * (((span.start + span.end) / 2 - node) / period).round()
 
 
-def tabulate(records: Iterable[tuple[Band, FollowUp]]) -> pd.DataFrame:
+def tabulate(
+    records: Iterable[tuple[Band, FollowUp]], detectors: Iterable[str] = ()
+) -> pd.DataFrame:
     """Join the rows of any records. A cluster that lies across an edge becomes one row.
 
-    `band` and `entry` tell which record holds a row's curves.
+    `band` and `entry` tell which record holds a row's curves. The `detectors` have a column of 2F
+    even if no record names them.
     """
-    edges, parts, bands = [], [np.empty(0, ROW)], set()
+    edges: list[float] = []
+    parts, bands = [np.empty(0, ROW)], set()
+    alone: dict[str, dict[int, float]] = {name: {} for name in detectors}
     for band, record in records:
+        for place, entry in enumerate(record.rows["entry"], len(edges)):
+            for n, name in enumerate(record.detectors if entry >= 0 else ()):
+                alone.setdefault(name, {})[place] = record.detector_two_f[entry, n]
         bands.add(band)
         edges += [band.low] * len(record.rows)
         parts.append(completed(record.rows))
@@ -71,63 +96,35 @@ def tabulate(records: Iterable[tuple[Band, FollowUp]]) -> pd.DataFrame:
     table = pd.DataFrame(rows).assign(
         search=rows["search"].astype(str), verdict=rows["verdict"].astype(str), band=edges
     )
-    table = table.sort_values(["search", "low"], ignore_index=True)
-    before = table.shift()
-    joins = (table["search"] == before["search"]) & (table["band"] != before["band"])
-    joins &= table["low"] - before["high"] <= table["reach"]
-    table["cluster"] = (~joins).cumsum()
+    columns = {f"two_f_{name}": pd.Series(values, dtype=float) for name, values in alone.items()}
+    table = table.join(pd.DataFrame(columns))
+    table["passed"] = table["verdict"] == SIGNAL
+    table = table.sort_values(["search", "passed", "low"], ignore_index=True)
+    table["cluster"] = _across_edges(table)
     whole = {"low": "min", "high": "max", "peaks": "sum", "untested": "sum", "vetoed": "all"}
     table = table.drop(columns=list(whole)).join(table.groupby("cluster").agg(whole), on="cluster")
     # The ends of the searched ranges, past which the wave behind a sideband may lie.
     ends = sorted({band.low for band in bands} ^ {band.high for band in bands})
     around = table["low"] - table["reach"], table["high"] + table["reach"]
     table["at_edge"] = np.searchsorted(ends, around[0]) != np.searchsorted(ends, around[1])
-    table["passed"] = table["verdict"] == SIGNAL
     table.loc[table["asini"] == 0, list(ELEMENTS[1:])] = np.nan
     ranked = table.sort_values(["passed", "two_f", "loudness"], ascending=False, kind="stable")
-    return ranked.drop_duplicates("cluster")[SIGNAL_COLUMNS].reset_index(drop=True)
+    return ranked.drop_duplicates("cluster")[[*SIGNAL_COLUMNS, *columns]].reset_index(drop=True)
 
 
-def describe_signals(table: pd.DataFrame) -> str:
-    """Return the outcome of the follow-up for the terminal; nothing if nothing survived."""
-    if table.empty:
-        return ""
-    counts = table["verdict"].value_counts()
-    lines = [
-        f"Follow-up: {counts.get(SIGNAL, 0)} of {len(table)} clusters passed every test.",
-        _answer(table),
-    ]
-    formats = {"frequency": "{:.8f}", "two_f": "{:.1f}", "p_value": "{:.2g}", "h0": "{:.2e}"}
-    formats |= dict.fromkeys(("cosi", "psi"), "{:.2f}")
-    shown = table.head(_SHOWN)[["search", *formats, "verdict"]]
-    formatters = [formats.get(str(name), "{}").format for name in shown]
-    lines.append(shown.to_string(index=False, formatters=formatters, na_rep=""))
-    if count := detections(table)["vetoed"].sum():
-        lines.append(
-            f"The paper's vetoes discarded {count} of the detections, which were followed up for "
-            "their loudness: see the column vetoed."
-        )
-    if count := detections(table)["at_edge"].sum():
-        lines.append(
-            f"Near an end of the searched range: {count} of the detections. Each may be a "
-            "sideband of a wave just outside, so search the next band too."
-        )
-    if untested := table["untested"].sum():
-        lines.append(
-            f"{untested:,} survivors were not tested, {counts.get(NOT_TESTED, 0):,} whole clusters "
-            "among them: raise followup.max_tests."
-        )
-    return "\n".join(lines)
+def _across_edges(table: pd.DataFrame) -> pd.Series:
+    """Return a number for each sorted row. Rows of different bands that touch get the same.
 
-
-def _answer(table: pd.DataFrame) -> str:
-    passed = table.loc[table["verdict"] == SIGNAL, "p_value"]
-    if passed.empty:
-        return "No detection."
-    if not (found := len(detections(table))):
-        return (
-            f"No detection: the smallest p_value among them is {passed.min():.2g}. That is the "
-            "chance that Gaussian noise gives one as loud in the whole search."
-        )
-    rest = " Noise can explain the rest." * (found < len(passed))
-    return f"Detections, with a p_value below {SIGNIFICANT} in the whole search: {found}.{rest}"
+    What was rejected never links two signals, and a line never becomes part of one.
+    """
+    before = table.shift()
+    joins = (table["search"] == before["search"]) & (table["passed"] == before["passed"])
+    joins &= (table["band"] != before["band"]) & (table["low"] - before["high"] <= table["reach"])
+    numbers = (~joins).cumsum()
+    rejected = table[~table["passed"] & (table["verdict"] != "doppler")]
+    for n, signal in table[table["passed"]].iterrows():
+        beside = (rejected["search"] == signal["search"]) & (rejected["band"] != signal["band"])
+        beside &= rejected["low"] <= signal["high"] + signal["reach"]
+        beside &= rejected["high"] >= signal["low"] - signal["reach"]
+        numbers[rejected.index[beside]] = numbers.at[n]
+    return numbers

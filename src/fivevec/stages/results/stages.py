@@ -4,9 +4,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fivevec.files import write_text
+from fivevec.limits.derived import known_torque_balance
 from fivevec.plan import Plan, digest, remembered
 from fivevec.stages.cost import BASE, MB, START, TABLE_BASE, TABLE_START, Cost, band_size
+from fivevec.stages.exposure import EXPOSURE
 from fivevec.stages.extract import EXTRACT, TIMING
+from fivevec.stages.revisions import LIMIT_REVISION
 from fivevec.stages.searches import SEARCHES, configured
 from fivevec.stages.stage import Job, Settings, Stage, each
 from fivevec.stages.store import DOWNLOAD, MANIFEST, SFDB
@@ -14,8 +17,8 @@ from fivevec.stages.store import DOWNLOAD, MANIFEST, SFDB
 if TYPE_CHECKING:
     from fivevec.report.findings import Findings
 
-# Raised when the tables gain columns, so that they are made again from the bands' files.
-_TABLES = 3
+# Raised when the tables or the texts change, so that they are made again from the bands' files.
+_TABLES = 4
 
 
 @remembered
@@ -33,8 +36,9 @@ def _signals_cost(plan: Plan) -> Cost:
 
 
 def _signals(job: Job) -> None:
+    from fivevec.stages.results.closing import describe_signals
     from fivevec.stages.results.posteriors import write_posteriors
-    from fivevec.stages.results.signals import describe_signals, signal_table
+    from fivevec.stages.results.signals import signal_table
     from fivevec.tables import write_table
 
     signals = write_posteriors(job.plan, signal_table(job.plan))
@@ -59,6 +63,8 @@ def _limits_settings(plan: Plan) -> Settings:
     return {
         "signals": digest(SIGNALS.settings(plan)),
         "options": digest(options and options.model_dump()),
+        "torque_balance": known_torque_balance(plan.config, plan.source),
+        "injections": LIMIT_REVISION,
     }
 
 
@@ -68,7 +74,9 @@ def _limits_cost(plan: Plan) -> Cost:
 
 
 def _limits(job: Job) -> None:
-    from fivevec.stages.results.limits import describe_limits, limit_table, sensitivity_table
+    from fivevec.stages.results.closing import describe_limits
+    from fivevec.stages.results.limits import limit_table
+    from fivevec.stages.results.sensitivity import sensitivity_table
     from fivevec.tables import read_table, write_table
 
     limits = limit_table(job.plan, read_table(job.input.signals))
@@ -90,7 +98,7 @@ UPPER_LIMITS = Stage(
 
 #: The stages before the report, in the order in which they run.
 REPORTED = (
-    *(DOWNLOAD, SFDB, MANIFEST, TIMING, EXTRACT),
+    *(DOWNLOAD, SFDB, MANIFEST, TIMING, EXTRACT, EXPOSURE),
     *(stage for search in SEARCHES for stage in search.stages),
     *(SIGNALS, UPPER_LIMITS),
 )
@@ -107,7 +115,7 @@ def _report_settings(plan: Plan) -> Settings:
 
 
 def _report_cost(plan: Plan) -> Cost:
-    searches = len(plan.bands) * len(plan.detectors) * len(plan.templates)
+    searches = len(plan.bands) * len(plan.detectors) * max(len(plan.exact_templates), 1)
     # Each signal that is drawn adds three figures, and at most ten are.
     drawn = min(len(plan.signals) * len(configured(plan)), 10)
     cpu, memory = 5 + 0.002 * searches + 2.5 * drawn, 260.0 * MB + 20_000 * searches

@@ -49,7 +49,6 @@ def account(options: Semicoherent, bands: pd.DataFrame) -> Account:
     return Account(
         {NAME: "the semi-coherent search"},
         f"a semi-coherent search of {counted(bands['templates'].sum(), 'template')} over all bands",
-        f"the orbits within semicoherent.offsets, and {spin}",
         survived,
         {"Semi-coherent search": blocks},
         network=("Semi-coherent", "#e07b00"),

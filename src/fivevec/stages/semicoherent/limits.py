@@ -7,12 +7,14 @@ import numpy as np
 
 from fivevec import hdf5
 from fivevec.limits.estimate import NETWORK, Limit, estimate
+from fivevec.limits.extrapolate import LOUD_PEAK, with_lines
 from fivevec.limits.population import draw_signals
 from fivevec.plan import Plan, digest, remembered
 from fivevec.semicoherent.design import FLOOR_DETAIL
 from fivevec.semicoherent.records import NAME, Findings
 from fivevec.stages.cost import Cost
 from fivevec.stages.extract import network_band
+from fivevec.stages.revisions import LIMIT_REVISION
 from fivevec.stages.search import injected_bands
 from fivevec.stages.semicoherent.scan import FOLLOWUP, NEEDS, loading_seconds
 from fivevec.stages.semicoherent.size import design_of, scan_memory
@@ -24,21 +26,22 @@ def blank_limit(plan: Plan, findings: Findings) -> Limit:
     assert plan.config.upper_limits is not None
     scan = findings.scan
     scale = math.sqrt(scan.needed / scan.unit_two_f) if scan.unit_two_f else None
-    return Limit(NAME, NETWORK, scan.band, plan.config.upper_limits.confidence, scan.asd, scale)
-
-
-def limit_to_extrapolate(plan: Plan, findings: Findings) -> Limit:
-    """Return a blank limit, without a `scale` if a candidate leaves it to injections to tell."""
-    blank, noise = blank_limit(plan, findings), findings.scan.noise
-    loud = noise and findings.level > findings.threshold + noise.snr
-    return replace(blank, scale=None) if loud else blank
+    blank = Limit(NAME, NETWORK, scan.band, plan.config.upper_limits.confidence, scan.asd, scale)
+    # Half an SNR's worth of score raises the limit by about 5%.
+    if scan.noise and findings.level > findings.threshold + scan.noise.snr / 2:
+        return replace(blank, disturbance=LOUD_PEAK)
+    # A limit leaves out one wave in twenty, so a crowded slice in fifty begins to matter.
+    if np.mean(scan.levels > scan.levels.min()) > 0.02:
+        return replace(blank, disturbance="more peaks crowd the band than noise makes")
+    return with_lines(blank, findings.cost_of_lines)
 
 
 @remembered
 def _settings(plan: Plan, band: str) -> Settings:
     options, keys = plan.config.upper_limits, {"injections", "central_share", "seed", "confidence"}
     drawn = options.model_dump(include=keys) if options else {}
-    return {"search": digest(FOLLOWUP.settings(plan, band=band)), **drawn}
+    search = digest(FOLLOWUP.settings(plan, band=band))
+    return {"search": search, **drawn, "revision": LIMIT_REVISION}
 
 
 def _cost(plan: Plan, band: str) -> Cost:

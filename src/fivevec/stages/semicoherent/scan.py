@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Iterable, Iterator
 
 from fivevec import hdf5
+from fivevec.data.band import BandSeries
 from fivevec.physics.band import Band
 from fivevec.plan import Plan, digest, remembered
 from fivevec.semicoherent.design import FLOOR_DETAIL
@@ -15,9 +16,11 @@ from fivevec.stages.cost import (
     band_size,
     follow_up_cost,
     injected_signals,
+    lines_seconds,
     posterior_cost,
 )
-from fivevec.stages.extract import band_settings, network_band
+from fivevec.stages.extract import band_settings, each_detector, network_band
+from fivevec.stages.revisions import FOLLOW_UP_REVISION
 from fivevec.stages.semicoherent.size import design_of, parts_of, scan_memory, searched_bands
 from fivevec.stages.stage import Settings, Stage, each_band, numbers_of
 
@@ -75,6 +78,7 @@ def _followup_settings(plan: Plan, band: str) -> Settings:
         "scan": digest(SCAN.settings(plan, band=band)),
         "false_alarm": options.false_alarm,
         "max_tests": plan.config.followup.max_tests,
+        "revision": FOLLOW_UP_REVISION,
     }
 
 
@@ -84,9 +88,16 @@ def _followup_cost(plan: Plan, band: str) -> Cost:
         follow_up_cost(plan, band, 2 * waves),
         posterior_cost(plan, band, 1, True, wander, MOST_MEASURED),
     )
-    cpu = own.cpu + sampled.cpu + loading_seconds(plan, band) * bool(waves)
+    cpu = (
+        own.cpu
+        + sampled.cpu
+        + lines_seconds(plan, band)
+        + loading_seconds(plan, band) * bool(waves)
+    )
     disk = own.disk + sampled.disk + 25_000
-    return Cost(cpu + 0.003 * len(parts_of(plan, band)), own.memory + 100 * MB, disk)
+    # A loud wave is measured in a second copy of one detector's band.
+    memory = own.memory + 100 * MB + 8.1 * band_size(plan, band).extracted
+    return Cost(cpu + 0.003 * len(parts_of(plan, band)), memory, disk)
 
 
 def examine_scans(plan: Plan, band: Band, paths: Iterable[str]) -> Findings:
@@ -95,16 +106,24 @@ def examine_scans(plan: Plan, band: Band, paths: Iterable[str]) -> Findings:
     assert options is not None
     if scan.noise is None:
         return Findings(scan)
-    findings = Findings(scan, scan.noise.threshold(options.false_alarm))
+    from fivevec.limits.lines import cost_of_lines
+
+    lines = cost_of_lines(each_detector(plan, band), plan.boxes["semicoherent"], FLOOR_DETAIL)
+    findings = Findings(scan, scan.noise.threshold(options.false_alarm), cost_of_lines=lines)
     if not len(findings.above):
         return findings
+    from fivevec.followup.strain import FlattenedStrain
     from fivevec.semicoherent.examine import examine
 
-    data, design = (
-        network_band(plan, band, "semicoherent", FLOOR_DETAIL),
-        design_of(plan, band.label),
+    data = network_band(plan, band, "semicoherent", FLOOR_DETAIL)
+    strain = FlattenedStrain(
+        list(zip(data.series, data.timings, strict=True)),
+        data.gains,
+        data.fastest,
+        FLOOR_DETAIL,
+        lambda detector: hdf5.load(plan.paths.extract(band.label, detector), BandSeries),
     )
-    return examine(findings, data, design, plan.config.followup.max_tests)
+    return examine(findings, strain, design_of(plan, band.label), plan.config.followup.max_tests)
 
 
 FOLLOWUP = Stage(

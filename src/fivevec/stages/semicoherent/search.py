@@ -17,8 +17,8 @@ from fivevec.plan import Plan
 from fivevec.semicoherent.records import NAME, Findings
 from fivevec.semicoherent.sidebands import Sidebands
 from fivevec.stages.search import Limits, Search, extrapolated_bands, injected_bands
-from fivevec.stages.semicoherent.forecast import forecast
-from fivevec.stages.semicoherent.limits import LIMIT, limit_to_extrapolate, measure_limit
+from fivevec.stages.semicoherent.forecast import expected_limit, forecast
+from fivevec.stages.semicoherent.limits import LIMIT, blank_limit, measure_limit
 from fivevec.stages.semicoherent.scan import FOLLOWUP, SCAN, all_findings, examine_scans, scan_part
 from fivevec.stages.semicoherent.size import check_size, design_of
 from fivevec.stages.semicoherent.summary import SUMMARY
@@ -44,6 +44,9 @@ class SemicoherentSearch(Search):
 
     def forecast(self, plan: Plan) -> str:
         return forecast(plan)
+
+    def expected_limit(self, plan: Plan, band: str) -> tuple[float | None, float | None]:
+        return expected_limit(plan, band)
 
     def run(self, plan: Plan, band: Band) -> None:
         findings = examine_scans(plan, band, SCAN.save_parts(plan, band, scan_part))
@@ -82,13 +85,17 @@ class SemicoherentSearch(Search):
             hdf5.load(FOLLOWUP.path(plan, band=b), Findings) for b in extrapolated_bands(plan)
         )
         measured = [hdf5.load(path, Limit) for path in LIMIT.files(plan)]
-        yield Limits(measured, [limit_to_extrapolate(plan, findings) for findings in others])
+        yield Limits(measured, [blank_limit(plan, findings) for findings in others])
 
     def limit(self, plan: Plan, band: str, detector: str) -> Limit:
         return LIMIT.load(plan, Limit, band=band)
 
     def box(self, plan: Plan) -> OrbitBox:
         return plan.boxes[NAME]
+
+    def wander(self, plan: Plan) -> float:
+        assert plan.config.semicoherent is not None
+        return plan.config.semicoherent.wander
 
     def survivor(self, plan: Plan, number: int, row: Mapping[Any, Any]) -> Survivor:
         from fivevec.report.findings import Survivor

@@ -1,16 +1,27 @@
 """Each band's design, the parts that it is scanned in, and the limits of size."""
 
+import math
+
 from fivevec.errors import InputError, warn
+from fivevec.physics.constants import DAY
 from fivevec.physics.wander import excursion
 from fivevec.plan import Plan, remembered
 from fivevec.semicoherent.design import Design
 from fivevec.semicoherent.geometry import Geometry
-from fivevec.semicoherent.segments import MAX_SEGMENTS, deepest_orbits
+from fivevec.semicoherent.segments import (
+    MAX_CUTS,
+    MAX_SEGMENTS,
+    MAX_STRAY,
+    deepest_orbits,
+    nearest_orbits,
+)
 from fivevec.semicoherent.tiling import spacing_of
 from fivevec.stages.cost import KERNEL_BASE, MB, band_size
 
 #: The most CPU hours and jobs of a search, discs of one band, and bytes of one job.
 MAX_HOURS, MAX_JOBS, MAX_DISCS, MAX_MEMORY = 100_000, 200_000, 10**6, 4000 * MB
+
+_ROUND_WIDTHS = (10, 5, 2, 1, 0.5, 0.25, 0.1, 0.05, 0.02, 0.01)
 
 
 @remembered
@@ -19,13 +30,13 @@ def _geometry(plan: Plan) -> Geometry:
 
 
 @remembered
-def _orbits(plan: Plan) -> int:
+def _orbits(plan: Plan) -> float:
     options, geometry = plan.config.semicoherent, _geometry(plan)
     assert options is not None
     period, duration = geometry.centre.period, geometry.duration
     if options.coherence is None:
         return deepest_orbits(options.wander, duration, period)
-    return max(1, round(min(options.coherence, duration + period) / period))
+    return nearest_orbits(min(options.coherence, duration + period), period)
 
 
 @remembered
@@ -85,31 +96,78 @@ def check_size(plan: Plan) -> None:
                 "semicoherent.offsets, shorten its coherence, or search lower bands"
             )
     if (memory := max(scan_memory(plan, label) for label in labels[:2])) > MAX_MEMORY:
+        cure = "narrower bands are not enough, so shorten the span or search lower bands"
+        if width := _width_that_fits(plan):
+            cure = f"make bands.width smaller: {width:g} Hz would fit"
         raise InputError(
             f"semicoherent: a job would need {memory / 1e9:.1f} GB, and the limit is "
-            f"{MAX_MEMORY / 1e9:g} GB; make bands.width smaller"
+            f"{MAX_MEMORY / 1e9:g} GB; {cure}"
         )
+
+
+def _width_that_fits(plan: Plan) -> float | None:
+    """Return the widest of some round band widths whose highest band fits in a job's memory."""
+    bands, top = plan.config.bands, list(plan.bands.values())[-1].high
+    for width in (width for width in _ROUND_WIDTHS if width < bands.width):
+        highest = {"start": None, "end": None, "only": (top - width,), "width": width}
+        narrower = Plan(plan.config.model_copy(update={"bands": bands.model_copy(update=highest)}))
+        if scan_memory(narrower, *narrower.bands) <= MAX_MEMORY:
+            return width
+    return None
 
 
 def _check_segments(design: Design, coherence: float | None) -> None:
     geometry, segments = design.geometry, design.segments()
     period, duration = segments.period, geometry.duration
     if duration < 2 * period:
-        raise InputError(f"semicoherent: the span must hold two orbits of {period:,.0f} s or more")
+        raise InputError(
+            f"semicoherent: the span must hold two orbits of {period:,.0f} s or more. Make it at "
+            f"least {math.ceil(20 * period / DAY) / 10:g} days long, or use a coherent search"
+        )
     if geometry.half_widths[1] * duration > period**2:
         raise InputError(
             f"semicoherent.offsets.period: it may be at most {period**2 / duration:.3g} s, which "
             "makes one orbit more or less in the span"
         )
-    if (strays := excursion(design.wander, duration) * period) > 0.5:
-        raise InputError(
-            f"semicoherent.wander: the frequency would leave the bin of even a single orbit. In "
-            f"this span the limit is {design.wander / strays / 2:.2g} Hz; search shorter spans"
-        )
+    _check_wander(design)
     if segments.count > MAX_SEGMENTS:
         raise InputError(
             f"semicoherent.coherence: it makes {segments.count:,} segments, and the limit is "
             f"{MAX_SEGMENTS:,}; it is in seconds"
         )
-    if coherence and coherence < period / 2:
-        warn(f"semicoherent.coherence: {coherence:g} s is taken as one orbit, {period:,.0f} s")
+    if coherence and coherence < segments.length / 2:
+        warn(
+            f"semicoherent.coherence: {coherence:g} s is taken as {segments.length:,.0f} s, as an "
+            f"orbit is cut into at most {MAX_CUTS} segments"
+        )
+
+
+def _check_wander(design: Design) -> None:
+    """Refuse a frequency that leaves the bin of an orbit, or of the part of it in a segment."""
+    segments, duration = design.segments(), design.geometry.duration
+    longest = MAX_STRAY / max(excursion(design.wander, duration), 1e-30)
+    if segments.period / segments.cuts <= longest:
+        return
+    shortest = segments.period / MAX_CUTS
+    if shortest <= longest:
+        raise InputError(
+            f"semicoherent.coherence: with this wander the frequency would leave the bin of a "
+            f"segment. Leave the key out, or set it to "
+            f"{segments.period / math.ceil(segments.period / longest):.0f} s"
+        )
+    # The excursion grows in proportion to the wander, and to the root of the span.
+    wander, span = design.wander * longest / shortest, duration * (longest / shortest) ** 2
+    cure = "no span that holds two orbits is short enough for this wander"
+    if (days := _rounded_down(span / DAY)) * DAY >= 2 * segments.period:
+        cure = f"for this wander, search spans of at most {days:g} days"
+    raise InputError(
+        f"semicoherent.wander: the frequency would leave the bin of even the shortest segment, "
+        f"which is 1/{MAX_CUTS} of an orbit or {shortest:,.0f} s. In this span the limit is "
+        f"{_rounded_down(wander):.2g} Hz; {cure}"
+    )
+
+
+def _rounded_down(limit: float) -> float:
+    """Return a limit to two digits, such that a user who copies it stays within it."""
+    unit = 10.0 ** (math.floor(math.log10(limit)) - 1)
+    return math.floor(limit / unit) * unit

@@ -20,14 +20,9 @@ from fivevec.stages.templates.steps import THRESHOLD
 
 def account(plan: Plan) -> Account:
     """Return its words and sections."""
-    options = plan.config.upper_limits
-    spread = options and any(options.offsets.model_dump().values())
     return Account(
-        {name: f"the template {name}" for name in plan.templates},
-        f"{counted(len(plan.templates), 'template')} ({listing(plan.templates)})",
-        "the orbits within upper_limits.offsets"
-        if spread
-        else "a source that follows that template exactly",
+        {name: f"the template {name}" for name in plan.exact_templates},
+        f"{counted(len(plan.exact_templates), 'template')} ({listing(plan.exact_templates)})",
         _survived,
         {"Candidates": _candidates},
         {"Thresholds": partial(_thresholds, plan)},
@@ -37,15 +32,15 @@ def account(plan: Plan) -> Account:
 def _survived(findings: Findings) -> Iterator[str]:
     searched, totals = findings.searched, findings.tables["counts"].sum(numeric_only=True)
     if searched.empty:
-        yield "Nothing was searched, because no band has any data."
         return
     above, passed = totals["above_threshold"], totals["coincident"]
     if not above:
-        yield f"No bin lies above {_threshold_words(findings)}."
+        yield f"No bin lies above {_threshold_words(findings)} in the exact-orbit search."
     else:
         yield (
-            f"Of {counted(above, 'bin')} above {_threshold_words(findings)}, "
-            f"{count(passed) if passed else 'none'} survived the vetoes."
+            f"Of {counted(above, 'bin')} above {_threshold_words(findings)} in the exact-orbit "
+            f"search, the paper's vetoes discarded {count(above - passed)} and kept "
+            f"{count(passed)}."
         )
     if narrow := findings.at(searched["band"][searched["note"].astype(str).str.contains(FEW_BINS)]):
         yield (
@@ -102,7 +97,7 @@ def _candidates(findings: Findings) -> Iterator[Block]:
     if not counts["above_threshold"].any():
         yield Paragraph(f"No band has {'data' if findings.searched.empty else 'a candidate'}.")
         return
-    summed = ", summed over the templates" if len(findings.templates) > 1 else ""
+    summed = ", summed over the templates" if counts["template"].nunique() > 1 else ""
     yield Plot("candidates", f"Candidates per band{summed}.", candidates_figure(findings))
 
 

@@ -8,19 +8,23 @@ from fivevec.search.threshold import Selection
 from fivevec.search.veto import Candidates
 from fivevec.stages.cost import Cost, follow_up_cost, posterior_cost
 from fivevec.stages.extract import band_data
-from fivevec.stages.stage import Settings, Stage, each
+from fivevec.stages.revisions import FOLLOW_UP_REVISION
+from fivevec.stages.stage import Settings, Stage, each_band
 from fivevec.stages.templates.steps import VETO
 
 
 @remembered
 def _settings(plan: Plan, band: str) -> Settings:
-    vetoes = [[name, VETO.settings(plan, band=band, template=name)] for name in plan.templates]
-    return {"vetoes": digest(vetoes), **plan.config.followup.model_dump()}
+    vetoes = [
+        [name, VETO.settings(plan, band=band, template=name)] for name in plan.exact_templates
+    ]
+    options = plan.config.followup.model_dump()
+    return {"vetoes": digest(vetoes), **options, "revision": FOLLOW_UP_REVISION}
 
 
 def _cost(plan: Plan, band: str) -> Cost:
     # A line that the configuration knows of makes peaks for the vetoes to discard.
-    edges, searches = plan.bands[band], len(plan.templates)
+    edges, searches = plan.bands[band], len(plan.exact_templates)
     simulated = (line for lines in plan.config.data.simulated_lines.values() for line in lines)
     lines = any(edges.low <= line.frequency < edges.high for line in simulated)
     lines |= any(len(plan.lines(detector, edges)) for detector in plan.detectors)
@@ -33,7 +37,7 @@ def follow_survivors(plan: Plan, band: Band) -> FollowUp:
     """Follow up what passed the vetoes in one band, and the loudest that did not."""
     seeds: dict[str, list[Seed]] = {}
     discarded: dict[str, list[Seed]] = {}
-    for name, orbit in plan.templates.items():
+    for name, orbit in plan.exact_templates.items():
         rows = hdf5.load(plan.paths.veto(band.label, name), Candidates).rows
         for frequency, s_prime, passed in rows[["frequency", "s_prime", "coincident"]].tolist():
             found = seeds if passed else discarded
@@ -42,7 +46,6 @@ def follow_survivors(plan: Plan, band: Band) -> FollowUp:
         return FollowUp()
     # Only bands with candidates pay for loading the compiled kernels.
     from fivevec.followup.examine import follow_up
-    from fivevec.followup.measure import measure
 
     moments = {}
     for name in seeds | discarded:
@@ -50,12 +53,12 @@ def follow_survivors(plan: Plan, band: Band) -> FollowUp:
             selection = hdf5.load(plan.paths.threshold(band.label, detector, name), Selection)
             moments[name, detector] = selection.mean, selection.std
     data, options = band_data(plan, band), plan.config.followup
-    return measure(follow_up(seeds, data, options, moments=moments, discarded=discarded), data)
+    return follow_up(seeds, data, options, moments=moments, discarded=discarded)
 
 
 FOLLOWUP = Stage(
     "followup",
-    each("band"),
+    each_band(lambda plan: plan.bands if plan.exact_templates else ()),
     _settings,
     _cost,
     lambda job: job.save(follow_survivors(job.plan, job.band)),

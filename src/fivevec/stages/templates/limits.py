@@ -16,13 +16,21 @@ from fivevec.physics.timing import Timing
 from fivevec.plan import Plan, digest, remembered
 from fivevec.search.threshold import Selection
 from fivevec.stages.cost import KERNEL_BASE, KERNEL_START, MB, Cost, band_size
+from fivevec.stages.revisions import LIMIT_REVISION
 from fivevec.stages.search import injected_bands
 from fivevec.stages.stage import Settings, Stage, Wildcards
 from fivevec.stages.templates.steps import RESAMPLE, THRESHOLD, VETO
 
 
 def check_limits(plan: Plan) -> None:
-    """Refuse bands that are not searched, and offsets that spread an injection too far."""
+    """Refuse a template or bands that are not searched, and offsets that are too wide."""
+    options = plan.config.upper_limits
+    if options and options.template not in plan.exact_templates:
+        plan.template(options.template, "upper_limits.template")
+        raise InputError(
+            f"upper_limits.template: search.templates does not list '{options.template}', so that "
+            f"template can set no limits; list it, or choose from {', '.join(plan.exact_templates)}"
+        )
     if labels := injected_bands(plan):
         band = plan.bands[labels[-1]]
         bins = 2 * template_error(plan)[1] * band.high * plan.config.span.duration
@@ -50,7 +58,7 @@ def template_error(plan: Plan) -> tuple[float, float]:
 
 
 def _jobs(plan: Plan) -> Iterator[Wildcards]:
-    for band in injected_bands(plan):
+    for band in injected_bands(plan) if plan.exact_templates else ():
         for detector in plan.detectors:
             yield {"band": band, "detector": detector}
 
@@ -72,6 +80,7 @@ def _settings(plan: Plan, band: str, detector: str) -> Settings:
     return values | {
         "search": digest(search),
         "box": dataclasses.asdict(plan.boxes["upper_limits"]),
+        "revision": LIMIT_REVISION,
     }
 
 

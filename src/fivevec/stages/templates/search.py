@@ -35,14 +35,14 @@ if TYPE_CHECKING:
 
 
 class TemplateSearch(Search):
-    """It always runs. All templates together are one search."""
+    """It runs unless `search.templates` is empty. All templates together are one search."""
 
     stages = (RESAMPLE, STATISTIC, THRESHOLD, VETO, FOLLOWUP, INJECTION, SUMMARY)
     followed_by = FOLLOWUP
     kernels = ("fivevec.search.kernels", "fivevec.followup.kernels", "fivevec.limits.kernels")
 
     def names(self, plan: Plan) -> Collection[str]:
-        return plan.templates
+        return plan.exact_templates
 
     def check(self, plan: Plan) -> None:
         check_limits(plan)
@@ -61,7 +61,7 @@ class TemplateSearch(Search):
     def p_values(self, plan: Plan, rows: pd.DataFrame) -> np.ndarray:
         two_f = rows["local_two_f"].to_numpy(float)
         trials = template_trials(two_f, plan.bands.values(), plan.config.span.duration)
-        return p_value(len(plan.templates) * trials, two_f)
+        return p_value(len(plan.exact_templates) * trials, two_f)
 
     def limit_files(self, plan: Plan) -> list[str]:
         assert plan.config.upper_limits is not None

@@ -15,6 +15,7 @@ from fivevec.search.normalisation import has_few_bins, normalise
 from fivevec.search.records import Resampled, Statistic
 from fivevec.search.threshold import Selection, select
 from fivevec.stages.cost import BASE, KERNEL_BASE, KERNEL_START, MB, START, Cost, band_size
+from fivevec.stages.exposure import EXPOSURE
 from fivevec.stages.extract import EXTRACT, band_data
 from fivevec.stages.stage import Job, Settings, Stage, each
 
@@ -103,7 +104,7 @@ def _threshold_settings(plan: Plan, band: str, detector: str, template: str) -> 
     values = STATISTIC.settings(plan, band=band, detector=detector, template=template)
     values = values | {"threshold": search.threshold}
     if isinstance(search.threshold, str):
-        values["false_alarm"] = search.false_alarm / len(plan.templates)
+        values["false_alarm"] = search.false_alarm / len(plan.exact_templates)
     return values | {"lines": digest(plan.lines(detector, plan.bands[band]).tolist())}
 
 
@@ -126,7 +127,7 @@ def _threshold(job: Job) -> None:
         timing = load(job.input.timing, Timing)
         listed = account_for_lines(load(job.input.band, BandSeries), timing, job.orbit, lines)
     statistic = load(job.input.statistic, Statistic, mapped=True)
-    job.save(select(statistic, plan.config.search, len(plan.templates), listed))
+    job.save(select(statistic, plan.config.search, len(plan.exact_templates), listed))
 
 
 THRESHOLD = Stage(
@@ -163,7 +164,7 @@ def selection_of(plan: Plan, series: BandSeries, timing: Timing, statistic: Stat
 
     lines = plan.lines(series.detector, series.band)
     listed = account_for_lines(series, timing, statistic.orbit, lines) if len(lines) else None
-    return select(statistic, plan.config.search, len(plan.templates), listed)
+    return select(statistic, plan.config.search, len(plan.exact_templates), listed)
 
 
 def search_templates(plan: Plan, band: Band) -> None:
@@ -173,7 +174,7 @@ def search_templates(plan: Plan, band: Band) -> None:
     from fivevec.search.veto import apply_vetoes
 
     data = band_data(plan, band)
-    for name, orbit in plan.templates.items():
+    for name, orbit in plan.exact_templates.items():
         found = []
         for series, timing in data:
             statistic = compute_statistic(resample(series, timing, orbit, plan.days), True)
@@ -183,12 +184,14 @@ def search_templates(plan: Plan, band: Band) -> None:
 
 
 def is_searched(plan: Plan, band: str) -> bool:
-    """Tell whether a band has been through the vetoes with the plan's settings."""
+    """Tell whether a band has the files of its summary, made with the plan's settings."""
+    if not plan.exact_templates:
+        return EXPOSURE.is_current(plan, band=band)
     return all(
         VETO.is_current(plan, band=band, template=name)
         and all(
             THRESHOLD.is_current(plan, band=band, detector=detector, template=name)
             for detector in plan.detectors
         )
-        for name in plan.templates
+        for name in plan.exact_templates
     )

@@ -3,21 +3,24 @@
 from fivevec.files import write_text
 from fivevec.plan import Plan, digest, remembered
 from fivevec.stages.cost import TABLE_BASE, TABLE_START, Cost
+from fivevec.stages.exposure import EXPOSURE
 from fivevec.stages.stage import Job, Settings, Stage, each
 from fivevec.stages.templates.steps import VETO
 
-# Raised when the tables gain columns, so that they are made again from the bands' files.
-_TABLES = 2
+# Raised when the tables or the text change, so that they are made again from the bands' files.
+_TABLES = 4
 
 
 @remembered
 def _settings(plan: Plan) -> Settings:
+    exposures = [EXPOSURE.settings(plan, **job) for job in EXPOSURE.jobs(plan)]
     return {
+        "exposures": digest(exposures),
         "vetoes": digest(
             [
                 [band, template, VETO.settings(plan, band=band, template=template)]
                 for band in plan.bands
-                for template in plan.templates
+                for template in plan.exact_templates
             ]
         ),
         "false_alarm": plan.config.search.false_alarm,
@@ -26,7 +29,7 @@ def _settings(plan: Plan) -> Settings:
 
 
 def _cost(plan: Plan) -> Cost:
-    searches = len(plan.bands) * len(plan.detectors) * len(plan.templates)
+    searches = len(plan.bands) * len(plan.detectors) * max(len(plan.exact_templates), 1)
     # The paper had about 100 candidates in each search of a band.
     return Cost(
         TABLE_START + 0.007 * searches, TABLE_BASE + 60_000 * searches, 1000 + 300 * searches

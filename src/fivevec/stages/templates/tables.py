@@ -1,6 +1,6 @@
 """The tables of the paper's search: its bands, its candidates and their counts."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,14 @@ from fivevec.data.dead import BEST_PSD, TOO_QUIET
 from fivevec.data.dropped import CAUSES, describe_dropped, most_dropped
 from fivevec.data.store import skipped_files
 from fivevec.plan import Plan
+from fivevec.plan.open_data import left_out
+from fivevec.report.wording import counted
 from fivevec.search.distribution import analytic_threshold
 from fivevec.search.normalisation import FEW_BINS, has_few_bins
+from fivevec.search.records import Exposure
 from fivevec.search.threshold import Selection, bin_probability
 from fivevec.search.veto import Candidates
+from fivevec.stages.exposure import EXPOSURE, BandExposure
 from fivevec.stages.templates.steps import THRESHOLD, VETO
 
 BAND_COLUMNS = [
@@ -69,6 +73,9 @@ class Summary:
 
 def summarise(plan: Plan, bands: Collection[str] | None = None) -> Summary:
     """Gather the results of every band, or of those with these labels."""
+    labels = plan.bands if bands is None else bands
+    if not plan.exact_templates:
+        return tabulate_data(plan, (EXPOSURE.load(plan, BandExposure, band=b) for b in labels))
     searches = (
         (
             template,
@@ -78,8 +85,8 @@ def summarise(plan: Plan, bands: Collection[str] | None = None) -> Summary:
             ],
             VETO.load(plan, Candidates, band=band, template=template),
         )
-        for template in plan.templates
-        for band in (plan.bands if bands is None else bands)
+        for template in plan.exact_templates
+        for band in labels
     )
     return tabulate(plan, searches)
 
@@ -95,6 +102,20 @@ def tabulate(plan: Plan, searches: Iterable[tuple[str, list[Selection], Candidat
     return Summary(_counts(bands), bands, _candidate_table(found, places), _skipped(plan))
 
 
+def tabulate_data(plan: Plan, exposures: Iterable[BandExposure]) -> Summary:
+    """Make the tables of a search without exact orbits: `bands` has the data, and no template."""
+    rows = []
+    for one in exposures:
+        for name in plan.detectors:
+            asd, dropped = one.asd[name], one.dropped[name]
+            exposure = Exposure(name, one.band, one.live_time[name], asd, plan.days, 0, dropped)
+            rows.append(_data_row(exposure) | {"note": "; ".join(_data_notes(plan, exposure))})
+    bands = pd.DataFrame(rows, columns=BAND_COLUMNS)
+    return Summary(
+        _counts(bands[:0]), bands, pd.DataFrame(columns=CANDIDATE_COLUMNS), _skipped(plan)
+    )
+
+
 def _skipped(plan: Plan) -> pd.DataFrame:
     rows = [
         (detector, *row)
@@ -103,28 +124,48 @@ def _skipped(plan: Plan) -> pd.DataFrame:
         and Path(manifest := plan.paths.manifest(detector)).exists()
         for row in skipped_files(manifest)
     ]
+    rows += [(detector, *row) for detector in plan.detectors for row in left_out(plan, detector)]
     return pd.DataFrame(rows, columns=["detector", "file", "cause"], dtype=str)
+
+
+def _data_row(exposure: Exposure) -> dict[str, Any]:
+    """Return the columns of `bands` that describe the data, whatever searches them."""
+    row: dict[str, Any] = {
+        "detector": exposure.detector,
+        "band": exposure.band.low,
+        "status": "ok" if exposure.live_time else "no data",
+        "live_time": round(exposure.live_time, 3),
+        "asd": exposure.asd,
+    }
+    if exposure.dropped:
+        row["dropped_time"] = round(sum(exposure.dropped.values()), 3)
+        row |= {f"dropped_{cause}": seconds for cause, seconds in exposure.dropped.items()}
+    return row
+
+
+def _data_notes(plan: Plan, exposure: Exposure) -> Iterator[str]:
+    """Yield the reasons to doubt a band's data."""
+    if not exposure.live_time:
+        return
+    real = plan.config.data.format in (*STORED_FORMATS, "heterodyned")
+    if real and not exposure.dropped:
+        yield _OLD_DATA
+    if (real or exposure.dropped) and (exposure.asd or 0) ** 2 < BEST_PSD:
+        yield TOO_QUIET
 
 
 def _band_row(plan: Plan, selection: Selection, candidates: Candidates) -> dict[str, Any]:
     exposure = selection.exposure
     own = candidates.rows[candidates.rows["detector"] == exposure.detector.encode()]
-    row = {
-        "detector": exposure.detector,
-        "band": exposure.band.low,
-        "status": "ok" if selection.has_data else "no data",
-        "live_time": round(exposure.live_time, 3),
+    row = _data_row(exposure) | {
         "bins": len(exposure.bins) * selection.has_data,
         "above_threshold": len(own),
         "internal": own["internal"].sum(),
         "coincident": own["coincident"].sum(),
     }
-    if exposure.dropped:
-        row["dropped_time"] = round(sum(exposure.dropped.values()), 3)
-        row |= {f"dropped_{cause}": seconds for cause, seconds in exposure.dropped.items()}
     if not selection.has_data:
         return row
-    probability = bin_probability(exposure, plan.config.search, len(plan.templates))
+    probability = bin_probability(exposure, plan.config.search, len(plan.exact_templates))
     notes = [] if candidates.coincidence_tested else [_ONE_DETECTOR]
     if selection.fit is None:
         lines = len(plan.lines(exposure.detector, exposure.band))
@@ -133,13 +174,8 @@ def _band_row(plan: Plan, selection: Selection, candidates: Candidates) -> dict[
         )
     if not selection.robust and has_few_bins(exposure.band, exposure.days, plan.config.search):
         notes.append(FEW_BINS)
-    real = plan.config.data.format in (*STORED_FORMATS, "heterodyned")
-    if real and not exposure.dropped:
-        notes.append(_OLD_DATA)
-    if (real or exposure.dropped) and (exposure.asd or 0) ** 2 < BEST_PSD:
-        notes.append(TOO_QUIET)
+    notes += _data_notes(plan, exposure)
     return row | {
-        "asd": exposure.asd,
         "loudest_frequency": selection.loudest_frequency,
         "loudest_s_prime": selection.loudest_s_prime,
         "fitted_threshold": selection.fit.threshold(probability) if selection.fit else None,
@@ -169,8 +205,11 @@ def _noted(bands: pd.DataFrame, note: str) -> int:
 
 
 def describe(summary: Summary) -> str:
-    """Return the counts table, and what survived, for the terminal."""
-    lines = ["Candidates after each stage:", summary.counts.to_string(index=False), ""]
+    """Return the counts table, the faults of the data and what passed, for the terminal."""
+    lines, searched = [], not summary.counts.empty
+    if searched:
+        title = "Candidates after each stage of the exact-orbit search:"
+        lines += [title, summary.counts.to_string(index=False), ""]
     if count := len(summary.skipped):
         lines.append(
             f"Unreadable files and missing times that were skipped ({count}; see skipped.csv):"
@@ -202,9 +241,15 @@ def describe(summary: Summary) -> str:
             f"A loud signal can hide itself in {narrow} of the bands, which have {FEW_BINS}; "
             "set search.normalisation to robust."
         )
+    if not searched:
+        return "\n".join(lines)
     survivors = summary.candidates[summary.candidates["coincident"].astype(bool)]
+    if summary.candidates.empty:
+        return "\n".join([*lines, "No bin of the exact-orbit search lies above its threshold."])
     if survivors.empty:
-        return "\n".join([*lines, "Nothing survived the vetoes."])
+        above = counted(len(summary.candidates), "bin")
+        lines.append(f"The paper's vetoes discarded the {above} above the threshold.")
+        return "\n".join(lines)
     ranked = survivors.sort_values("s_prime", ascending=False)
     loudest = ranked.drop_duplicates(["template", "detector", "band"]).head(_SHOWN)
     formats = {"frequency": "{:.8f}".format, "s_prime": "{:.1f}".format}

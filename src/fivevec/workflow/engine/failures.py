@@ -11,6 +11,7 @@ from typing import Any
 from snakemake.logging import logger
 
 from fivevec.logs import add_error, read_log
+from fivevec.workflow.engine.interrupt import is_interrupted
 
 _NO_CAUSE = "it ended without a message, as when it is killed or runs out of memory"
 
@@ -24,6 +25,8 @@ def record_failures(executor: Any) -> None:
         run(jobs)
 
     def record(job_info: Any, msg: str | None = None, **details: Any) -> None:
+        if is_interrupted():
+            return
         report(job_info, msg, **details)
         try:
             _record(job_info.job, msg, details.get("aux_logs") or [])

@@ -10,8 +10,6 @@ from typing import Any
 
 from snakemake.resources import Resources
 
-from fivevec.config.base import suggest
-from fivevec.errors import InputError
 from fivevec.plan import Plan
 from fivevec.stages.cost import MB
 from fivevec.stages.listed import BAND_RULES, predict
@@ -62,16 +60,6 @@ _REQUESTS = {
     "htcondor_request_mem_mb": memory_mb,
     "htcondor_request_disk_mb": disk_mb,
 }
-
-
-def check_rule_names(workflow: Any, plan: Plan, known: set[str]) -> None:
-    """Refuse a setting in `cluster` for a rule that does not exist."""
-    known = known | {rule.name for rule in workflow.rules}
-    for key in ("memory", "calibration"):
-        for name in getattr(plan.config.cluster, key).keys() - known:
-            raise InputError(
-                f"cluster.{key}: no rule is called '{name}'{suggest(name, sorted(known))}"
-            )
 
 
 def attach_requests(workflow: Any, plan: Plan) -> None:

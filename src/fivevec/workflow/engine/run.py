@@ -22,13 +22,15 @@ from fivevec.logs import read_log
 from fivevec.plan import Plan, digest
 from fivevec.stages.listed import STAGES
 from fivevec.stages.provenance import keep_redo_request, side_files
+from fivevec.stages.rules import check_rules
 from fivevec.workflow.belonging import TABLES
 from fivevec.workflow.engine.console import Calm
 from fivevec.workflow.engine.dry import spare_settings
 from fivevec.workflow.engine.executor import with_our_executor
 from fivevec.workflow.engine.failures import forget_failures, record_failures
 from fivevec.workflow.engine.frozen import freeze
-from fivevec.workflow.engine.requests import attach_requests, check_rule_names
+from fivevec.workflow.engine.interrupt import ending_as_interrupted, is_interrupted
+from fivevec.workflow.engine.requests import attach_requests
 from fivevec.workflow.engine.scheduler import wake_only_when_needed
 from fivevec.workflow.engine.stale import force_stale_jobs, remove_leftovers
 from fivevec.workflow.engine.targets import check_targets
@@ -77,7 +79,8 @@ def supervise(workflow: Any, plan: Plan) -> None:
         succeed = partial(_succeed, workflow, plan, workflow.globals.get("onsuccess"))
         workflow.onsuccess(succeed)
         workflow._build_dag = partial(supervised_build, succeed)
-        result = execute(*arguments, **options)
+        with ending_as_interrupted(workflow):
+            result = execute(*arguments, **options)
         if workflow.is_main_process and workflow.dryrun:
             # Snakemake's last messages are still on their way to the terminal.
             atexit.register(print, _budget(workflow, plan), flush=True)
@@ -157,6 +160,8 @@ def begin(workflow: Any, plan: Plan) -> None:
 
 def report_failures(plan: Plan) -> None:
     """End a failed run with its status. Call it from `onerror`."""
+    if is_interrupted():
+        return
     status = read_status(plan)
     advice = "Running the same command again does only what is missing."
     shown = replace(status, failures=status.failures[:_MOST_FAILURES], seconds_left=None)
@@ -173,8 +178,7 @@ def _prepare(workflow: Any, plan: Plan) -> None:
     if not workflow.is_main_process:
         return
     spare_settings(workflow)
-    check_rule_names(workflow, plan, set(STAGES))
-    _check_rules(workflow, plan)
+    check_rules(plan, {rule.name for rule in workflow.rules})
     if Quietness.RULES in (workflow.output_settings.quiet or ()):
         logger.addFilter(Calm())
     _ = plan.stores  # Jobs are handed the result, and do not list the input files again.
@@ -182,17 +186,6 @@ def _prepare(workflow: Any, plan: Plan) -> None:
     if not workflow.local_exec and not workflow.dryrun:
         freeze(workflow, plan)
     dag.check_incomplete = _then(dag.check_incomplete, lambda: force_stale_jobs(dag))
-
-
-def _check_rules(workflow: Any, plan: Plan) -> None:
-    """Refuse a section of the configuration that an older folder would pass over in silence."""
-    rules = {rule.name for rule in workflow.rules}
-    for name, stage in STAGES.items():
-        if name not in rules and stage.needs and stage.runs(plan):
-            raise InputError(
-                f"{stage.needs[0]}: this folder's workflow has no rule `{name}`; bring it up to "
-                "date with `fivevec init --update .`"
-            )
 
 
 def _check_each_script_once(dag: Any) -> None:

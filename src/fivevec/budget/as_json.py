@@ -1,0 +1,55 @@
+"""The budget as plain values, for `fivevec budget --json`."""
+
+from collections import defaultdict
+from typing import Any
+
+from fivevec.budget.budget import Budget, Row
+from fivevec.budget.live_days import live_days, live_time_notes
+from fivevec.plan import Plan
+from fivevec.stages.search import Search
+from fivevec.stages.searches import configured
+
+_HOUR = 3600
+
+
+def budget_values(plan: Plan, budget: Budget) -> dict[str, Any]:
+    """Return the totals of a whole search's budget, its stages, and each search's bands."""
+    days = live_days(plan)
+    return {
+        **_costs(budget.total),
+        "live_days": sum(days.values()),
+        "detector_live_days": days,
+        "notes": live_time_notes(plan),
+        "stages": [{"stage": row.stage, **_costs(row)} for row in budget.rows],
+        # The search that assumes least comes first, as in the report.
+        "bands": [row for search in reversed(configured(plan)) for row in _bands(plan, search)],
+    }
+
+
+def _costs(row: Row) -> dict[str, float]:
+    return {
+        "jobs": row.jobs,
+        "cpu_hours": row.cpu / _HOUR,
+        "wall_hours": row.wall / _HOUR,
+        "memory_bytes": round(row.memory),
+        "peak_disk_bytes": round(row.peak_disk),
+        "final_disk_bytes": round(row.final_disk),
+        "download_bytes": round(row.download),
+    }
+
+
+def _bands(plan: Plan, search: Search) -> list[dict[str, Any]]:
+    """Return a row for each band and each of a search's names, which share its cost equally."""
+    seconds: dict[str | None, float] = defaultdict(float)
+    for stage in search.stages:
+        for wildcards in stage.jobs(plan):
+            seconds[wildcards.get("band")] += stage.predict(plan, wildcards).cpu
+    names, rows = search.names(plan), []
+    for label, band in plan.bands.items():
+        depth, h0 = search.expected_limit(plan, label)
+        hours = seconds[label] / _HOUR / len(names)
+        rows += [
+            {"search": name, "band": band.low, "depth": depth, "h0": h0, "cpu_hours": hours}
+            for name in names
+        ]
+    return rows

@@ -1,0 +1,61 @@
+"""How far a wandering spin can mimic a change of a long orbit.
+
+The orbit is sampled for a given track of the phase, and the tracks for a given orbit. That is
+right while the spin cannot follow the orbit. Where it can, the two are fitted together, in the
+Gaussian approximation, and the samples get the variance that this adds.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from fivevec.followup.orbits import OrbitPrior
+from fivevec.followup.wandering import Phases
+from fivevec.physics.wander import diffusion
+
+# The spin matters if it can take up this share of a change of the orbit, or in so few orbits.
+_SHARE, _FEW_ORBITS = 0.05, 6
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """The best orbit lies a `step` further on, in the coordinates of its prior.
+
+    `spread`·`spread`.T is the covariance that the spin adds to them, and a unit of each moves the
+    mean frequency by its entry of `drift`, in Hz.
+    """
+
+    step: np.ndarray
+    spread: np.ndarray
+    drift: np.ndarray
+
+
+def coupling(
+    phases: Phases, prior: OrbitPrior, place: np.ndarray, frequency: float, wander: float
+) -> Coupling | None:
+    """Return that of tracks which were drawn at a `place` in the prior, unless it is negligible."""
+    track, times, period = phases.track, phases.times, prior.orbit(place).period
+    # The data's weight for a second of phase, over the random walk's at the orbital frequency.
+    follows = track.two_f / times[-1] * diffusion(wander) * period**4 / math.tau**2
+    if not len(place) or (follows < _SHARE and times[-1] > _FEW_ORBITS * period):
+        return None
+    weight = 2 * track.weight * np.abs(track.wave) ** 2
+    pull = 2 * (track.wave.conj() * track.value).imag
+    slopes = -math.tau * frequency * prior.slopes(place, track.tau)
+    slopes -= (slopes @ weight / weight.sum())[:, np.newaxis]
+    knots = np.r_[times[0], times, times[-1]]
+    nodes = BSpline.design_matrix(track.tau.clip(times[0], times[-1]), knots, 1)
+
+    alone = (slopes * weight) @ slopes.T + np.eye(len(place))
+    shared = nodes.T @ (slopes * weight).T
+    of_spin = (nodes.T * weight @ nodes).toarray() + phases.stiffness + 1e-6 * np.eye(len(times))
+    mimicked = np.linalg.solve(of_spin, shared)
+    together = np.linalg.inv(alone - shared.T @ mimicked)
+    outside = np.sign(place) * np.maximum(np.abs(place) - 1, 0)
+    on_spin = nodes.T @ pull - phases.stiffness @ phases.best
+    step = together @ (slopes @ pull - outside - mimicked.T @ on_spin)
+    variances, directions = np.linalg.eigh(together - np.linalg.inv(alone))
+    drift = (mimicked[0] - mimicked[-1]) / (math.tau * times[-1])
+    return Coupling(step, directions * np.sqrt(variances.clip(0)), drift)

@@ -1,0 +1,132 @@
+"""From a sideband to its wave: the orbit, inside a search's box or not, that gathers them all.
+
+On a wrong orbit with the right period P, a wave keeps the phase
+
+    k·θ − δ₁·sin θ − δ₂·cos θ − δ₃·sin 2θ − δ₄·cos 2θ,    θ = 2π·(τ − tasc)/P,
+
+when its sideband k is taken for the wave itself. δ₁ and δ₂ are the errors of the size and the node,
+and δ₃ and δ₄ those of the eccentricity. That repeats with the orbit, so the data are folded.
+"""
+
+import cmath
+import math
+from dataclasses import dataclass, replace
+
+import ducc0
+import numpy as np
+from scipy.optimize import minimize
+
+from fivevec.followup.estimate import for_errors
+from fivevec.followup.records import Seed
+from fivevec.followup.track import Track, binned
+from fivevec.physics.orbit import Orbit
+
+#: Another orbit counts as better if it gains this much of 2F, which noise does once in 1e5 times.
+SIGNIFICANT_GAIN = 30.0
+
+# The most points around the orbit. A quarter as many radians of error are tried.
+_AROUND = 160
+
+# The radians between the errors that are tried. The nearest loses 8% of the power on average.
+_STEP = 1.0
+
+# So many sidebands are refined, at each of so many frequencies between two of them.
+_SIDEBANDS, _FREQUENCIES = 6, 3
+
+# A wave must explain this share of the peak's 2F. Otherwise it is another wave, or a line.
+_EXPLAINED = 0.3
+
+# Past this change of the eccentricity, the two harmonics do not describe an orbit.
+_MOST_ECCENTRIC = 0.2
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A wave with this `two_f`, `cycles` per orbit above the peak, and these `errors` δ."""
+
+    two_f: float
+    cycles: float
+    errors: np.ndarray
+
+
+def louder_orbit(along: Track, seed: Seed, epoch: float) -> Seed | None:
+    """Return the wave that a steady peak is a sideband of, if there is a much louder one.
+
+    `along` is the data at the seed, with times after GPS `epoch`.
+    """
+    orbit, track = seed.orbit, for_errors(along)
+    if not orbit.asini:
+        return None
+    turns = (track.tau - (orbit.tasc - epoch)) / orbit.period
+    turns -= math.floor(turns.min())
+    around = int(min(_AROUND, max(8, orbit.period / track.seconds)))
+    orbits = ducc0.fft.good_size(4 * math.ceil(turns.max() + 1e-6))
+    cell = (turns * around).astype(int)
+    table = [binned(cell, row, orbits * around) for row in track.whitened * track.value]
+    spectra = ducc0.fft.c2c(np.reshape(table, (2, orbits, around)), axes=(1,))
+    power = np.sum(np.abs(spectra) ** 2, axis=(0, 2))
+    peaks = np.flatnonzero((power >= np.roll(power, 1)) & (power >= np.roll(power, -1)))
+    angle, trials = math.tau * (np.arange(around) + 0.5) / around, []
+    for n in dict.fromkeys([0, *peaks[np.argsort(-power[peaks])][: _FREQUENCIES - 1]]):
+        between = math.remainder(n / orbits, 1)
+        trials += _trials(spectra[:, n] * np.exp(-1j * between * angle), angle, between)
+
+    for trial in sorted(trials, key=lambda trial: -trial.two_f)[:_SIDEBANDS]:
+        cycles = trial.cycles * turns - trial.errors @ _harmonics(math.tau * turns) / math.tau
+        other = track.turned(cycles)
+        alone = replace(track, value=track.weight * other.wave * np.exp(2j * np.pi * cycles))
+        if other.two_f > track.two_f + SIGNIFICANT_GAIN and alone.two_f > _EXPLAINED * track.two_f:
+            frequency = seed.frequency + trial.cycles / orbit.period
+            return Seed(frequency, _corrected(orbit, trial.errors / frequency), seed.loudness)
+    return None
+
+
+def _harmonics(angle: np.ndarray) -> np.ndarray:
+    return np.array([np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)])
+
+
+def _trials(folded: np.ndarray, angle: np.ndarray, between: float) -> list[_Trial]:
+    """Return the best errors at the likeliest sidebands, for two outputs around the orbit."""
+    harmonics, most = _harmonics(angle), math.ceil(len(angle) / 4 / _STEP)
+    grid = _STEP * np.mgrid[-most : most + 1, -most : most + 1].reshape(2, -1).T
+    grid = grid[np.hypot(*grid.T) <= _STEP * most]
+    turned = np.exp(1j * (grid @ harmonics[:2]).astype(np.float32))
+    both = (ducc0.fft.c2c(turned * output.astype(np.complex64), axes=(1,)) for output in folded)
+    two_f = np.sum([np.abs(spectrum) ** 2 for spectrum in both], axis=0)
+    found = []
+    for n in np.argsort(-two_f.max(axis=0))[:_SIDEBANDS]:
+        k = math.remainder(n, len(angle))
+        shifted = folded * np.exp(-1j * k * angle)
+        circle = _climbed(shifted, harmonics[:2], grid[two_f[:, n].argmax()])
+        ellipse = _climbed(shifted, harmonics, np.r_[circle[1], 0, 0])
+        best, errors = ellipse if ellipse[0] > circle[0] + SIGNIFICANT_GAIN / 2 else circle
+        found.append(_Trial(best, k + between, np.pad(errors, (0, 4 - len(errors)))))
+    return found
+
+
+def _climbed(
+    folded: np.ndarray, harmonics: np.ndarray, start: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Return the nearest peak of 2F, and its errors."""
+
+    def loss(errors: np.ndarray) -> tuple[float, np.ndarray]:
+        terms = folded * np.exp(1j * errors @ harmonics)
+        outputs = terms.sum(axis=1)
+        two_f = np.sum(np.abs(outputs) ** 2) + 1e-30
+        return -math.log(two_f), 2 * harmonics @ (outputs.conj() @ terms).imag / two_f
+
+    peak = minimize(loss, start, jac=True, method="L-BFGS-B", options={"gtol": 1e-3})
+    return math.exp(-peak.fun), peak.x
+
+
+def _corrected(orbit: Orbit, errors: np.ndarray) -> Orbit:
+    """Return the orbit whose delay has these further harmonics, in radians for each hertz."""
+    first, second = errors.view(complex) / math.tau
+    asini, turn = cmath.polar(orbit.asini + first)
+    ecc, argp = orbit.ecc, orbit.argp
+    if second and abs(second) < _MOST_ECCENTRIC * asini / 2:
+        # To first order, the second harmonic is asini·e·exp(−iω)/2.
+        shape = (cmath.rect(orbit.asini * ecc, -argp) + 2 * second) / cmath.rect(asini, 2 * turn)
+        ecc, argp = abs(shape), -cmath.phase(shape)
+    tasc = orbit.tasc - turn / math.tau * orbit.period
+    return Orbit.from_tasc(asini, orbit.period, ecc, argp, tasc)

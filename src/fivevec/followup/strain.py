@@ -1,0 +1,122 @@
+"""A band's data as the follow-up sees them: as they were extracted, or with their lines flattened.
+
+The flattening cannot tell a line from a loud wave that dwells on one frequency, as near a pole of
+the ecliptic. Such a wave is therefore taken out before the rest is flattened, and then put back.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fivevec.data.band import BandSeries
+from fivevec.data.inject import add_wave
+from fivevec.followup.checks import Uncorrected
+from fivevec.followup.fit import Fit
+from fivevec.followup.records import Seed
+from fivevec.followup.track import Track, demodulate, demodulate_all
+from fivevec.physics.orbit import Orbit
+from fivevec.physics.response import sidereal_response
+from fivevec.physics.timing import Timing
+from fivevec.physics.waveform import Signal
+from fivevec.search.floor import HARMLESS, Gain, flatten
+
+Data = Sequence[tuple[BandSeries, Timing]]
+
+
+@dataclass(frozen=True)
+class Strain:
+    """The detectors that have `data`, as they were extracted."""
+
+    data: Data
+
+    @property
+    def timing(self) -> Timing:
+        """The first detector's, which has the span."""
+        return self.data[0][1]
+
+    @cached_property
+    def uncorrected(self) -> list[Uncorrected]:
+        """Each detector's spectrum, without a Doppler correction."""
+        return [Uncorrected.of(series) for series, _ in self.data]
+
+    def track(self, seed: Seed) -> Track:
+        """Return the data along a frequency and orbit, in true strain."""
+        return demodulate_all(self.data, seed.frequency, seed.orbit)
+
+
+@dataclass(frozen=True)
+class FlattenedStrain(Strain):
+    """Data that `flatten` has given these `gains`, for this `fastest` orbit and `detail`.
+
+    `extracted` returns a detector's series as it was before, in a copy that may be changed. Only
+    one such copy is held at a time.
+    """
+
+    gains: Sequence[Gain]
+    fastest: Orbit
+    detail: float
+    extracted: Callable[[str], BandSeries]
+
+    def track(self, seed: Seed) -> Track:
+        """Return the flattened data along a frequency and orbit, in true strain."""
+        return super().track(seed).flattened(self.gains)
+
+    def flattens(self, along: Track) -> bool:
+        """Tell whether the wave along a track is loud enough to have changed the gains."""
+        power = along.weight * np.abs(along.wave) ** 2
+        for n, ((series, _), gain) in enumerate(zip(self.data, self.gains, strict=True)):
+            own = along.detector == n
+            loudest = np.bincount(gain.index(along.arrival[own]), power[own]).max(initial=0)
+            if not series.cadence and loudest > HARMLESS / 2 * gain.step * series.live_time:
+                return True
+        return False
+
+    @cached_property
+    def unflattened_spectra(self) -> list[Uncorrected]:
+        """Like `uncorrected`, but with the lines."""
+        return [Uncorrected.of(series) for series, _ in self._copies()]
+
+    def unflattened_track(self, seed: Seed) -> Track:
+        """Like `track`, but with the lines."""
+        return demodulate_all(self._copies(), seed.frequency, seed.orbit)
+
+    def track_sparing(self, fit: Fit) -> Track:
+        """Return the track at a fit's best seed, in data where all but that wave is flattened."""
+        seed, amplitudes = fit.best, fit.along.amplitudes
+        parts, gains = [], []
+        for n, (series, timing) in enumerate(self._copies()):
+            _add(series, timing, fit, -amplitudes)
+            gains.append(flatten(series, timing, self.fastest, self.detail))
+            parts.append(demodulate(series, timing, seed.frequency, seed.orbit, n))
+        rest = Track.joined(parts).flattened(gains)
+        wave = amplitudes @ rest.response
+        if fit.phases:
+            wave *= np.exp(2j * np.pi * fit.phases.cycles(rest.tau))
+        shares = [part.weight / part.weight.sum() for part in rest.by_detector()]
+        return replace(
+            rest,
+            value=rest.value + rest.weight * wave,
+            share=rest.share + np.concatenate(shares) * wave,
+        )
+
+    def _copies(self) -> Iterator[tuple[BandSeries, Timing]]:
+        return ((self.extracted(series.detector), timing) for series, timing in self.data)
+
+
+def _add(series: BandSeries, timing: Timing, fit: Fit, amplitudes: np.ndarray) -> None:
+    """Add a fitted wave with these amplitudes to a band, in place."""
+    seed, start = fit.best, series.grid.epoch - timing.epoch
+    steady = Signal(seed.frequency, 0, orbit=seed.orbit)
+
+    def cycles(t: np.ndarray) -> np.ndarray:
+        found = steady.cycles(timing, start + t)
+        if fit.phases:
+            found += fit.phases.cycles(timing.emission_time(start + t, seed.orbit))
+        return found
+
+    envelope = amplitudes @ sidereal_response(timing.response, series.cell_times(timing.epoch))
+    window = series.window * series.gain(seed.frequency)
+    smooth_time = seed.orbit.smooth_time(seed.frequency)
+    add_wave(series.samples, series.grid, envelope, cycles, smooth_time, window)

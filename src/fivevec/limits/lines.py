@@ -1,0 +1,52 @@
+"""How far the lines of a band raise its limit, in a search that flattens them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.optimize import brentq
+
+from fivevec.data.band import BandSeries
+from fivevec.physics.box import OrbitBox
+from fivevec.physics.timing import Timing
+from fivevec.search.floor import flatten
+
+# So many waves are spread over the band and the box, and each is followed at so many times.
+_WAVES, _TIMES = 400, 400
+
+# The share of waves that a limit leaves out. Near it, that share falls by a factor of e when the
+# amplitude rises by `_TAIL`, as the slopes of the curves of recovery in Gaussian noise show.
+_MISSED, _TAIL = 0.05, 0.08
+
+
+def cost_of_lines(
+    data: Iterable[tuple[BandSeries, Timing]], box: OrbitBox, detail: float = np.inf
+) -> float:
+    """Return the factor by which lines raise the limit. The data are flattened in place.
+
+    A wave keeps the mean of the flattening's gain along its way through each detector's band.
+    """
+    kept, total = np.zeros(_WAVES), 0.0
+    for series, timing in data:
+        if not series.samples.size:
+            continue
+        gain, band = flatten(series, timing, box.fastest, detail), series.band
+        generator, weight = np.random.default_rng(0), series.window.astype(float)
+        t = generator.choice(series.cell_times(timing.epoch), _TIMES, p=weight / weight.sum())
+        exposure = series.live_time / float(series.asd or np.inf) ** 2
+        around = t + np.array([[-0.5], [0.5]])
+        earth = 1 + np.diff(timing.delay(around), axis=0)[0]
+        drift = np.diff(timing.source.spindown_cycles(around), axis=0)[0]
+        for n, frequency in enumerate(np.linspace(band.low, band.high, _WAVES)):
+            receding = np.diff(box.draw(generator).delay(around, timing.epoch), axis=0)[0]
+            arrival = (frequency + drift) * earth / (1 + receding)
+            kept[n] += exposure * gain.values[gain.index(arrival)].mean()
+        total += exposure
+    if not total:
+        return 1.0
+    raised = -np.log(kept / total)
+
+    def excess(rise: float) -> float:
+        shares = np.exp(np.minimum(np.log(_MISSED) + (raised - rise) / _TAIL, 0))
+        return float(shares.mean()) - _MISSED
+
+    return float(np.exp(brentq(excess, raised.min() - 1, raised.max() + 1)))

@@ -1,0 +1,69 @@
+"""The errors of phase that the uncertainties of a pulsar's timing leave during a span."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fivevec.physics.pulsar import TimingModel
+from fivevec.physics.sky import axes, offset_delay
+
+_SAMPLES = 512
+
+
+@dataclass(frozen=True)
+class Uncertainties:
+    """One-sigma errors of a timing model, in seconds and radians. Zero stands for not known."""
+
+    #: Of the wave's frequency and its derivatives, at the GPS time `spin_epoch`.
+    spin: tuple[float, ...] = ()
+    spin_epoch: float = 0.0
+    #: Of the orbital frequency and its derivatives, at the orbit's epoch.
+    orbital_rate: tuple[float, ...] = ()
+    #: Of the time of the ascending node.
+    node: float = 0.0
+    asini: float = 0.0
+    #: Of the position, as an angle on the sky in any direction.
+    position: float = 0.0
+
+    def frequency_error(self, gps: float) -> float:
+        """Return the error of the wave's frequency at a time, in Hz."""
+        elapsed = gps - self.spin_epoch
+        return math.hypot(*(e * elapsed**n / math.factorial(n) for n, e in enumerate(self.spin)))
+
+    def phase_errors(
+        self, model: TimingModel, start: float, duration: float, frequency: float
+    ) -> dict[str, float]:
+        """Return the r.m.s. error of the wave's phase over a span, in radians, by its cause.
+
+        The uncertainties are taken as independent. A constant phase and a constant frequency cost
+        nothing, as the search covers both.
+        """
+        t = np.linspace(0, duration, _SAMPLES)
+        elapsed = start - self.spin_epoch + t
+        drifts = (e * elapsed**n / math.factorial(n) for n, e in enumerate(self.spin[1:], start=2))
+        errors = {
+            "the spin-down": math.tau * math.hypot(*(_scatter(t, cycles) for cycles in drifts)),
+            "the position": math.tau * frequency * self._position_delay(model, start, t),
+        }
+        if binary := model.binary:
+            # An error of δ turns in the orbital phase delays the wave by 2π·δ·asini·cos(phase).
+            per_second = math.tau * frequency / math.sqrt(2)
+            per_turn = math.tau * binary.orbit.asini * per_second
+            elapsed = start - binary.epoch + t
+            turns = (e * elapsed**n / math.factorial(n) for n, e in enumerate(self.orbital_rate, 1))
+            errors["the orbital period"] = per_turn * math.sqrt(sum(np.mean(x**2) for x in turns))
+            errors["the orbit's epoch"] = per_turn * self.node / binary.orbit.period
+            errors["the orbit's size"] = per_second * self.asini
+        return errors
+
+    def _position_delay(self, model: TimingModel, start: float, t: np.ndarray) -> float:
+        """Return the r.m.s. delay in seconds that the error of the position leaves."""
+        offsets = self.position * axes(model.sky.ra, model.sky.dec)[1:]
+        return math.hypot(*(_scatter(t, offset_delay(start + t, offset)) for offset in offsets))
+
+
+def _scatter(t: np.ndarray, values: np.ndarray) -> float:
+    """Return the r.m.s. of values about the straight line that fits them best."""
+    t, values = t - t.mean(), values - values.mean()
+    return float(np.std(values - t * (t @ values) / (t @ t)))

@@ -1,0 +1,50 @@
+"""How many outliers went into each test of the follow-up, and how many came out."""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from fivevec.followup.records import NOT_TESTED
+from fivevec.followup.significance import SIGNIFICANT, detections
+from fivevec.report.blocks import Block, Paragraph, Table
+from fivevec.report.findings import Findings
+from fivevec.report.waves import ordered_tests
+from fivevec.report.wording import count, listing
+
+
+def blocks(findings: Findings) -> Iterator[Block]:
+    """Yield the counts of every search that has an outlier, and name the searches without one."""
+    signals = findings.tables["signals"]
+    if signals.empty:
+        return
+    names = [name for account in findings.accounts for name in account.titles]
+    own = {name: signals[signals["search"] == name] for name in names}
+    tests = ordered_tests(signals)
+    yield Table(
+        "funnel",
+        "The outliers that went into each test, and those that came out. An outlier is a cluster "
+        "of peaks above the threshold of one search, so a wave counts once in each search that "
+        "saw it. It leaves at the test that its verdict names. The last step keeps the "
+        f"detections, whose p-value is below {SIGNIFICANT} in that whole search.",
+        ["Search", "Test", "In", "Removed", "Out"],
+        [
+            [name, step, *map(count, (entered, removed, entered - removed))]
+            for name, rows in own.items()
+            for step, entered, removed in (_steps(rows, tests) if len(rows) else ())
+        ],
+        labels=2,
+    )
+    if quiet := [findings.title(name) for name, rows in own.items() if rows.empty]:
+        yield Paragraph(f"There is no outlier from {listing(quiet)}.")
+
+
+def _steps(rows: pd.DataFrame, tests: Sequence[str]) -> Iterator[tuple[str, int, int]]:
+    """Yield each step's name, how many of a search's rows enter it, and how many it removes."""
+    verdicts, left = rows["verdict"].value_counts(), len(rows)
+    if untested := verdicts.get(NOT_TESTED, 0):
+        yield "within followup.max_tests", left, untested
+        left -= untested
+    for test in tests:
+        yield test, left, verdicts.get(test, 0)
+        left -= verdicts.get(test, 0)
+    yield "p-value", left, left - len(detections(rows))

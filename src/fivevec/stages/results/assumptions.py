@@ -1,0 +1,48 @@
+"""What each search's upper limits assume of the star, and which search assumes least."""
+
+from collections.abc import Callable
+
+from fivevec.limits.derived import breadth
+from fivevec.plan import Plan
+from fivevec.stages.searches import BOX_KEYS, search_called
+
+
+def generality(plan: Plan, name: str) -> tuple[bool, bool, float]:
+    """Return a key that is the larger, the less the search of this name assumes.
+
+    A spin that may wander counts first, then a box of orbits that is searched, and last the
+    breadth of that box.
+    """
+    search = search_called(plan, name)
+    size = breadth(plan.bands.values(), search.box(plan), plan.config.span.duration)
+    return search.wander(plan) > 0, name in BOX_KEYS, size
+
+
+def assumed(plan: Plan, name: str, number: Callable[[float], str] = "{:.3g}".format) -> str:
+    """Return the orbits and the spin that a search's limits hold for, as words after "assumes".
+
+    `number` writes the size of the frequency's random walk.
+    """
+    spin = "a steady spin"
+    if wander := search_called(plan, name).wander(plan):
+        spin = f"a frequency that wanders by about {number(wander)} Hz in ten days"
+    return f"{_orbits(plan, name)}, and {spin}"
+
+
+def _orbits(plan: Plan, name: str) -> str:
+    box = search_called(plan, name).box(plan)
+    (least_asini, _, least_ecc, *_), (most_asini, _, most_ecc, *_) = box.low, box.high
+    if not most_asini:
+        return "an isolated star"
+    elements = f"asini {_extent(least_asini, most_asini)} ls"
+    if most_ecc:
+        elements += f" and ecc {_extent(least_ecc, most_ecc)}"
+    orbit = "orbit" if most_ecc else "circular orbit"
+    if box.low == box.high:
+        return f"one exact {orbit} ({elements})"
+    key = BOX_KEYS.get(name, "upper_limits.offsets")
+    return f"{'an' if most_ecc else 'a'} {orbit} within {key} ({elements})"
+
+
+def _extent(low: float, high: float) -> str:
+    return f"= {low:.10g}" if low == high else f"from {low:.10g} to {high:.10g}"

@@ -1,0 +1,123 @@
+"""What the terminal says of the waves and the limits, when a search ends."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from fivevec.followup.significance import SIGNIFICANT
+from fivevec.limits.estimate import NETWORK
+from fivevec.report.notes import gather_notes, note_on
+from fivevec.report.waves import (
+    caveats,
+    detected_waves,
+    insignificant,
+    rejected,
+    rejections,
+    wall_warnings,
+)
+from fivevec.report.wording import counted, listing
+from fivevec.stages.searches import BOX_KEYS
+
+#: The most rows of a table, and the most notes, that are printed.
+_SHOWN = 10
+
+_PEAK = {"frequency": "{:.8f}", "two_f": "{:.1f}"}
+_ESTIMATES = _PEAK | {"p_value": "{:.2g}", "h0": "{:.2e}", "cosi": "{:.2f}", "psi": "{:.2f}"}
+
+
+def describe_signals(table: pd.DataFrame) -> str:
+    """Return the outcome of the follow-up for the terminal; nothing if there is no outlier."""
+    if table.empty:
+        return ""
+    lines = [*_detected(table), *wall_warnings(table, BOX_KEYS), *caveats(table)]
+    if len(weak := insignificant(table)):
+        lines.append(
+            f"Noise can explain {counted(len(weak), 'candidate')} that passed every test. The "
+            "p_value is the chance that Gaussian noise gives one as loud in the whole search."
+        )
+        lines += _first_rows(weak, {"search": "{}", **_ESTIMATES})
+    if len(failed := rejected(table)):
+        alone = {str(name): "{:.1f}" for name in table if str(name).startswith("two_f_")}
+        formats = {"search": "{}", **_PEAK, **alone, "known_line": "{}", "verdict": "{}"}
+        lines += [rejections(table), *_first_rows(failed, formats)]
+    return "\n".join(lines)
+
+
+def _detected(table: pd.DataFrame) -> Iterator[str]:
+    if (waves := detected_waves(table)).empty:
+        yield "Follow-up: No detection."
+        return
+    yield (
+        f"Follow-up: {counted(len(waves), 'wave')} passed every test, with a p_value below "
+        f"{SIGNIFICANT} in the whole search."
+    )
+    yield from _first_rows(waves, {"wave": "{}", **_ESTIMATES, "seen_by": "{}"})
+    if table["wave"].isin(waves["wave"]).sum() > len(waves):
+        yield "The values are from the first search named. signals.csv has a row for each search."
+
+
+def _first_rows(rows: pd.DataFrame, formats: Mapping[str, str]) -> Iterator[str]:
+    yield _tabulated(rows.head(_SHOWN), formats)
+    if len(rows) > _SHOWN:
+        yield f"These are the first {_SHOWN}; signals.csv has them all."
+
+
+def _tabulated(rows: pd.DataFrame, formats: Mapping[str, str]) -> str:
+    formatters = [text.format for text in formats.values()]
+    return rows[list(formats)].to_string(index=False, formatters=formatters, na_rep="")
+
+
+def describe_limits(limits: pd.DataFrame, sensitivity: pd.DataFrame) -> str:
+    """Return the best limits for the terminal, the headline first; nothing if none is asked for."""
+    lines = list(_best_limits(limits, sensitivity)) if len(sensitivity) else []
+    bands = f"of the {limits['band'].nunique()} bands"
+    if count := limits.loc[limits["detection"].astype(bool), "band"].nunique():
+        holds, whose = ("holds", "its") if count == 1 else ("hold", "their")
+        lines.append(f"{count} {bands} {holds} a detection, which can raise {whose} limit.")
+    for search, rows in limits[limits["status"] == "not reached"].groupby("search"):
+        count = rows["band"].nunique()
+        lines.append(
+            f"{count} {bands} {'has' if count == 1 else 'have'} no limit from {search}, as too few "
+            "injections would be recovered."
+        )
+    return "\n".join([*lines, *_notes(limits)])
+
+
+def _best_limits(limits: pd.DataFrame, sensitivity: pd.DataFrame) -> Iterator[str]:
+    ranked = sensitivity.sort_values("headline", ascending=False, kind="stable")
+    first = ranked.iloc[0]
+    name = "h0_scaled" if math.isnan(first["h0"]) else "h0"
+    who = _who(first["search"], first["detector"])
+    yield (
+        f"Upper limit: {name} < {first[name]:.2e} at {100 * limits['confidence'].iloc[0]:g}% "
+        f"confidence, in the band at {first['band']:.12g} Hz, from {who}."
+    )
+    yield f"It assumes {first['assumes']}."
+    if note := note_on(limits, first):
+        yield f"Note on this limit: {note}."
+    if lacking := [s for s in limits["search"].unique() if s not in set(ranked["search"])]:
+        yield f"No band without a detection has a limit from {listing(lacking)}."
+    yield "The best limit of each search and detector:"
+    formats = {"search": "{}", "detector": "{}", "band": "{:.12g}", "h0": "{:.2e}"}
+    formats |= {"h0_depth": "{:.1f}", "h0_scaled": "{:.2e}"}
+    yield _tabulated(ranked, formats | dict.fromkeys(("depth", "lg_breadth"), "{:.1f}"))
+    for other in ranked.drop_duplicates("search")[1:].itertuples():
+        yield f"The limits from {other.search} assume {other.assumes}."
+    yield "Quote h0 and h0_depth. Use h0_scaled and depth to compare with the paper."
+
+
+def _notes(limits: pd.DataFrame) -> Iterator[str]:
+    notes = gather_notes(limits)
+    for note in notes[:_SHOWN]:
+        edges = listing(f"{edge:.12g}" for edge in note.bands)
+        limit = f"limit from {_who(note.search, note.detector)} at {edges} Hz"
+        start = f"The {limit} is withheld" if note.status == "withheld" else f"Note on the {limit}"
+        yield f"{start}: {note.text}."
+    if len(notes) > _SHOWN:
+        withheld = counted((limits["status"] == "withheld").sum(), "withheld limit")
+        yield f"upper_limits.csv has {counted(len(notes), 'note')} in all, and {withheld}."
+
+
+def _who(search: str, detector: str) -> str:
+    return search if detector == NETWORK else f"{search} in {detector}"

@@ -1,0 +1,53 @@
+"""Whether a folder's rules are the ones that a configuration needs."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from fivevec.config.base import suggest
+from fivevec.errors import InputError
+from fivevec.plan import Plan
+from fivevec.stages.listed import STAGES
+
+_RULE = re.compile(r"^ *(?:rule|checkpoint) +(\w+) *:", re.M)
+_INCLUDE = re.compile(r"""^include: *["']([^"'{}]+)["'] *(?:#.*)?$""", re.M)
+_ANY_DECLARATION = re.compile(r"^\s*(?:include *:|(?:rule|checkpoint)\b.*:|use rule\b)", re.M)
+
+
+def check_rules(plan: Plan, rules: Collection[str]) -> None:
+    """Refuse a setting for a rule that does not exist, and a section whose rule the folder lacks.
+
+    An older folder would pass over such a section in silence.
+    """
+    known = {*STAGES, *rules}
+    for key in ("memory", "calibration"):
+        for name in getattr(plan.config.cluster, key).keys() - known:
+            raise InputError(
+                f"cluster.{key}: no rule is called '{name}'{suggest(name, sorted(known))}"
+            )
+    for name, stage in STAGES.items():
+        if name not in rules and stage.needs and stage.runs(plan):
+            raise InputError(
+                f"{stage.needs[0]}: this folder's workflow has no rule `{name}`; bring it up to "
+                "date with `fivevec init --update .`"
+            )
+
+
+def declared_rules(snakefile: Path) -> set[str] | None:
+    """Return the names of the rules in a Snakefile and the files that it includes.
+
+    The result is None if only Snakemake can tell: a file is missing, or computes its rules.
+    """
+    try:
+        text = snakefile.read_text(encoding="utf-8")
+    except (OSError, UnicodeError):
+        return None
+    names, included = _RULE.findall(text), _INCLUDE.findall(text)
+    if len(names) + len(included) < len(_ANY_DECLARATION.findall(text)):
+        return None
+    rules = set(names)
+    for name in included:
+        if (further := declared_rules(snakefile.parent / name)) is None:
+            return None
+        rules |= further
+    return rules

@@ -1,0 +1,63 @@
+"""An extrapolated limit agrees with injections into its own band, or is withheld."""
+
+import numpy as np
+import pytest
+
+from fivevec.config.loader import parse_config
+from fivevec.plan import Plan
+from fivevec.stages.results.limits import limit_table
+from fivevec.stages.results.signals import signal_table
+from tests.support.semicoherent import CENTRE
+from tests.support.stages import run_bank, run_limits, run_search, run_semicoherent
+from tests.support.workflow import small_search
+
+DAYS, ASD, WIDTH, CLEAN = 12, 5e-24, 0.02, [59.5, 59.7]
+
+
+def both_ways(folder, count, binary, injections, seed):
+    """Return the limits of bands with lines by extrapolation, beside those by injection."""
+    generator, lines = np.random.default_rng(seed), {"H1": [], "L1": []}
+    edges = [round(60 + 0.2 * n, 1) for n in range(count)]
+    for n, (edge, snr) in enumerate(zip(edges, np.geomspace(10, 6000, count), strict=True)):
+        line = {"frequency": edge + WIDTH * generator.random(), "wander": [0, 5e-3, 3e-4][n % 3]}
+        for name in ["H1", "L1"][: 1 + n % 2]:
+            lines[name].append(line | {"amplitude": snr * ASD / (DAYS * 86400) ** 0.5})
+    offsets = {"asini": 0.005, "tasc": 20} if binary else {}
+    config = small_search(
+        DAYS,
+        bands={"only": CLEAN + edges, "width": WIDTH},
+        data={"format": "simulated", "asd": ASD, "simulated_lines": lines, "seed": seed},
+        templates={"nominal": CENTRE} if binary else {},
+        bank={"offsets": offsets},
+        semicoherent={"offsets": offsets},
+        upper_limits={"injections": injections, "central_share": 1},
+    )
+    plan = run_search(config, folder)
+    run_bank(plan)
+    run_semicoherent(plan)
+    injected = run_limits(plan)
+    config["upper_limits"]["bands"] = CLEAN
+    plan = Plan(parse_config(config | {"results": str(folder)}))
+    guessed = limit_table(plan, signal_table(plan)).query("method == 'extrapolated'")
+    return guessed.merge(injected, on=["search", "detector", "band"], suffixes=("", "_injected"))
+
+
+@pytest.mark.parametrize(
+    ("count", "binary", "injections"),
+    [
+        (4, False, 400),
+        pytest.param(20, False, 1000, marks=pytest.mark.validate),
+        pytest.param(20, True, 1000, marks=pytest.mark.validate),
+    ],
+)
+def test_each_extrapolated_limit_is_close_or_withheld(tmp_path, count, binary, injections):
+    rows = both_ways(tmp_path, count, binary, injections, seed=5)
+    rows["ratio"] = rows["h0"] / rows["h0_injected"]
+    print(rows.pivot(index="band", columns=["search", "detector"], values="ratio").round(2))
+    given, withheld = rows[rows["status"] == "ok"], rows[rows["status"] != "ok"]
+    assert len(rows) == 4 * count
+    assert given["ratio"].between(0.85, 1.15).all()
+    assert set(given["search"]) == {"nominal", "bank", "semicoherent"}
+    assert set(withheld["status"]) == {"withheld"}
+    assert withheld["h0"].isna().all()
+    assert withheld["note"].str.contains("add the band to upper_limits.bands").all()

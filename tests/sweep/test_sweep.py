@@ -1,0 +1,72 @@
+"""Whole small searches, drawn at random. `tests/support/sweep.py` says what must hold."""
+
+import traceback
+from collections import Counter
+
+import pytest
+from scipy import stats
+
+import fivevec
+from fivevec.config.loader import load_config
+from fivevec.followup.significance import SIGNIFICANT, detections
+from tests.support.scenarios import SEARCHES, draw_loud_waves, draw_scenario
+from tests.support.sweep import CHANCE, ERRORS, UNMODELLED, faults_of, how_to_repeat
+
+pytestmark = pytest.mark.filterwarnings("ignore::fivevec.errors.InputWarning")
+
+
+def tried(seed):
+    """Return a scenario's faults, and a text that says what they are and how to see them again."""
+    scenario = draw_scenario(seed)
+    try:
+        faults = faults_of(scenario)[0]
+    except Exception:
+        faults = [traceback.format_exc()]
+    return faults, "\n".join([f"Scenario {seed}:", *faults, how_to_repeat(scenario)])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_scenario(seed):
+    faults, text = tried(seed)
+    assert not faults, text
+
+
+def test_the_printed_configuration_is_the_scenario(tmp_path):
+    scenario = draw_scenario(2)
+    (tmp_path / "sweep.yaml").write_text(how_to_repeat(scenario).split("\n\n")[1])
+    loaded = load_config(tmp_path / "sweep.yaml")
+    assert [wave.h0 for wave in loaded.injections] == [w.injection["h0"] for w in scenario.waves]
+    assert loaded.data.seed == 2 and scenario.waves
+
+
+@pytest.mark.validate
+def test_no_more_of_300_scenarios_fail_than_chance_allows():
+    failed = Counter()
+    for seed in range(1100, 1400):
+        faults, text = tried(seed)
+        if faults:
+            print(text)
+        failed.update({next((k for k in (CHANCE, UNMODELLED) if k in f), "other") for f in faults})
+        assert "Traceback" not in text
+    print(f"Of 300 scenarios, these fail: {dict(failed)}")
+    # The rates are those that docs/validation.md states.
+    rates = {CHANCE: len(SEARCHES) * SIGNIFICANT, UNMODELLED: 0.03, "other": 0.005}
+    for kind, rate in rates.items():
+        assert stats.binom.sf(failed[kind] - 1, 300, rate) > 0.01
+
+
+@pytest.mark.parametrize(
+    ("bands", "most"), [(1, 0), pytest.param(50, 2, marks=pytest.mark.validate)]
+)
+def test_loud_waves_of_the_search_s_own_model_are_not_rejected(bands, most):
+    lost = 0
+    for seed in range(1100, 1100 + bands):
+        scenario = draw_loud_waves(seed, 10)
+        found = detections(fivevec.search_band(scenario.config, scenario.frequency).signals)
+        for wave in scenario.waves:
+            apart = (found["frequency"] - wave.injection["frequency"]).abs()
+            if not (apart < 2e-6 + ERRORS * found["frequency_error"]).any():
+                print(f"Lost: {wave.injection}\n{how_to_repeat(scenario)}")
+                lost += 1
+    print(f"{lost} of {10 * bands} loud waves were lost")
+    assert lost <= most
