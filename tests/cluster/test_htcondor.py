@@ -3,7 +3,9 @@
 import json
 import re
 import shutil
+import threading
 import time
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import pytest
@@ -64,12 +66,36 @@ def history(copy, *options):
     return ads(copy, "condor_history", *options)
 
 
+@contextmanager
+def bands_on_scratch(pool):
+    """Collect the bands whose files appear on the worker's scratch disk.
+
+    The files are short-lived, so a thread looks for them while the test waits for commands.
+    """
+    bands, done = set(), threading.Event()
+
+    def collect():
+        while not done.wait(0.1):
+            with suppress(FileNotFoundError):  # A job's scratch is removed when it ends.
+                bands.update(
+                    p.parent.name for p in pool.folder.glob("state/execute/**/bands/*/*.h5")
+                )
+
+    thread = threading.Thread(target=collect)
+    thread.start()
+    try:
+        yield bands
+    finally:
+        done.set()
+        thread.join()
+
+
 @dataclass
 class Outcome:
     copy: Copy
     output: str
     jobs: list
-    on_scratch: dict
+    on_scratch: set
     watch: StatusWatch
 
     def attempts(self, name):
@@ -83,16 +109,14 @@ def outcome(pool):
     copy = pool.copy("a search", config, **TAG)
     events = [("condor_rm",), ("condor_vacate_job", "-fast"), ("condor_hold",)]
     gate = copy.gate()
-    on_scratch, watch = {}, StatusWatch(copy, lambda: band_states(copy))
+    watch = StatusWatch(copy, lambda: band_states(copy))
     log, last = copy.results / "bands/0229/logs/extract-H1.log", 0
     deadline = time.monotonic() + 1200
-    with (copy.folder / "output").open("w") as output:
+    with (copy.folder / "output").open("w") as output, bands_on_scratch(pool) as on_scratch:
         process = copy.start("snakemake", "--profile", "htcondor", stdout=output)
         try:
             while process.poll() is None:
                 assert time.monotonic() < deadline, "the workflow hangs"
-                for path in pool.folder.glob("state/execute/**/bands/*/*.h5"):
-                    on_scratch[path.parent.name] = path.name
                 if events and log.exists() and log.stat().st_mtime > last:
                     watch.look()
                     copy.run(*events.pop(0), "-constraint", 'JobBatchName == "band0229"')
