@@ -4,6 +4,10 @@ from pathlib import Path
 
 import pytest
 
+# Tests run side by side, and OpenBLAS's threads spin while they wait for a busy core. It reads this
+# when NumPy is first imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 from tests.support.workflow import Workspace
 
 # A shell starts a background command with Ctrl-C ignored, which the tests' processes would inherit.
