@@ -7,6 +7,7 @@ from fivevec.config.loader import parse_config
 from fivevec.plan import Plan
 from fivevec.stages.results.limits import limit_table
 from fivevec.stages.results.signals import signal_table
+from tests.support.limits import PAPER_OFFSETS
 from tests.support.semicoherent import CENTRE
 from tests.support.stages import run_bank, run_limits, run_search, run_semicoherent
 from tests.support.workflow import small_search
@@ -61,3 +62,32 @@ def test_each_extrapolated_limit_is_close_or_withheld(tmp_path, count, binary, i
     assert set(withheld["status"]) == {"withheld"}
     assert withheld["h0"].isna().all()
     assert withheld["note"].str.contains("add the band to upper_limits.bands").all()
+
+
+@pytest.mark.parametrize(
+    ("count", "injections"), [(3, 600), pytest.param(20, 2000, marks=pytest.mark.validate)]
+)
+def test_so_is_the_paper_s_where_the_orbit_s_errors_spread_each_wave(tmp_path, count, injections):
+    """These bands are wide enough for the paper's normalisation, which a loud peak bends."""
+    edges = [230 + n for n in range(count)]
+    lines = [
+        {"frequency": edge + 0.2, "amplitude": float(amplitude)}
+        for edge, amplitude in zip(edges, np.geomspace(5e-25, 2e-23, count), strict=True)
+    ]
+    config = small_search(
+        DAYS,
+        detectors=["H1"],
+        bands={"only": [228, 229, *edges], "width": 0.4},
+        data={"format": "simulated", "asd": ASD, "simulated_lines": {"H1": lines}},
+        upper_limits={"injections": injections, "offsets": PAPER_OFFSETS},
+    )
+    plan = run_search(config, tmp_path)
+    injected, signals = run_limits(plan).set_index("band")["h0"], signal_table(plan)
+    config["upper_limits"]["bands"] = [228, 229]
+    plan = Plan(parse_config(config | {"results": str(tmp_path)}))
+    rows = limit_table(plan, signals).set_index("band").loc[edges]
+    ratio = (rows["h0"] / injected).dropna()
+    print(ratio.round(2).to_dict())
+    assert ratio.between(0.85, 1.15).all()
+    assert rows["status"].iloc[[0, -1]].tolist() == ["ok", "withheld"]
+    assert rows.query("status != 'ok'")["note"].str.contains("a peak far above the noise").all()

@@ -23,29 +23,35 @@ TWO_BANDS = small_search(
     injections=[LOUD],
     upper_limits={"bands": [229], "injections": 300, "offsets": PAPER_OFFSETS, "distance": 2.8},
 )
+THREE_BANDS = TWO_BANDS | {
+    "bands": {"only": [229, 230, 231], "width": 0.5},
+    "upper_limits": TWO_BANDS["upper_limits"] | {"bands": [229, 230]},
+}
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    return Workspace(tmp_path_factory.mktemp("limits")).run(TWO_BANDS)
+    return Workspace(tmp_path_factory.mktemp("limits")).run(THREE_BANDS)
 
 
 def test_every_band_has_a_limit_and_the_one_with_a_signal_is_marked(run):
     limits = run.table("upper_limits")
     assert limits[["search", "detector", "band", "method", "detection"]].to_numpy().tolist() == [
         ["nominal", "L1", 229, "injections", False],
-        ["nominal", "L1", 230, "extrapolated", True],
+        ["nominal", "L1", 230, "injections", True],
+        ["nominal", "L1", 231, "extrapolated", False],
     ]
-    assert (limits["h0_scaled"] / limits["amplitude"]).tolist() == pytest.approx([1.31] * 2)
+    assert (limits["h0_scaled"] / limits["amplitude"]).tolist() == pytest.approx([1.31] * 3)
     assert (limits["h0"] > limits["h0_scaled"]).all()
-    assert (limits["h0_depth"] * limits["h0"] / limits["asd"]).tolist() == pytest.approx([1, 1])
-    assert run.table("sensitivity")["h0_depth"].tolist() == [limits["h0_depth"][0]]
-    assert (limits["error"] / limits["h0_scaled"]).between(0.002, 0.1).all()
+    assert (limits["h0_depth"] * limits["h0"] / limits["asd"]).tolist() == pytest.approx([1] * 3)
+    best = limits.loc[limits["h0"].idxmin()]
+    assert run.table("sensitivity")["h0_depth"].tolist() == [best["h0_depth"]]
+    assert (limits["error"] / limits["h0_scaled"])[~limits["detection"]].between(0.002, 0.1).all()
     assert (limits["ellipticity"] > 0).all()
     assert limits["h0"][1] > LOUD["h0"]
     assert run.table("signals")["verdict"].tolist() == ["signal"]
-    assert run.table("sensitivity")["band"].tolist() == [229]
-    assert "1 of the 2 bands holds a detection" in run.output
+    assert run.table("sensitivity")["band"].tolist() == [best["band"]] != [230]
+    assert "1 of the 3 bands holds a detection" in run.output
 
 
 def test_the_stored_recovery_curve_crosses_the_confidence_at_the_limit(run):
@@ -56,8 +62,8 @@ def test_the_stored_recovery_curve_crosses_the_confidence_at_the_limit(run):
 
 
 def test_the_best_band_is_that_of_the_lowest_direct_limit(run):
-    limits = run.table("upper_limits").assign(detection=False, h0=[3, 2], h0_scaled=[1, 1.5])
-    assert sensitivity_table(Plan(parse_config(TWO_BANDS)), limits)["band"].tolist() == [230]
+    limits = run.table("upper_limits").assign(detection=False, h0=[3, 2, 4], h0_scaled=[1, 1.5, 2])
+    assert sensitivity_table(Plan(parse_config(THREE_BANDS)), limits)["band"].tolist() == [230]
 
 
 @pytest.mark.parametrize(("p_value", "detection"), [(0.005, True), (0.3, False)])
@@ -69,8 +75,8 @@ def test_a_peak_that_noise_can_explain_is_no_detection(run, p_value, detection):
 
 
 def test_a_rerun_gives_the_same_limits(run, tmp_path):
-    again = run_limits(run_search(TWO_BANDS, tmp_path))
-    assert (again["h0"] / run.table("upper_limits")["h0"]).tolist() == pytest.approx([1, 1], 1e-9)
+    again = run_limits(run_search(THREE_BANDS, tmp_path))
+    assert (again["h0"] / run.table("upper_limits")["h0"]).tolist() == pytest.approx([1] * 3, 1e-9)
 
 
 def test_a_lower_confidence_lowers_the_limit_and_the_vetoes_raise_it(tmp_path):

@@ -19,7 +19,9 @@ from fivevec.report import waves
 from fivevec.report.blocks import Plot
 from fivevec.report.page import write_report
 from fivevec.report.sections import limits as limit_section
+from fivevec.report.sections.survivors import details
 from fivevec.report.verdicts import reason
+from fivevec.stages.results.assumptions import assumed
 from fivevec.stages.results.closing import describe_limits, describe_signals
 from fivevec.stages.results.sensitivity import sensitivity_table
 from fivevec.stages.results.stages import gather
@@ -130,6 +132,13 @@ def test_a_wandering_spin_counts_first_then_the_box_and_last_the_limit(run, sect
     assert best.loc[best["headline"], ["search", "detector"]].to_numpy().tolist() == [[*expected]]
 
 
+def test_the_assumptions_name_every_element_that_has_a_range():
+    box = {"offsets": {"asini": 0.9, "period": 0.06, "tasc": 99}}
+    plan = Plan(parse_config(CONFIG | {"semicoherent": box}))
+    ranges = "(asini from 0.9 to 2.7 ls, period within 0.06 s, tasc within 99 s)"
+    assert ranges in assumed(plan, "semicoherent")
+
+
 def test_one_wave_in_three_searches_is_counted_once(run):
     assert len(run.table("signals").query("verdict == 'signal'")) == 3
     report = Report(run.results)
@@ -178,6 +187,13 @@ def test_rejected_outliers_are_counted_and_listed_with_each_detectors_2f(run, re
     ]
     assert (first["Known line"], last["Known line"]) == ("no", "yes")
     assert "signals" not in report.tables
+
+
+@pytest.mark.parametrize("verdict", ["signal", "detectors"])
+def test_the_values_of_a_rejected_peak_are_said_to_measure_no_star(plan, verdict):
+    survivor = gather(plan).survivors[0]
+    *_, values, _ = details(replace(survivor, row=survivor.row | {"verdict": verdict}), "41 Hz")
+    assert ("They measure no star" in values.caption) == (verdict != "signal")
 
 
 def test_what_comes_out_of_one_test_goes_into_the_next(run, retell, monkeypatch):

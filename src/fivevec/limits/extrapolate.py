@@ -9,6 +9,7 @@ import numpy as np
 from fivevec.config.limits import UpperLimits
 from fivevec.limits.estimate import Limit
 from fivevec.physics.timing import Timing
+from fivevec.search.distribution import analytic_threshold
 from fivevec.search.threshold import Selection
 
 # How far C scatters between bands, beyond the errors of their limits.
@@ -23,6 +24,10 @@ _MOST_FROM_LINES = 1.15
 
 #: The `disturbance` of a band in which only injections can tell what beats the loudest peak.
 LOUD_PEAK = "the band holds a peak far above the noise"
+
+#: A peak is that loud above this many times the power that noise reaches in one band of a hundred.
+#: It is a margin: tests/limits/test_beside_lines.py holds the limits below it to 15%.
+LOUD_POWER = 2.0
 
 
 def with_lines(blank: Limit, cost_of_lines: float) -> Limit:
@@ -47,7 +52,18 @@ def unmeasured(
         return blank
     # S for H0 = 1, averaged over polarisation. The weights have a mean of 1 in every band.
     unit_s = float(np.linalg.norm(timing.response @ timing.response.conj().T)) ** 2 / 2
-    return replace(blank, asd=exposure.asd, scale=math.sqrt(selection.loudest_s / unit_s) / gain)
+    blank = replace(blank, asd=exposure.asd, scale=math.sqrt(selection.loudest_s / unit_s) / gain)
+    # A wave that is to beat a loud peak gets no help from the noise in its many sidebands, and it
+    # raises the deviation that the paper's S' is divided by. C allows for neither.
+    loud = selection.loudest_s > LOUD_POWER * _loudest_of_noise(selection)
+    return replace(blank, disturbance=LOUD_PEAK) if loud else blank
+
+
+def _loudest_of_noise(selection: Selection) -> float:
+    """Return the S that Gaussian noise of the band's level exceeds in one band of a hundred."""
+    eigenvalues = np.array(selection.eigenvalues)
+    s_prime = analytic_threshold(eigenvalues, 0.01 / len(selection.exposure.bins))
+    return float(eigenvalues.sum() + s_prime * np.linalg.norm(eigenvalues))
 
 
 def extrapolate(target: Limit, measured: Sequence[Limit], residual_delay: float = 0.0) -> Limit:

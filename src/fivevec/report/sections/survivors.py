@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from fivevec.followup.records import MEASURED, NOT_TESTED, SIGNAL, TESTS
+from fivevec.followup.records import ARTEFACTS, MEASURED, NOT_TESTED, SIGNAL, TESTS
 from fivevec.followup.significance import SIGNIFICANT
 from fivevec.report.blocks import Block, Heading, Paragraph, Plot, Table
 from fivevec.report.figures.posterior import LEVELS, corner_figure, track_figure
@@ -140,9 +140,15 @@ def details(survivor: Survivor, title: str, given: bool = False) -> Iterator[Blo
     orbit = f"The orbit is {survivor.orbit}, and the errors take it as exact."
     if any(row[f"{element}_error"] > 0 for element in MEASURED):
         orbit = "The elements with an error were free, and every error allows for them."
+    caption = orbit if row["asini"] else "It has no orbit."
+    if row["verdict"] in ARTEFACTS:
+        caption = (
+            f"It failed the test {row['verdict']}, so these values only say where the peak is. "
+            "They measure no star, and the errors do not hold."
+        )
     yield Table(
         name,
-        f"Parameters of the candidate at {title}. {orbit if row['asini'] else 'It has no orbit.'}",
+        f"Parameters of the candidate at {title}. {caption}",
         ["Parameter", "Value"],
         list(parameters(row).items()),
     )

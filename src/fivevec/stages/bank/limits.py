@@ -10,7 +10,7 @@ from fivevec import hdf5
 from fivevec.bank.records import NAME, Findings, Injected
 from fivevec.bank.sizing import base_seconds
 from fivevec.limits.estimate import NETWORK, Limit, estimate
-from fivevec.limits.extrapolate import LOUD_PEAK, with_lines
+from fivevec.limits.extrapolate import LOUD_PEAK, LOUD_POWER, with_lines
 from fivevec.limits.population import draw_signals
 from fivevec.physics.band import Band
 from fivevec.physics.waveform import Signal
@@ -116,7 +116,7 @@ def blank_bank_limit(plan: Plan, findings: Findings) -> Limit:
     scale = math.sqrt(_level(plan, findings) / scan.unit_two_f) if scan.unit_two_f else None
     blank = Limit(NAME, NETWORK, scan.band, plan.config.upper_limits.confidence, scan.asd, scale)
     # A wave that is to be louder than a very loud peak may be flattened as a line.
-    if scale and _level(plan, findings) > 2 * findings.threshold:
+    if scale and _level(plan, findings) > LOUD_POWER * findings.threshold:
         return replace(blank, disturbance=LOUD_PEAK)
     return with_lines(blank, findings.cost_of_lines)
 

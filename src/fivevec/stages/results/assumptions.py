@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from fivevec.limits.derived import breadth
 from fivevec.plan import Plan
 from fivevec.stages.searches import BOX_KEYS, search_called
@@ -40,6 +42,10 @@ def _orbits(plan: Plan, name: str) -> str:
     orbit = "orbit" if most_ecc else "circular orbit"
     if box.low == box.high:
         return f"one exact {orbit} ({elements})"
+    _, period, _, _, epoch = (np.subtract(box.high, box.low) / 2).tolist()
+    for element, half_width in (("period", period), ("tasc" if box.by_tasc else "tp", epoch)):
+        if half_width:
+            elements += f", {element} within {half_width:.4g} s"
     key = BOX_KEYS.get(name, "upper_limits.offsets")
     return f"{'an' if most_ecc else 'a'} {orbit} within {key} ({elements})"
 
