@@ -31,6 +31,19 @@ def test_a_scenario(seed):
     assert not faults, text
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(5045, id="an eccentric wave has two sidebands at the template"),
+        pytest.param(5180, id="in three orbits the bank's loudest template is a wrong sideband"),
+        pytest.param(5211, id="two sidebands fit a weak wave equally well"),
+    ],
+)
+def test_a_hard_scenario(seed):
+    faults, text = tried(seed)
+    assert not faults, text
+
+
 def test_the_printed_configuration_is_the_scenario(tmp_path):
     scenario = draw_scenario(2)
     (tmp_path / "sweep.yaml").write_text(how_to_repeat(scenario).split("\n\n")[1])

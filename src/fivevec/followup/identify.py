@@ -12,7 +12,7 @@ from fivevec.followup.fit import Fit, fit_wave
 from fivevec.followup.orbits import box_near, phase_outside
 from fivevec.followup.records import Seed
 from fivevec.followup.residual import fits_well
-from fivevec.followup.sidebands import SIGNIFICANT_GAIN, louder_orbit
+from fivevec.followup.sidebands import SIGNIFICANT_GAIN, louder_orbit, rival_orbit
 from fivevec.followup.strain import FlattenedStrain, Strain
 from fivevec.followup.track import FAR_SHIFT, Track
 from fivevec.physics.box import OrbitBox
@@ -24,6 +24,9 @@ _STEPS, _FLATTENINGS = 4, 4
 
 # The r.m.s. radians within which a fit in the box can reach an orbit.
 _WITHIN_REACH = 0.7
+
+# One of two fits is the wave if it has this much more 2F: odds of e^(9/2), or 90 to 1.
+_DECISIVE = 9.0
 
 # A faster wander is tried with these values of (2π)²·D·T³. They leave a steady wave with about
 # 0.5 and 2 radians r.m.s. that it cannot follow.
@@ -96,13 +99,23 @@ def _past_sidebands(
             break
         fit = other
     if fit is nearest:
-        return fit
+        rival = rival_orbit(fit.along, fit.mean, timing.epoch) if box else None
+        return _better_of(fit, fitted(rival, box)) if rival else fit
     best = fit.mean
     if box and phase_outside(box, best, timing.epoch, timing.duration) < _WITHIN_REACH:
         inside = fitted(best, box)
         if not _is_louder(fit, inside):
             return inside
     return replace(fit, at_wall=True)
+
+
+def _better_of(fit: Fit, rival: Fit) -> Fit:
+    """Return the louder of two fits of one peak, flagged if the other is nearly as good."""
+    if abs(rival.mean.frequency - fit.mean.frequency) < FAR_SHIFT:
+        return fit
+    worse, better = sorted((fit, rival), key=lambda each: each.along.two_f)
+    undecided = better.along.two_f - worse.along.two_f < _DECISIVE
+    return replace(better, at_wall=True) if undecided else better
 
 
 def _loudness(fit: Fit) -> float:

@@ -10,6 +10,7 @@ and δ₃ and δ₄ those of the eccentricity. That repeats with the orbit, so t
 
 import cmath
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import ducc0
@@ -18,7 +19,7 @@ from scipy.optimize import minimize
 
 from fivevec.followup.estimate import for_errors
 from fivevec.followup.records import Seed
-from fivevec.followup.track import Track, binned
+from fivevec.followup.track import FAR_SHIFT, Track, binned
 from fivevec.physics.orbit import Orbit
 
 #: Another orbit counts as better if it gains this much of 2F, which noise does once in 1e5 times.
@@ -35,6 +36,10 @@ _SIDEBANDS, _FREQUENCIES = 6, 3
 
 # A wave must explain this share of the peak's 2F. Otherwise it is another wave, or a line.
 _EXPLAINED = 0.3
+
+# Another sideband is worth a fit of its own if, before that fit, it has this share of the peak's
+# 2F. It is a margin for what the errors of the period and the frequency cost it.
+_RIVAL_SHARE = 0.8
 
 # Past this change of the eccentricity, the two harmonics do not describe an orbit.
 _MOST_ECCENTRIC = 0.2
@@ -54,9 +59,27 @@ def louder_orbit(along: Track, seed: Seed, epoch: float) -> Seed | None:
 
     `along` is the data at the seed, with times after GPS `epoch`.
     """
-    orbit, track = seed.orbit, for_errors(along)
-    if not orbit.asini:
-        return None
+    track = for_errors(along)
+    least = track.two_f + SIGNIFICANT_GAIN
+    return next((wave for wave, two_f in _waves(track, seed, epoch) if two_f > least), None)
+
+
+def rival_orbit(along: Track, seed: Seed, epoch: float) -> Seed | None:
+    """Return a wave at another frequency and orbit that explains a peak almost as well, if any.
+
+    In a few orbits of data, the polarisation and the orbit can make up for a wrong sideband.
+    """
+    track = for_errors(along)
+    for wave, two_f in _waves(track, seed, epoch):
+        if abs(wave.frequency - seed.frequency) > FAR_SHIFT and two_f > _RIVAL_SHARE * track.two_f:
+            return wave
+    return None
+
+
+def _waves(track: Track, seed: Seed, epoch: float) -> Iterator[tuple[Seed, float]]:
+    """Yield the waves that could make the peak of a `track`, each with its 2F, loudest first."""
+    if not (orbit := seed.orbit).asini:
+        return
     turns = (track.tau - (orbit.tasc - epoch)) / orbit.period
     turns -= math.floor(turns.min())
     around = int(min(_AROUND, max(8, orbit.period / track.seconds)))
@@ -75,10 +98,10 @@ def louder_orbit(along: Track, seed: Seed, epoch: float) -> Seed | None:
         cycles = trial.cycles * turns - trial.errors @ _harmonics(math.tau * turns) / math.tau
         other = track.turned(cycles)
         alone = replace(track, value=track.weight * other.wave * np.exp(2j * np.pi * cycles))
-        if other.two_f > track.two_f + SIGNIFICANT_GAIN and alone.two_f > _EXPLAINED * track.two_f:
+        if alone.two_f > _EXPLAINED * track.two_f:
             frequency = seed.frequency + trial.cycles / orbit.period
-            return Seed(frequency, _corrected(orbit, trial.errors / frequency), seed.loudness)
-    return None
+            corrected = _corrected(orbit, trial.errors / frequency)
+            yield Seed(frequency, corrected, seed.loudness), other.two_f
 
 
 def _harmonics(angle: np.ndarray) -> np.ndarray:

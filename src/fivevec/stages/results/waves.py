@@ -14,6 +14,10 @@ _NEAR = 5 / SIDEREAL_DAY
 # Two frequencies agree within this many of their errors, which matters in a few hours of data.
 _ERRORS = 4
 
+# A wrong orbit's sidebands reach this many orbital frequencies past the Doppler shift that it
+# leaves: an error of the eccentricity puts its first ones at twice the orbital frequency.
+_FURTHER_SIDEBANDS = 3
+
 
 def with_waves(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
     """Add the column `wave`, from 1 in the order of the rows. A search keeps one row of each.
@@ -38,11 +42,15 @@ def with_waves(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
             reach[near] += np.where(
                 trusted[leaders[near]], between, swing[leaders[near]] + swing[n]
             )
+            period, duration = table["period"].iloc[n], plan.config.span.duration
+            if passed[n]:
+                on_comb = near[trusted[leaders[near]] & _on_comb(apart[near], period, duration)]
+                reach[on_comb] += _FURTHER_SIDEBANDS / period
             # Two sidebands that one search found of one wave are whole orbital frequencies apart.
             rivals = near[
                 passed[n] & ~trusted[leaders[near]] & (search[leaders[near]] == search[n])
             ]
-            other = ~_on_comb(apart[rivals], table["period"].iloc[n], plan.config.span.duration)
+            other = ~_on_comb(apart[rivals], period, duration)
             reach[rivals[other]] = _NEAR
         # What a search has rejected stays a row of its own there.
         possible = (apart <= reach) & (passed[n] | (search[leaders] != search[n]))
