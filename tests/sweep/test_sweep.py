@@ -37,6 +37,8 @@ def test_a_scenario(seed):
         pytest.param(5045, id="an eccentric wave has two sidebands at the template"),
         pytest.param(5180, id="in three orbits the bank's loudest template is a wrong sideband"),
         pytest.param(5211, id="two sidebands fit a weak wave equally well"),
+        pytest.param(6032, id="noise lifts a weak wave's sideband above it"),
+        pytest.param(6257, id="two searches fit a wave outside the box at two sidebands"),
     ],
 )
 def test_a_hard_scenario(seed):
@@ -55,7 +57,7 @@ def test_the_printed_configuration_is_the_scenario(tmp_path):
 @pytest.mark.validate
 def test_no_more_of_300_scenarios_fail_than_chance_allows():
     failed = Counter()
-    for seed in range(1100, 1400):
+    for seed in range(6000, 6300):
         faults, text = tried(seed)
         if faults:
             print(text)

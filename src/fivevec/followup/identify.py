@@ -25,7 +25,7 @@ _STEPS, _FLATTENINGS = 4, 4
 # The r.m.s. radians within which a fit in the box can reach an orbit.
 _WITHIN_REACH = 0.7
 
-# One of two fits is the wave if it has this much more 2F: odds of e^(9/2), or 90 to 1.
+# A rival is ruled out if it has this much less 2F: odds of e^(9/2), or 90 to 1.
 _DECISIVE = 9.0
 
 # A faster wander is tried with these values of (2π)²·D·T³. They leave a steady wave with about
@@ -113,9 +113,10 @@ def _better_of(fit: Fit, rival: Fit) -> Fit:
     """Return the louder of two fits of one peak, flagged if the other is nearly as good."""
     if abs(rival.mean.frequency - fit.mean.frequency) < FAR_SHIFT:
         return fit
-    worse, better = sorted((fit, rival), key=lambda each: each.along.two_f)
-    undecided = better.along.two_f - worse.along.two_f < _DECISIVE
-    return replace(better, at_wall=True) if undecided else better
+    gain = rival.along.two_f - fit.along.two_f
+    better = rival if gain > 0 else fit
+    # The rival is the best of many trials, so it must gain more to decide the matter.
+    return replace(better, at_wall=True) if -_DECISIVE < gain < SIGNIFICANT_GAIN else better
 
 
 def _loudness(fit: Fit) -> float:

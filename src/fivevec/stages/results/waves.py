@@ -28,6 +28,7 @@ def with_waves(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
     frequency, verdict = table["frequency"].to_numpy(float), table["verdict"].to_numpy()
     passed, search = verdict == SIGNAL, table["search"].to_numpy()
     trusted = passed & ~table["sideband"].to_numpy(bool)
+    at_wall = table["at_wall"].to_numpy(bool)
     error = table["frequency_error"].fillna(0).to_numpy(float)
     shifts = frequency[:, np.newaxis] * _velocities(plan, table)
     swing = np.abs(shifts).max(axis=1, initial=0)
@@ -36,16 +37,16 @@ def with_waves(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
     for n in np.lexsort((-table["two_f"].fillna(0).to_numpy(float), ~trusted, ~passed)):
         apart = np.abs(frequency[leaders] - frequency[n])
         reach = _NEAR + _ERRORS * np.hypot(error[leaders], error[n])
+        period, duration = table["period"].iloc[n], plan.config.span.duration
+        if passed[n] and period > 0:
+            doubtful = (at_wall[n] | at_wall[leaders]) & _on_comb(apart, period, duration)
+            reach[doubtful] += _FURTHER_SIDEBANDS / period
         if not trusted[n] and (passed[n] or verdict[n] in ARTEFACTS):
             near = np.flatnonzero(apart <= _NEAR + swing[leaders] + swing[n])
             between = np.abs(shifts[leaders[near]] - shifts[n]).max(axis=1, initial=0)
             reach[near] += np.where(
                 trusted[leaders[near]], between, swing[leaders[near]] + swing[n]
             )
-            period, duration = table["period"].iloc[n], plan.config.span.duration
-            if passed[n]:
-                on_comb = near[trusted[leaders[near]] & _on_comb(apart[near], period, duration)]
-                reach[on_comb] += _FURTHER_SIDEBANDS / period
             # Two sidebands that one search found of one wave are whole orbital frequencies apart.
             rivals = near[
                 passed[n] & ~trusted[leaders[near]] & (search[leaders[near]] == search[n])
