@@ -73,7 +73,7 @@ def test_redo_the_report_plot_and_status_need_no_extracted_band(emptied, finishe
     assert not extracted(emptied)
     page = (emptied.results / "report.html").read_text()
     assert "the noise floor against time" in page
-    assert "are not drawn" not in page
+    assert "the extracted band was deleted" not in page
     assert "Bands: 2 done, 0 failed" in emptied.run("fivevec", "status")
     emptied.run("fivevec", "plot", "229.05", "-o", "band.png")
     assert (emptied.folder / "band.png").stat().st_size > 10_000
