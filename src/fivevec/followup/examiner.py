@@ -27,7 +27,7 @@ from fivevec.followup.records import (
     Seed,
 )
 from fivevec.followup.residual import fits_well, is_sideband
-from fivevec.followup.sidebands import louder_orbit
+from fivevec.followup.sidebands import other_waves
 from fivevec.followup.strain import FlattenedStrain, Strain
 from fivevec.followup.track import Track, transform
 from fivevec.physics.box import OrbitBox
@@ -132,7 +132,7 @@ class Examiner:
             fit = replace(fit_wave(track, seed, timing), at_wall=bool(lost))
         found = with_aliases(posterior_of(fit, timing))
         fill_in(finding.values, found.samples, fit.best.orbit if fit.at_wall else seed.orbit)
-        sideband = not self.box and louder_orbit(fit.along, fit.mean, timing.epoch) is not None
+        sideband = not self.box and bool(other_waves(fit.along, fit.mean, timing.epoch).louder)
         well = fits_well(fit.along, fit.best.orbit)
         sideband = sideband or (not well and is_sideband(fit.along, fit.best.orbit))
         finding.values |= {"at_wall": fit.at_wall or sideband or not well, "sideband": sideband}

@@ -12,7 +12,7 @@ from fivevec.followup.fit import Fit, fit_wave
 from fivevec.followup.orbits import box_near, phase_outside
 from fivevec.followup.records import Seed
 from fivevec.followup.residual import fits_well
-from fivevec.followup.sidebands import SIGNIFICANT_GAIN, louder_orbit, rival_orbit
+from fivevec.followup.sidebands import SIGNIFICANT_GAIN, other_waves
 from fivevec.followup.strain import FlattenedStrain, Strain
 from fivevec.followup.track import FAR_SHIFT, Track
 from fivevec.physics.box import OrbitBox
@@ -92,15 +92,15 @@ def _past_sidebands(
 
     fit = nearest = fitted(seed, box)
     for _ in range(_STEPS):
-        if not (louder := louder_orbit(fit.along, fit.mean, timing.epoch)):
+        others = other_waves(fit.along, fit.mean, timing.epoch)
+        if not (louder := others.louder):
             break
         other = fitted(louder, box_near(louder, timing.epoch, timing.duration, any_shape=True))
         if not _is_louder(other, fit):
             break
         fit = other
     if fit is nearest:
-        rival = rival_orbit(fit.along, fit.mean, timing.epoch) if box else None
-        return _better_of(fit, fitted(rival, box)) if rival else fit
+        return _better_of(fit, fitted(others.rival, box)) if box and others.rival else fit
     best = fit.mean
     if box and phase_outside(box, best, timing.epoch, timing.duration) < _WITHIN_REACH:
         inside = fitted(best, box)

@@ -54,26 +54,32 @@ class _Trial:
     errors: np.ndarray
 
 
-def louder_orbit(along: Track, seed: Seed, epoch: float) -> Seed | None:
-    """Return the wave that a steady peak is a sideband of, if there is a much louder one.
+@dataclass(frozen=True)
+class OtherWaves:
+    """The waves on other orbits that could have made a peak; each is None if there is none.
+
+    The peak is a sideband of the much `louder` one. The `rival` has another frequency, and explains
+    it almost as well: in a few orbits of data, the polarisation can make up for a wrong sideband.
+    """
+
+    louder: Seed | None
+    rival: Seed | None
+
+
+def other_waves(along: Track, seed: Seed, epoch: float) -> OtherWaves:
+    """Try each sideband of a steady peak as the wave itself.
 
     `along` is the data at the seed, with times after GPS `epoch`.
     """
     track = for_errors(along)
-    least = track.two_f + SIGNIFICANT_GAIN
-    return next((wave for wave, two_f in _waves(track, seed, epoch) if two_f > least), None)
-
-
-def rival_orbit(along: Track, seed: Seed, epoch: float) -> Seed | None:
-    """Return a wave at another frequency and orbit that explains a peak almost as well, if any.
-
-    In a few orbits of data, the polarisation and the orbit can make up for a wrong sideband.
-    """
-    track = for_errors(along)
-    for wave, two_f in _waves(track, seed, epoch):
-        if abs(wave.frequency - seed.frequency) > FAR_SHIFT and two_f > _RIVAL_SHARE * track.two_f:
-            return wave
-    return None
+    waves, own = list(_waves(track, seed, epoch)), track.two_f
+    louder = (wave for wave, two_f in waves if two_f > own + SIGNIFICANT_GAIN)
+    rivals = (
+        wave
+        for wave, two_f in waves
+        if two_f > _RIVAL_SHARE * own and abs(wave.frequency - seed.frequency) > FAR_SHIFT
+    )
+    return OtherWaves(next(louder, None), next(rivals, None))
 
 
 def _waves(track: Track, seed: Seed, epoch: float) -> Iterator[tuple[Seed, float]]:
