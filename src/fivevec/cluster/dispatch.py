@@ -58,7 +58,8 @@ class Task:
     `owner` is Snakemake's record of the job. While it is submitted, the task has the scheduler's
     `id` and a `ticket` of files. It was last `seen` in a state that began at the time `since`, and
     has been unable to start since the time `blocked`. Once it has ended, `error` says why, or is
-    empty after a success. After a failure, `log` is the file with what it printed.
+    empty after a success. After a failure, `log` is the file with what it printed. A task with
+    an `own_ticket` uses that for every submission, in place of a new script.
     """
 
     request: Request
@@ -71,6 +72,7 @@ class Task:
     losses: int = 0
     error: str | None = None
     log: Path | None = None
+    own_ticket: Ticket | None = None
 
 
 @dataclass
@@ -122,6 +124,12 @@ class Dispatcher:
         self.tasks = [task for task in self.tasks if task.error is None]
         return ended
 
+    def adopt(self, task: Task, job: str) -> None:
+        """Watch a task that has its `own_ticket`, and that an earlier run submitted as `job`."""
+        task.id, task.ticket, task.since = job, task.own_ticket, self.clock()
+        self._known.add(job)
+        self.tasks.append(task)
+
     def cancel(self) -> None:
         """Take all of the run's jobs out of the queue, and tell the user of any that may remain."""
         for task, _ in self._submitted():
@@ -148,7 +156,7 @@ class Dispatcher:
             if task.ticket or task.error is not None or self.clock() < self._send_at:
                 continue
             name = re.sub(r"[^\w-]", "_", task.request.name)[:100]
-            ticket = Ticket(self.folder / f"{name}-{next(self._numbers)}")
+            ticket = task.own_ticket or Ticket(self.folder / f"{name}-{next(self._numbers)}")
             ticket.write(task.request.command, self.variables)
             try:
                 launcher = ticket.launcher(self.patience.latency)
