@@ -58,8 +58,9 @@ class Task:
     `owner` is Snakemake's record of the job. While it is submitted, the task has the scheduler's
     `id` and a `ticket` of files. It was last `seen` in a state that began at the time `since`, and
     has been unable to start since the time `blocked`. Once it has ended, `error` says why, or is
-    empty after a success. After a failure, `log` is the file with what it printed. A task with
-    an `own_ticket` uses that for every submission, in place of a new script.
+    empty after a success. After a failure, `log` is the file with what it printed, and `retry`
+    tells whether another attempt could help. A task with an `own_ticket` uses that for every
+    submission, in place of a new script.
     """
 
     request: Request
@@ -73,6 +74,7 @@ class Task:
     error: str | None = None
     log: Path | None = None
     own_ticket: Ticket | None = None
+    retry: bool = True
 
 
 @dataclass
@@ -178,7 +180,7 @@ class Dispatcher:
         """
         words, now = f"{self.queue.title} refused a job: {error}", self.clock()
         if error.kind == "size":
-            task.error = words
+            task.error, task.retry = words, False
             return
         # While jobs of ours hold the queue, it may rightly be full for as long as they last.
         waiting = error.kind == "busy" and any(self._submitted())

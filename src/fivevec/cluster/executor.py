@@ -101,14 +101,24 @@ class QueueExecutor(RemoteExecutor):
                 write_text(self._queue_file, text)
                 self._queue_text = text
         for task in ended:
-            if task.error:
-                logs = [str(task.log)] if task.log else []
-                if not self._queue_file:
-                    self.logger.error("; see ".join([f"fivevec: {task.error}", *logs]))
-                self.report_job_error(task.owner, msg=f"{task.error}. ", aux_logs=logs)
-            else:
-                self.report_job_success(task.owner)
+            self.report_end(task.owner, task.error, task.log, task.retry)
         return dispatcher.tasks
+
+    def report_end(
+        self, job: SubmittedJobInfo, error: str | None, log: Path | None = None, retry: bool = True
+    ) -> None:
+        """Tell Snakemake that one of its jobs has succeeded, or has failed with this `error`.
+
+        `log` is the file with what a failed job printed. Without `retry`, Snakemake makes no
+        further attempt at the job: `workflow.engine.failures` reads that from the job's `aux`.
+        """
+        if not error:
+            self.report_job_success(job)
+            return
+        logs = [str(log)] if log else []
+        if not self._queue_file:
+            self.logger.error("; see ".join([f"fivevec: {error}", *logs]))
+        self.report_job_error(replace(job, aux={"retry": retry}), msg=f"{error}. ", aux_logs=logs)
 
     def _make_dispatcher(self, first: Request) -> Dispatcher:
         """Return a new `Dispatcher`, which submits and watches this run's Slurm or HTCondor jobs.

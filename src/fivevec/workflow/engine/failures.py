@@ -1,7 +1,8 @@
 """Getting the cause of a failure into a log, when the job was killed before it could write one.
 
 `onerror` comes only at the end of the run, and without the causes. So this wraps two methods of the
-interface for executors, in whichever executor runs.
+interface for executors, in whichever executor runs. That interface also cannot say that a retry is
+useless, so this uses up the attempts of such a job.
 """
 
 from collections.abc import Iterable
@@ -19,7 +20,8 @@ _NO_CAUSE = "it ended without a message, as when it is killed or runs out of mem
 def record_failures(executor: Any) -> None:
     """Wrap a Snakemake executor so that the cause of each failed job is printed and logged.
 
-    Before a job is retried, the log of its failed attempt is deleted.
+    Before a job is retried, the log of its failed attempt is deleted. A job that the executor
+    reports with `aux={"retry": False}` is not retried.
     """
     report, run = executor.print_job_error, executor.run_jobs
 
@@ -33,8 +35,11 @@ def record_failures(executor: Any) -> None:
         if is_interrupted():
             return
         report(job_info, msg, **details)
+        job, final = job_info.job, not (job_info.aux or {}).get("retry", True)
+        if final:
+            job.attempt = max(job.attempt, job.restart_times + 1)
         try:
-            _record_cause(job_info.job, msg, details.get("aux_logs") or [])
+            _record_cause(job, msg, details.get("aux_logs") or [], final)
         except OSError as error:
             logger.error(f"fivevec: the cause of a failure cannot be recorded: {error}")
 
@@ -46,20 +51,22 @@ def _members(job: Any) -> list[Any]:
     return list(job) if job.is_group() else [job]
 
 
-def _record_cause(job: Any, message: str | None, cluster_logs: list[str]) -> None:
+def _record_cause(job: Any, message: str | None, cluster_logs: list[str], final: bool) -> None:
     """Print why a job or group failed, and write the cause into its log if no log has one yet.
 
     `message` is the executor's account of the failure, and `cluster_logs` are the scheduler's files
-    of output.
+    of output. A `final` account says what to change, so it replaces the errors in the logs.
     """
     paths = [str(member.log[0]) for member in _members(job) if member.log]
     unfinished = [log for log in map(read_log, paths) if log and not log.receipt]
-    if explained := [log for log in unfinished if log.error]:
+    explained = [log for log in unfinished if log.error]
+    if explained and not final:
         path, cause = str(explained[0].path), explained[0].error
     elif paths:
         path = str(unfinished[0].path) if unfinished else paths[0]
         cause = _cluster_cause(message, cluster_logs)
-        add_error(path, cause)
+        for each in {path, *(str(log.path) for log in explained)}:
+            add_error(each, cause)
     else:
         return
     again = "; trying again" if job.restart_times >= job.attempt else ""
