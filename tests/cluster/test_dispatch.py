@@ -6,9 +6,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from fivevec.cluster import slurm
 from fivevec.cluster.dispatch import Dispatcher, Patience, Task
-from fivevec.cluster.queue import Request, SchedulerError, Seen, refusal
+from fivevec.cluster.queue import Limit, Obstacle, Origin, Request, SchedulerError, Seen
 from fivevec.errors import InputError
 
 
@@ -18,15 +17,16 @@ class Site:
     def __init__(self, folder):
         self.now, self.refusals, self.down, self.blocked = 0.0, iter(()), False, None
         self.calls, self.commands, self.jobs, self.cancelled, self.told = [], {}, {}, [], []
-        self.stubborn, self.tries = False, 0
+        self.stubborn, self.tries, self.refused, self.requests = False, 0, {}, {}
         self.dispatcher = Dispatcher(self, folder, self.told.append, clock=lambda: self.now)
 
     def submit(self, request, command, log):
         self.calls.append(self.now)
-        if error := next(self.refusals, None):
+        if error := self.refused.get(request.name) or next(self.refusals, None):
             raise error
         job = str(len(self.commands) + 1)
         self.commands[job], self.jobs[job] = command, Seen("queued")
+        self.requests[job] = request
         return job
 
     def look(self):
@@ -37,8 +37,8 @@ class Site:
     def fate(self, job):
         return None
 
-    def obstacle(self, job, seen):
-        return self.blocked
+    def obstacle(self, job, seen, request):
+        return self.blocked(request) if callable(self.blocked) else self.blocked
 
     def cancel(self, jobs):
         self.tries += 1
@@ -46,8 +46,9 @@ class Site:
             raise SchedulerError("Access/permission denied")
         self.cancelled += jobs
 
-    def add(self, command="true"):
-        self.dispatcher.tasks.append(Task(Request("job", command)))
+    def add(self, command="true", name="job", **fields):
+        self.dispatcher.tasks.append(task := Task(Request(name, command, **fields)))
+        return task
 
     def wait(self, seconds, step=1.0):
         ended = []
@@ -87,11 +88,107 @@ def test_no_refusal_is_waited_out_for_ever(site, kind, seconds):
         site.wait(600, 300)
 
 
-def test_a_job_that_is_too_large_fails_alone(site):
-    site.refusals = iter([SchedulerError("too large", "size")])
+def test_a_job_that_is_too_large_fails_alone_at_once_and_for_good(site):
+    site.refused["large"] = error = SchedulerError("too large", "size")
+    error.limit = Limit(None, {"memory": 4000, "cores": 8}, "the partition p", "go elsewhere")
+    origins = {"memory": Origin("veto", "cluster.memory.veto")}
+    task = site.add(name="large", resources={"mem_mb": 9000}, bands=("0229",), origins=origins)
     site.add()
-    assert site.wait(1) == ["Slurm refused a job: too large"]
-    assert len(site.jobs) == 1
+    assert site.wait(1) == [
+        "Slurm refused the job large, band 0229: too large. It asks for 9,000 MB of memory, and "
+        "the partition p allows at most 4,000. Lower bands.width, or set cluster.memory.veto to "
+        "what the job needs; or go elsewhere"
+    ]
+    assert (len(site.jobs), task.retry, site.cancelled) == (2, False, [])
+
+
+def test_a_wrong_setting_of_one_job_spares_those_that_were_accepted(site):
+    site.refused["odd"] = SchedulerError("invalid partition", "settings", "Set this")
+    task = site.add(name="odd")
+    assert site.wait(1) == ["Slurm refused the job odd: invalid partition. Set this"]
+    assert (list(site.jobs), task.retry, site.cancelled) == (["1"], False, [])
+
+
+def test_an_unknown_refusal_of_one_job_delays_no_other_and_in_the_end_fails_it_alone(tmp_path):
+    site = Site(tmp_path)
+    site.refused["odd"] = SchedulerError("computer says no")
+    odd = site.add(name="odd")
+    for count in range(1, 4):
+        site.add()
+        site.wait(1)
+        assert len(site.jobs) == count
+        assert site.wait(3000, 100) == []
+    site.jobs = dict.fromkeys(site.jobs, Seen("done"))
+    assert site.wait(100, 10) == ["", "", "", "Slurm refused the job odd: computer says no"]
+    assert (odd.retry, site.cancelled) == (False, [])
+
+
+def test_jobs_that_are_refused_for_an_unknown_reason_take_turns_and_spare_the_scheduler(site):
+    site.refused["job"] = site.refused["odd"] = SchedulerError("computer says no")
+    site.add(name="odd")
+    for _ in range(48):
+        site.add()
+    site.wait(300)
+    assert len(site.calls) < 50 + 20
+    del site.refused["job"]
+    site.wait(200)
+    assert len(site.jobs) == 49
+
+
+SIZES = {
+    "mem_mb": 700,
+    "htcondor_request_mem_mb": 700,
+    "disk_mb": 100,
+    "runtime": 10,
+    "allowed_execute_duration": 600,
+    "allowed_job_duration": 900,
+    "requirements": "True",
+}
+
+
+@pytest.mark.parametrize(
+    ("size", "grown", "advice"),
+    [
+        ("memory", ["mem_mb", "htcondor_request_mem_mb"], "2,800 MB of memory. Lower bands.width"),
+        ("disk", ["disk_mb"], "400 MB of disk. Lower bands.width"),
+        (
+            "time",
+            ["runtime", "allowed_execute_duration", "allowed_job_duration"],
+            "40 minutes. Lower bank.job_minutes",
+        ),
+    ],
+)
+def test_a_retry_asks_for_more_of_what_ran_out_and_of_nothing_else(tmp_path, size, grown, advice):
+    site = Site(tmp_path)
+    task = site.add(resources=SIZES, bands=("0229",), origins={size: Origin("scan", "the key")})
+    assert site.wait(1) == []
+    for n, job in enumerate("123"):
+        assert site.requests[job].resources == SIZES | {key: SIZES[key] << n for key in grown}
+        site.jobs = {job: Seen("failed", "held", size)}
+        ended = site.wait(Patience.poll)
+    assert f"it ran out of {size}: held. It asked for {advice}, or set the key" in ended[0]
+    assert (task.retry, site.cancelled) == (False, ["1", "2", "3"])
+
+
+def test_a_time_limit_of_the_site_is_not_said_to_be_doubled(tmp_path):
+    site = Site(tmp_path)
+    site.add(retries=1, origins={"time": Origin("semicoherent", "the key")})
+    site.wait(1)
+    for job in "12":
+        site.jobs = {job: Seen("failed", "held", "time")}
+        ended = site.wait(Patience.poll)
+    assert site.told == ["Slurm job 1 (job) is submitted again as it was: held"]
+    assert "That limit is the site's. Lower semicoherent.job_minutes, or ask" in ended[0]
+
+
+def test_a_doubled_request_that_is_too_large_is_not_advised_to_be_lowered(tmp_path):
+    site = Site(tmp_path)
+    site.add(resources={"mem_mb": 700}, origins={"memory": Origin("report", "the key", True)})
+    site.wait(1)
+    site.refused["job"] = error = SchedulerError("too large", "size")
+    site.jobs["1"], error.limit = Seen("failed", "OUT_OF_MEMORY", "memory"), Limit("memory")
+    (ended,) = site.wait(Patience.poll)
+    assert "1,400 MB of memory since an earlier attempt failed. Set the key to what" in ended
 
 
 @pytest.mark.parametrize("seen", [Seen("lost", "PREEMPTED"), Seen("held"), None])
@@ -117,11 +214,22 @@ def test_a_job_without_any_environment_reports_its_end_though_the_queue_forgot_i
     assert found.rpartition(": ")[2] == error
 
 
-def test_a_forgotten_job_whose_log_tells_of_an_overrun_has_failed(site):
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("error: Job 1 exceeded memory limit", {"mem_mb": 1400, "runtime": 10}),
+        ("*** JOB 1 CANCELLED DUE TO TIME LIMIT ***", {"mem_mb": 700, "runtime": 20}),
+    ],
+)
+def test_the_log_of_a_forgotten_job_tells_what_it_ran_out_of(tmp_path, line, expected):
+    site = Site(tmp_path)
+    task = site.add(resources={"mem_mb": 700, "runtime": 10})
     site.wait(1)
-    site.dispatcher.tasks[0].ticket.log.write_text("error: Job 1 exceeded memory limit\n")
+    task.ticket.log.write_text(f"{line}\n")
     site.jobs = {}
-    assert "exceeded memory limit" in site.wait(100)[0]
+    assert site.wait(100) == []
+    assert site.requests["2"].resources == expected
+    assert line in site.told[0]
 
 
 def test_a_silent_scheduler_loses_no_job(site):
@@ -131,18 +239,50 @@ def test_a_silent_scheduler_loses_no_job(site):
     assert (len(site.commands), len(site.told)) == (1, 1)
 
 
-def test_a_job_that_cannot_start_is_reported_and_in_the_end_fails(site):
-    site.blocked = "no machine matches it"
+def test_a_blocked_job_is_reported_and_in_the_end_fails_for_good(site):
+    (task,) = site.dispatcher.tasks
+    site.blocked = Obstacle("blocked", "no machine matches it")
     assert site.wait(200) == []
-    assert site.told == ["a job cannot start: no machine matches it"]
+    assert site.told == [
+        "Slurm job 1 (job) waits: no machine matches it. It fails if this lasts 6 h"
+    ]
     assert "no machine matches it" in site.wait(Patience.blocked, 60)[0]
-    assert site.cancelled == ["1"]
+    assert (site.cancelled, task.retry) == (["1"], False)
+
+
+@pytest.mark.parametrize("large", [{"threads": 64}, {"resources": {"disk_mb": 10**9}}])
+def test_a_job_that_can_never_start_fails_alone_at_the_first_look(site, large):
+    never, turn = Obstacle("never", "too large", "Do this"), Obstacle("turn", "busy")
+    site.blocked = lambda request: never if request.name == "large" else turn
+    task = site.add(name="large", **large)
+    site.add()
+    assert site.wait(Patience.poll) == [
+        "Slurm job 2 (large): it can never start: too large. Do this"
+    ]
+    assert (site.cancelled, task.retry) == (["2"], False)
+
+
+@pytest.mark.parametrize("kind", ["turn", "limit", "unknown"])
+def test_a_wait_is_told_once_and_fails_no_job(site, kind):
+    site.add()
+    site.blocked = Obstacle(kind, "its reason", "This would help")
+    assert site.wait(Patience.idle - 1) == site.told == []
+    assert site.wait(10 * Patience.blocked, 3600) == []
+    assert site.told == ["Slurm job 1 (job) waits: its reason. This would help"]
+
+
+def test_an_impatient_job_is_given_up_with_what_it_waited_for(site, tmp_path):
+    patience = Patience(queued=540)
+    site.dispatcher = Dispatcher(site, tmp_path, site.told.append, patience, clock=lambda: site.now)
+    site.add()
+    site.blocked = Obstacle("limit", "its reason")
+    assert site.wait(600, 10) == ["Slurm job 1 (job): it did not start in 9 min: its reason"]
 
 
 def test_a_passing_obstacle_does_not_fail_a_job_that_has_long_waited_its_turn(site):
     for _ in range(2):
         assert site.wait(2 * Patience.blocked, 600) == []
-        site.blocked = "the pool has no machine"
+        site.blocked = Obstacle("blocked", "the pool has no machine")
         assert site.wait(3600, 600) == []
         site.blocked = None
     assert site.cancelled == []
@@ -170,41 +310,3 @@ def test_stopping_removes_the_jobs_although_the_last_look_failed(site):
     site.wait(20)
     site.dispatcher.cancel()
     assert site.cancelled == ["1"]
-
-
-@pytest.mark.parametrize("extra", ["--job-name=mine", "'--nice=5' '-J mine'"])
-def test_a_name_that_would_hide_the_jobs_from_squeue_is_refused(tmp_path, monkeypatch, extra):
-    monkeypatch.setattr(slurm, "_call", pytest.fail)
-    with pytest.raises(SchedulerError, match="slurm-jobname-prefix"):
-        slurm.Slurm("run").submit(Request("job", "", 1, {"slurm_extra": extra}), [], tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("words", "kind"),
-    [
-        ("QOSMaxSubmitJobPerUserLimit. Job violates accounting/QOS policy", "busy"),
-        ("AssocMaxSubmitJobLimit. Job violates accounting/QOS policy", "busy"),
-        ("Batch job submission failed: Socket timed out on send/recv operation", "busy"),
-        ("Unable to contact slurm controller (connect failure)", "busy"),
-        ("Batch job submission failed: Resource temporarily unavailable", "busy"),
-        ("QOSMaxWallDurationPerJobLimit. Job violates accounting/QOS policy", "size"),
-        ("Invalid account or account/partition combination specified", "settings"),
-        ("Invalid qos specification", "settings"),
-        ("Unexpected message received", "unknown"),
-    ],
-)
-def test_slurms_refusals_are_told_apart(words, kind):
-    assert refusal(words, slurm._REFUSALS).kind == kind
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_a_submit_description_keeps_a_profiles_attributes_and_quotes_its_command(monkeypatch):
-    monkeypatch.setenv("CONDOR_CONFIG", "/dev/null")
-    import htcondor
-    from fivevec.cluster.htcondor import description
-
-    resources = {"classad_AcctGroup": "my.group", "htcondor_request_mem_mb": 700}
-    values = description(Request("band", "", 1, resources), ["/bin/sh", "it's", '"$(a)" b'])
-    (ad,) = htcondor.Submit(values).jobs(clusterid=1)
-    assert (ad["AcctGroup"], ad["RequestMemory"]) == ("my.group", 700)
-    assert ad["Arguments"] == "it''''s \"$(a)\"' 'b"

@@ -1,7 +1,8 @@
 """Seeing jobs through a queue, whatever the scheduler does to them.
 
-Only a job's own failure is reported. A refused submission is waited out, and a job that was
-preempted, cancelled or forgotten is submitted again as it was. Every wait has an end.
+A refused submission is waited out, and a job that was preempted, cancelled or forgotten is
+submitted again as it was. One that ran out of memory, disk or time is submitted again with more of
+that. Only a job's own failure is reported, or that it can never run.
 """
 
 import itertools
@@ -12,69 +13,23 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from fivevec.cluster.queue import Queue, Request, SchedulerError, Seen
+from fivevec.cluster import sizes
+from fivevec.cluster.queue import Queue, SchedulerError, Seen, Size
+from fivevec.cluster.refusals import Refusals
 from fivevec.cluster.script import Ticket
+from fivevec.cluster.task import Patience, Task
+from fivevec.cluster.waits import Waits
 from fivevec.errors import InputError
 
-# The lines of a job's output that show it outgrew its requests, or that name another cause.
-_OVERRUN = re.compile(r".*(exceeded memory limit|oom.kill|DUE TO TIME LIMIT).*", re.IGNORECASE)
+__all__ = ["Dispatcher", "Patience", "Task"]
+
+# The lines of a job's output that show what it ran out of, or that name another cause.
+_OVERRUNS: dict[Size, re.Pattern[str]] = {
+    "memory": re.compile(r".*(exceeded memory limit|oom.kill).*", re.IGNORECASE),
+    "time": re.compile(r".*DUE TO TIME LIMIT.*", re.IGNORECASE),
+}
 _KNOWN_CAUSE = re.compile(r"fivevec: the worker.*|No module named.*|Missing files after.*")
-
-# Margins: the pause after a refusal starts at a second, and grows by this factor up to the longest,
-# in seconds. Shorter pauses would burden a busy scheduler, and longer ones leave places unused.
-_GROWTH, _LONGEST_PAUSE = 1.3, 300
-
-
-@dataclass(frozen=True)
-class Patience:
-    """How long a `Dispatcher` waits for each thing, in seconds.
-
-    The queue is read every `poll`. A new file may take `latency` to show on another host. A job may
-    be `held` for so long before it is submitted again, and queued for `idle` before the reason is
-    sought. If it can never start, it fails once it has been `blocked` for so long. A scheduler may
-    be `busy` or silent, or refuse for an `unknown` reason, for so long before the run stops.
-    `losses` is a count: how often a job is submitted again after being lost.
-
-    All are margins, chosen and not measured. Smaller values give up on a cluster that would have
-    recovered, and larger ones only delay the message.
-    """
-
-    poll: float = 10
-    latency: float = 60
-    held: float = 120
-    idle: float = 120
-    blocked: float = 6 * 3600
-    busy: float = 48 * 3600
-    unknown: float = 600
-    losses: int = 10
-
-
-@dataclass(eq=False)
-class Task:
-    """One `request` on its way through the queue, over however many submissions it takes.
-
-    `owner` is Snakemake's record of the job. While it is submitted, the task has the scheduler's
-    `id` and a `ticket` of files. It was last `seen` in a state that began at the time `since`, and
-    has been unable to start since the time `blocked`. Once it has ended, `error` says why, or is
-    empty after a success. After a failure, `log` is the file with what it printed, and `retry`
-    tells whether another attempt could help. A task with an `own_ticket` uses that for every
-    submission, in place of a new script.
-    """
-
-    request: Request
-    owner: Any = None
-    id: str | None = None
-    ticket: Ticket | None = None
-    seen: Seen | None = None
-    since: float = 0.0
-    blocked: float = math.inf
-    losses: int = 0
-    error: str | None = None
-    log: Path | None = None
-    own_ticket: Ticket | None = None
-    retry: bool = True
 
 
 @dataclass
@@ -98,10 +53,10 @@ class Dispatcher:
     def __post_init__(self) -> None:
         """Create the folder for the jobs' scripts and logs, and start timers and records."""
         self._numbers = itertools.count(1)
-        self._refusals, self._refused_since, self._send_at = 0, math.inf, 0.0
+        self._refusals = Refusals(self.patience)
+        self._waits = Waits(self.queue, self.patience, self.tell)
         self._answered = self._polled = self.clock()
         self._told: dict[str, float] = {}
-        self._obstacles: dict[str, tuple[float, str | None]] = {}
         self._unwanted: set[str] = set()
         self._known: set[str] = set()
         self._may_cancel = True
@@ -130,6 +85,7 @@ class Dispatcher:
         """Watch a task that has its `own_ticket`, and that an earlier run submitted as `job`."""
         task.id, task.ticket, task.since = job, task.own_ticket, self.clock()
         self._known.add(job)
+        self._refusals.note_accepted(task)
         self.tasks.append(task)
 
     def cancel(self) -> None:
@@ -151,11 +107,12 @@ class Dispatcher:
     def _submit_waiting(self) -> None:
         """Write a job script for each task that awaits submission, and submit it to the scheduler.
 
-        A refusal starts a pause, during which nothing is submitted. One that waiting cannot mend
-        fails the task, or raises an `InputError`.
+        A refusal starts a pause. One that waiting cannot mend fails the task, or raises an
+        `InputError`.
         """
-        for task in self.tasks:
-            if task.ticket or task.error is not None or self.clock() < self._send_at:
+        waiting = (task for task in self.tasks if not task.ticket and task.error is None)
+        for task in self._refusals.in_turn(waiting):
+            if not self._refusals.may_submit(task, self.clock()):
                 continue
             name = re.sub(r"[^\w-]", "_", task.request.name)[:100]
             ticket = task.own_ticket or Ticket(self.folder / f"{name}-{next(self._numbers)}")
@@ -170,27 +127,23 @@ class Dispatcher:
             task.ticket, task.seen, task.since = ticket, Seen("queued"), self.clock()
             task.blocked = math.inf
             self._known.add(task.id)
-            self._refusals, self._refused_since = 0, math.inf
+            self._refusals.note_accepted(task)
 
     def _handle_refusal(self, task: Task, error: SchedulerError) -> None:
         """Deal with the scheduler's refusal to accept a task: as a rule, pause and try again later.
 
-        A task that is too large fails alone. Wrong settings, or refusals that have lasted too long,
-        raise an `InputError`.
+        A task that the scheduler will never take fails alone, with what to change. If it seems
+        that the scheduler will take no job at all, this raises an `InputError`.
         """
-        words, now = f"{self.queue.title} refused a job: {error}", self.clock()
-        if error.kind == "size":
-            task.error, task.retry = words, False
+        title, request = self.queue.title, task.request
+        decision = self._refusals.decide(task, error.kind, self.clock(), any(self._submitted()))
+        if decision == "stop":
+            raise InputError(f"{title} refused a job: {error}")
+        if decision == "again":
+            self._tell_seldom(f"{title} refused a job: {error}. Trying again, with growing pauses")
             return
-        # While jobs of ours hold the queue, it may rightly be full for as long as they last.
-        waiting = error.kind == "busy" and any(self._submitted())
-        self._refused_since = now if waiting else min(self._refused_since, now)
-        allowed = self.patience.busy if error.kind == "busy" else self.patience.unknown
-        if error.kind == "settings" or now - self._refused_since > allowed:
-            raise InputError(words)
-        self._send_at = now + min(_GROWTH ** min(self._refusals, 99), _LONGEST_PAUSE)
-        self._refusals += 1
-        self._tell_seldom(f"{words}. Trying again, with growing pauses")
+        advice = f". {sizes.explain(request, error.limit)}" if error.limit else ""
+        task.error, task.retry = f"{title} refused the job {request}: {error}{advice}", False
 
     def _poll_queue(self) -> None:
         """Ask the scheduler for the jobs' states, and end, fail or resubmit each task as needed.
@@ -235,68 +188,69 @@ class Dispatcher:
         """End, fail or resubmit a task, or leave it be, by its job's state and the time in it.
 
         `seen` is the state, or None if the job has vanished from the queue without a trace. A job
-        that is done or has failed ends its task. One that is lost, or has long been held or
-        missing, is resubmitted. One that has long been unable to start fails.
+        that is done ends its task. One that has failed or is lost, or has long been held or
+        missing, is resubmitted if that can help. One that cannot start fails its task for good.
         """
         waited = self._polled - task.since
+        long_held = waited >= self.patience.held
         if seen is None:
             if waited >= self.patience.latency:
-                self._resubmit_lost(task, ticket, "no longer in the queue")
+                self._recover(task, ticket, Seen("lost", "no longer in the queue"))
         elif seen.state == "done":
             self._end(task, "")
-        elif seen.state == "failed":
-            self._fail(task, ticket, seen.words)
-        elif seen.state == "lost" or (seen.state == "held" and waited >= self.patience.held):
-            self._resubmit_lost(task, ticket, seen.words)
-        elif seen.state == "queued" and waited >= self.patience.idle:
-            cause = self._obstacle(task, seen)
-            task.blocked = min(task.blocked, self._polled) if cause else math.inf
-            if self._polled - task.blocked >= self.patience.blocked:
-                self._fail(task, ticket, f"it cannot start: {cause}", started=False)
-            elif cause:
-                self._tell_seldom(f"a job cannot start: {cause}")
+        elif seen.state in ("failed", "lost") or (seen.state == "held" and long_held):
+            self._recover(task, ticket, seen)
+        elif seen.state == "queued" and (why := self._waits.hopeless(task, seen, self._polled)):
+            task.retry = False
+            self._fail(task, ticket, why)
 
-    def _obstacle(self, task: Task, seen: Seen) -> str | None:
-        """Return why a task's queued job can never start, or None if it only awaits its turn.
+    def _recover(self, task: Task, ticket: Ticket, seen: Seen) -> None:
+        """Let a task be submitted again, or else fail it, after its job was `seen` not to finish.
 
-        The answer is reused for a while for jobs with the same state `seen`, `mem_mb` and
-        `requirements`, since finding it means reading a pool's thousands of machines.
+        A job that was preempted, held or otherwise lost goes again as it was, but not without end.
+        Whether it ran out of memory, disk or time instead is told by the scheduler, or by the log
+        that its `ticket` names.
         """
-        resources = task.request.resources
-        kind = repr([seen, *(resources.get(key) for key in ("mem_mb", "requirements"))])
-        asked, cause = self._obstacles.get(kind, (-math.inf, None))
-        if self._polled - asked >= 5 * self.patience.idle:
-            with suppress(SchedulerError):
-                cause = self.queue.obstacle(str(task.id), seen)
-            self._obstacles[kind] = self._polled, cause
-        return cause
-
-    def _resubmit_lost(self, task: Task, ticket: Ticket, words: str) -> None:
-        """Let a task be submitted again, after its job was preempted, held or otherwise lost.
-
-        The user is told, with the reason `words`, and the old job is marked for cancelling. The
-        task fails instead if its log shows that it ran out of memory or time, or if it has been
-        lost too often.
-        """
-        task.losses += 1
-        if _OVERRUN.search(ticket.printed() or "") or task.losses > self.patience.losses:
-            self._fail(task, ticket, words, started=False)
-        else:
+        printed, words, ran_out = ticket.printed(), seen.words, seen.ran_out
+        for size, pattern in _OVERRUNS.items():
+            if found := pattern.search(printed or ""):
+                words, ran_out = f"{words}. {found[0]}", ran_out or size
+                break
+        if ran_out:
+            self._ask_for_more(task, ticket, ran_out, words.rstrip("."))
+        elif seen.state != "failed" and task.losses < self.patience.losses:
+            task.losses += 1
             self.tell(f"{self._describe(task)} is submitted again as it was: {words}")
             self._withdraw(task)
+        elif printed is None and seen.state == "failed":
+            unseen = f"The worker wrote no log, so it may not see {Path.cwd()}"
+            self._fail(task, ticket, f"{words}. {unseen}")
+        elif found := _KNOWN_CAUSE.search(printed or ""):
+            self._fail(task, ticket, f"{words}. {found[0].removeprefix('fivevec: ')}")
+        else:
+            self._fail(task, ticket, words)
 
-    def _fail(self, task: Task, ticket: Ticket, words: str, started: bool = True) -> None:
-        """End a task as failed, with the reason `words` and any cause that its job's log shows.
+    def _ask_for_more(self, task: Task, ticket: Ticket, size: Size, words: str) -> None:
+        """Let a task be submitted again with twice the memory, disk or time that it ran out of.
 
-        `ticket` names that log. If the job has `started` and yet left none, the message adds that
-        its worker may not see the working folder.
+        `words` are the scheduler's account. If the limit is the site's, there is nothing to double,
+        but the next machine may be faster or larger. A task that has no retry left fails for good,
+        with what to change.
         """
-        printed = ticket.printed()
-        if printed is None and started:
-            words += f". The worker wrote no log, so it may not see {Path.cwd()}"
-        elif found := _OVERRUN.search(printed or "") or _KNOWN_CAUSE.search(printed or ""):
-            words += f". {found[0].removeprefix('fivevec: ')}"
-        task.log = None if printed is None else ticket.log
+        request = task.request
+        if request.retries > 0:
+            how = f"with twice the {size}" if sizes.amount(request, size) else "as it was"
+            task.request = sizes.doubled(request, size)
+            self.tell(f"{self._describe(task)} is submitted again {how}: {words}")
+            self._withdraw(task)
+        else:
+            task.retry = False
+            advice = sizes.explain_overrun(request, size)
+            self._fail(task, ticket, f"it ran out of {size}: {words}. {advice}")
+
+    def _fail(self, task: Task, ticket: Ticket, words: str) -> None:
+        """End a task as failed for the reason `words`, and note the log that its `ticket` names."""
+        task.log = None if ticket.printed() is None else ticket.log
         self._end(task, f"{self._describe(task)}: {words}")
 
     def _end(self, task: Task, error: str) -> None:
@@ -312,7 +266,7 @@ class Dispatcher:
         elif task.ticket:
             task.ticket.discard(log=not self.keep_logs)
             task.ticket = None
-        self._send_at = min(self._send_at, self.clock() + 1)  # There is room again.
+        self._refusals.note_room(self.clock())
 
     def _withdraw(self, task: Task) -> None:
         """Undo a task's submission: delete its job's script, and mark the job for cancelling.
@@ -335,7 +289,7 @@ class Dispatcher:
 
     def _describe(self, task: Task) -> str:
         """Return how messages name a task's job, such as `Slurm job 17 (band0229)`."""
-        return f"{self.queue.title} job {task.id} ({task.request.name})"
+        return f"{self.queue.title} job {task.id} ({task.request})"
 
     def _tell_seldom(self, message: str) -> None:
         """Tell the user a message, unless the same one was told within the last hour."""

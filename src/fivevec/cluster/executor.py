@@ -18,16 +18,20 @@ from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 from snakemake_interface_executor_plugins.executors.remote import RemoteExecutor
 
 from fivevec.cluster.dispatch import Dispatcher, Patience, Task
+from fivevec.cluster.jobs import members, request_for
 from fivevec.cluster.queue import Queue, Request
 from fivevec.cluster.record import describe_queue
 from fivevec.cluster.slurm import Slurm
 from fivevec.errors import InputError
 from fivevec.files import write_text
-from fivevec_plugin import SlurmSettings
+from fivevec_plugin import HTCondorSettings, SlurmSettings
 
 # Margins, short since a user is watching: the waits for a job with the resource `impatient`, such
-# as that of `fivevec check --profile`.
-_IMPATIENT = Patience(poll=2, held=10, idle=0, blocked=10, busy=120, unknown=20, losses=1)
+# as that of `fivevec check --profile`. That gives up after ten minutes, so the job is given up a
+# minute earlier, with what it was waiting for.
+_IMPATIENT = Patience(
+    poll=2, held=10, idle=0, blocked=10, busy=120, unknown=20, losses=1, queued=540
+)
 
 
 class QueueExecutor(RemoteExecutor):
@@ -58,16 +62,14 @@ class QueueExecutor(RemoteExecutor):
 
         The next call of `check_active_jobs` tries to submit it to the cluster.
         """
-        members = list(job) if job.is_group() else [job]
-        if plan := members[0].params.get("plan"):
+        if plan := members(job)[0].params.get("plan"):
             self._queue_file = plan.paths.queue()  # `fivevec status` finds the jobs by this file.
-        bands = sorted({band for one in members if (band := one.wildcards_dict.get("band"))})
-        if job.is_group():
-            name = job.name.partition("_")[0]
-        else:
-            name = "_".join(["rule", job.name, *job.wildcards_dict.values()])
-        resources = dict(job.resources.items())
-        request = Request(name, self.format_job_exec(job), job.threads, resources, tuple(bands))
+        overwritten = self.workflow.resource_settings.overwrite_resources
+        request = request_for(job, self.format_job_exec(job), overwritten)
+        if isinstance(self.executor_settings, HTCondorSettings):
+            # HTCondor is not told the cost model's time, so no message or retry may count on it.
+            told = {name: value for name, value in request.resources.items() if name != "runtime"}
+            request = replace(request, resources=told)
         self.report_job_submission(SubmittedJobInfo(job, aux={"request": request}))
 
     async def check_active_jobs(

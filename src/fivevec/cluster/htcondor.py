@@ -4,7 +4,9 @@ A job names no file to the schedd, and writes its own log. So nothing is spooled
 need not see the working folder.
 """
 
+import math
 import re
+import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,26 +15,37 @@ from typing import Any
 import classad2
 import htcondor2
 
-from fivevec.cluster.queue import RefusalKind, Request, Seen, refusal
+from fivevec.cluster.htcondor_pool import mismatch
+from fivevec.cluster.queue import (
+    PROFILE,
+    Limit,
+    Obstacle,
+    RefusalKind,
+    Request,
+    SchedulerError,
+    Seen,
+    Size,
+    refusal,
+)
 
-_PROFILE = "under default-resources in the profile"
-
+# The first row that matches counts. A refusal for size is explained from the job's request.
 _REFUSALS: list[tuple[str, RefusalKind, str]] = [
-    ("getenv", "settings", f"Remove getenv {_PROFILE}: the jobs need none"),
+    ("getenv", "settings", f"Remove getenv {PROFILE}: the jobs need none"),
     (
         "acct.?group|accounting",
         "settings",
-        f"Set accounting_group and accounting_group_user {_PROFILE}",
+        f"Set accounting_group and accounting_group_user {PROFILE}",
     ),
+    ("parse error", "settings", f"Check the values {PROFILE}"),
+    (r"request\w*\b.*\b(memory|disk|cpus|cores)|request.?(memory|disk|cpus)|duration", "size", ""),
     (
         "MAX_JOBS|maximum|too many|rate.?limit|create new cluster|connect|timed? ?out|try again|"
         "temporar|communicat|collector",
         "busy",
         "",
     ),
-    ("locate|find address", "unknown", f"Check htcondor_schedd {_PROFILE}"),
-    ("request.?(memory|disk)", "size", "Lower cluster.memory, or ask the site"),
-    ("parse error|invalid|requirement", "settings", f"Check the values {_PROFILE}"),
+    ("locate|find address", "unknown", f"Check htcondor_schedd {PROFILE}"),
+    ("invalid|requirement", "settings", f"Check the values {PROFILE}"),
 ]
 
 # Resources that are commands of a submit description as they stand.
@@ -42,11 +55,29 @@ _COMMANDS = (
     *("retry_until", "allowed_execute_duration", "allowed_job_duration", "request_gpus"),
 )
 
-# Holds for these reasons are the job's own failure, which larger requests may mend.
-_OVERRUN = re.compile(r"memory|disk|(run|wall).?time|duration", re.IGNORECASE)
+# The words by which HTCondor and the sites' own rules name what a job ran out of.
+_SIZES: dict[Size, str] = {
+    "memory": "memory",
+    "disk": r"disk(?! quota)|scratch space",
+    "time": r"(run|wall|execution).?time|duration|time limit|failed to complete in",
+}
+
+# HTCondor's values of HoldReasonCode for a job that ran out of memory or disk, and for one that
+# exceeded allowed_job_duration or allowed_execute_duration. The subcode 104 marks the disk.
+_OUT_OF_RESOURCES, _OUT_OF_TIME, _DISK_SUBCODE = 34, (46, 47), 104
+
+# The holds by a user (1) and for a failed transfer (12, 13). Their words may name any file.
+_NO_OVERRUN = (1, 12, 13)
 
 _IDLE, _REMOVED, _COMPLETED, _HELD = 1, 3, 4, 5
-_FIELDS = ["ClusterId", "JobStatus", "HoldReason", "ExitCode", "ExitSignal", "RemoveReason"]
+_FIELDS = [
+    *("ClusterId", "JobStatus", "ExitCode", "ExitSignal", "RemoveReason"),
+    *("HoldReason", "HoldReasonCode", "HoldReasonSubCode"),
+]
+
+# Margin: the seconds for which the list of a pool's machines is reused. Machines report every five
+# minutes by default, so asking more often would burden the collector for little news.
+_MACHINES_LAST = 300
 
 
 class HTCondor:
@@ -62,6 +93,8 @@ class HTCondor:
         self.address: dict[str, Any] = {"run": run, "schedd": schedd}
         self._ours = f"FivevecRun == {classad2.quote(run)}"
         self._named_schedd: Any = None
+        self._machines: list[Any] = []
+        self._machines_read = -math.inf
 
     def submit(self, request: Request, command: list[str], log: Path) -> str:
         """Submit `command` with the request's resources, and return the job's ClusterId.
@@ -86,15 +119,23 @@ class HTCondor:
             ads = list(schedd.history(f"ClusterId == {int(job)}", _FIELDS, match=1))
         return _state(ads[0]) if ads else None
 
-    def obstacle(self, job: str, seen: Seen) -> str | None:
-        """Return why no machine of the pool could run the queued job with this id, even when empty.
+    def obstacle(self, job: str, seen: Seen, request: Request) -> Obstacle | None:
+        """Return what the queued job with this id waits for, or None if it has left the queue.
 
-        The result is None if one could. `seen` is unused.
+        The job's own ClassAd is tried on the pool's machines, so `seen` and `request` are unused.
         """
         with self._schedd() as schedd:
             ads = schedd.query(f"ClusterId == {int(job)}")
-            machines = htcondor2.Collector().query(htcondor2.AdType.Startd, "DynamicSlot =!= True")
-        return mismatch(ads[0], machines) if ads else None
+            if time.monotonic() - self._machines_read >= _MACHINES_LAST:
+                whole = "DynamicSlot =!= True"
+                self._machines = htcondor2.Collector().query(htcondor2.AdType.Startd, whole)
+                self._machines_read = time.monotonic()
+        if not ads:
+            return None
+        found = mismatch(ads[0], self._machines, bool(htcondor2.param.get("FLOCK_TO")))
+        return found or Obstacle(
+            "turn", "the machines that match it are busy, or serve others first"
+        )
 
     def cancel(self, jobs: Collection[str]) -> None:
         """Remove the jobs with these ClusterIds, provided that they belong to this run."""
@@ -116,13 +157,15 @@ class HTCondor:
             yield self._named_schedd or htcondor2.Schedd()
         except (htcondor2.HTCondorException, OSError, RuntimeError, ValueError) as error:
             self._named_schedd = None  # A schedd that restarts may have another address.
-            raise refusal(str(error), _REFUSALS) from None
+            raise read_refusal(str(error)) from None
 
 
 def description(request: Request, command: list[str]) -> dict[str, str]:
     """Return HTCondor's submit description, as {command: value}, that runs `command` for a request.
 
-    It asks for the request's cores, memory and disk, and transfers no files.
+    It asks for the request's cores, memory and disk, and transfers no files. The resources
+    `htcondor_request_mem_mb` and `htcondor_request_disk_mb` go before `mem_mb` and `disk_mb`, and
+    with 0 they leave that size to the site.
     """
     resources = request.resources
     quoted = (word.replace("'", "''").replace('"', '""') for word in command[1:])
@@ -140,7 +183,8 @@ def description(request: Request, command: list[str]) -> dict[str, str]:
         **{key: str(resources[key]) for key in _COMMANDS if resources.get(key) not in (None, "")},
     }
     for name, key in (("mem", "request_memory"), ("disk", "request_disk")):
-        if megabytes := resources.get(f"htcondor_request_{name}_mb"):
+        general = None if key in values else resources.get(f"{name}_mb")
+        if megabytes := resources.get(f"htcondor_request_{name}_mb", general):
             values[key] = f"{megabytes}MB"
     return dict(_custom_attributes(resources)) | values
 
@@ -161,29 +205,35 @@ def _custom_attributes(resources: Mapping[str, Any]) -> Iterator[tuple[str, str]
             yield name, classad2.quote(value) if attribute else str(value)
 
 
-def mismatch(job: Any, machines: list[Any]) -> str | None:
-    """Return why none of the `machines` could run `job` even when empty, or None if one could.
+def read_refusal(words: str) -> SchedulerError:
+    """Return the `SchedulerError` for an error message of HTCondor."""
+    error = refusal(words, _REFUSALS)
+    if error.limit:
+        cores = re.search("cpus|cores", words, re.IGNORECASE)
+        error.limit = Limit(_named_size(words) or ("cores" if cores else None))
+    return error
 
-    Both are ClassAds. The machines' free memory, disk and cores are overwritten with their totals.
+
+def _named_size(words: str) -> Size | None:
+    """Return which of memory, disk and time a message names first, or None if it names none."""
+    words = re.sub(r"\S+@\S+", "", words)  # A machine's name may hold any word.
+    found = {size: re.search(pattern, words, re.IGNORECASE) for size, pattern in _SIZES.items()}
+    places = {size: match.start() for size, match in found.items() if match}
+    return min(places, key=places.__getitem__, default=None)
+
+
+def _held_for(ad: Any) -> Size | None:
+    """Return what a held job ran out of, from its ClassAd, or None if it is held for another cause.
+
+    A site's own rules hold jobs with codes of their own, so there the words decide.
     """
-    for machine in machines:
-        for name in ("Memory", "Disk", "Cpus"):
-            machine[name] = machine.get(f"TotalSlot{name}", machine.get(name, 0))
-    if any(machine.matches(job) for machine in machines):
-        return None
-    if not machines:
-        return "no machine matches it, as the pool has none"
-    for name, unit in (("Memory", "MB"), ("Disk", "KB")):
-        most = max(machine.eval(name) for machine in machines)
-        if (asked := job.eval(f"Request{name}")) > most:
-            return (
-                f"no machine matches it: it asks for {asked:,} {unit} of {name.lower()}, and the "
-                f"largest has {most:,.0f}; use narrower bands"
-            )
-    return (
-        f"no machine matches it: none of {len(machines)} meets {job.lookup('Requirements')}; "
-        f"check requirements {_PROFILE}"
-    )
+    code, named = ad.get("HoldReasonCode"), _named_size(str(ad.get("HoldReason", "")))
+    if code == _OUT_OF_RESOURCES:
+        disk = ad.get("HoldReasonSubCode") == _DISK_SUBCODE or named == "disk"
+        return "disk" if disk else "memory"
+    if code in _OUT_OF_TIME:
+        return "time"
+    return None if code in _NO_OVERRUN else named
 
 
 def _state(ad: Any) -> Seen:
@@ -193,11 +243,11 @@ def _state(ad: Any) -> Seen:
     """
     status = ad.get("JobStatus")
     if status == _HELD:
-        reason = str(ad.get("HoldReason", ""))
-        return Seen("failed" if _OVERRUN.search(reason) else "held", f"held: {reason}")
+        size = _held_for(ad)
+        return Seen("failed" if size else "held", f"held: {ad.get('HoldReason', '')}", size)
     if status == _REMOVED:
-        reason = str(ad.get("RemoveReason", ""))
-        return Seen("failed" if _OVERRUN.search(reason) else "lost", f"removed {reason}".strip())
+        size = _named_size(reason := str(ad.get("RemoveReason", "")))
+        return Seen("failed" if size else "lost", f"removed {reason}".strip(), size)
     if status != _COMPLETED:
         return Seen("queued" if status == _IDLE else "running")
     if (code := ad.get("ExitCode")) is None:

@@ -4,6 +4,7 @@ Up to version 0.2.0 those names meant fivevec's executors, and a folder keeps it
 public changes the executor once the options are parsed, so this edits the arguments of `execute`.
 """
 
+import getpass
 import os
 import re
 import sys
@@ -16,6 +17,7 @@ from typing import Any
 from snakemake.logging import logger
 from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
+from fivevec.workflow.engine.requests import derived
 from fivevec_plugin import STARTING_FOLDER
 
 # Only Snakemake's own plugins have these settings and resources.
@@ -30,7 +32,7 @@ _THEIR_RESOURCES = (
 # The requests from the cost model overrule these resources. Each has what to set instead.
 _OVERRULED = {
     "request_memory": "cluster.memory",
-    "request_disk": "htcondor_request_disk_mb under set-resources",
+    "request_disk": "disk_mb under set-resources",
 }
 
 
@@ -50,10 +52,12 @@ def choose_executor(workflow: Any, options: dict[str, Any]) -> None:
     theirs = options["executor_settings"] if named_theirs else _their_settings(scheduler)
     reason = next(_unsupported(workflow, scheduler, theirs), None)
     if reason or (named_theirs and not _has_old_profile(workflow, scheduler)):
+        need = f"fivevec: {reason or f'executor: {name}'} needs the plugin's own executor"
+        if scheduler == "htcondor":
+            _keep_site_settings(workflow, need)
         logger.warning(
-            f"fivevec: {reason or f'executor: {name}'} needs the plugin's own executor. Unlike "
-            f"{ours.name}, it takes a refused submission for a failure, and may wait for ever for "
-            "a job that was lost"
+            f"{need}. Unlike {ours.name}, it takes a refused submission for a failure, and may "
+            "wait for ever for a job that was lost"
         )
         if theirs and not named_theirs:
             theirs = replace(theirs, **_set_options(options["executor_settings"], ours))
@@ -65,6 +69,34 @@ def choose_executor(workflow: Any, options: dict[str, Any]) -> None:
     settings = ours.settings_cls() if named_theirs else options["executor_settings"]
     settings = replace(settings, **_set_options(theirs, ours)) if theirs else settings
     options.update(executor_plugin=ours, executor_settings=settings)
+
+
+def _keep_site_settings(workflow: Any, need: str) -> None:
+    """Pass the rules' accounting on to Snakemake's plugin for HTCondor, or exit if it cannot serve.
+
+    That plugin ignores `accounting_group` and `accounting_group_user`, so they become the three
+    attributes that condor_submit would make of them. It also submits to the default schedd alone,
+    so a run that names one is refused. `need` is the message that says why the plugin is needed.
+    """
+    if any("htcondor_schedd" in rule.resources for rule in workflow.rules):
+        sys.exit(
+            f"{need}, which cannot submit to htcondor_schedd. Use executor: fivevec-htcondor "
+            "without that feature, or run on the schedd's own host and remove htcondor_schedd from "
+            "the profile"
+        )
+    attributes = {
+        "classad_AcctGroup": lambda group, user: group or None,
+        "classad_AcctGroupUser": lambda group, user: user or getpass.getuser(),
+        "classad_AccountingGroup": lambda group, user: ".".join(
+            filter(None, (group, user or getpass.getuser()))
+        ),
+    }
+    keys = ("accounting_group", "accounting_group_user")
+    for rule in workflow.rules:
+        if any(key in rule.resources for key in keys):
+            given = [rule.resources.get(key) for key in keys]  # A missing one has the value None.
+            for name in attributes.keys() - set(rule.resources):
+                rule.resources[name] = derived(attributes[name], *given)
 
 
 def _set_options(settings: Any, plugin: Any) -> dict[str, Any]:

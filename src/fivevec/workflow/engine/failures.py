@@ -11,6 +11,7 @@ from typing import Any
 
 from snakemake.logging import logger
 
+from fivevec.cluster.jobs import members
 from fivevec.logs import add_error, read_log
 from fivevec.workflow.engine.interrupt import is_interrupted
 
@@ -27,7 +28,7 @@ def record_failures(executor: Any) -> None:
 
     def run_afresh(jobs: list[Any]) -> None:
         """Run these jobs, after deleting the logs of failed attempts at those that are retried."""
-        forget_failures(member for job in jobs if job.attempt > 1 for member in _members(job))
+        forget_failures(member for job in jobs if job.attempt > 1 for member in members(job))
         run(jobs)
 
     def record(job_info: Any, msg: str | None = None, **details: Any) -> None:
@@ -46,18 +47,13 @@ def record_failures(executor: Any) -> None:
     executor.print_job_error, executor.run_jobs = record, run_afresh
 
 
-def _members(job: Any) -> list[Any]:
-    """Return the jobs of a Snakemake group, or a single job as a list of one."""
-    return list(job) if job.is_group() else [job]
-
-
 def _record_cause(job: Any, message: str | None, cluster_logs: list[str], final: bool) -> None:
     """Print why a job or group failed, and write the cause into its log if no log has one yet.
 
     `message` is the executor's account of the failure, and `cluster_logs` are the scheduler's files
     of output. A `final` account says what to change, so it replaces the errors in the logs.
     """
-    paths = [str(member.log[0]) for member in _members(job) if member.log]
+    paths = [str(member.log[0]) for member in members(job) if member.log]
     unfinished = [log for log in map(read_log, paths) if log and not log.receipt]
     explained = [log for log in unfinished if log.error]
     if explained and not final:

@@ -72,41 +72,64 @@ def minutes(plan: Plan, rule: str, wildcards: Wildcards) -> int:
     return math.ceil(_TIME_MARGIN * seconds / 60) + (1 if rule in BAND_RULES else 10)
 
 
-_REQUESTS = {
-    "mem_mb": memory_mb,
-    "disk_mb": disk_mb,
-    "runtime": minutes,
-    # HTCondor's plugin reads only its own names.
-    "htcondor_request_mem_mb": memory_mb,
-    "htcondor_request_disk_mb": disk_mb,
-}
+_REQUESTS = {"mem_mb": memory_mb, "disk_mb": disk_mb, "runtime": minutes}
+
+# Snakemake's plugin for HTCondor reads the memory and the disk only under names of its own.
+_HTCONDOR_NAMES = {"mem_mb": "htcondor_request_mem_mb", "disk_mb": "htcondor_request_disk_mb"}
 
 
 def attach_requests(workflow: Any, plan: Plan, in_module: bool) -> None:
     """Set the memory, disk and time that the rules of Snakemake's `workflow` ask a cluster for.
 
-    The requests double on each retry, and a band's jobs from its extraction to its vetoes are
-    grouped into one cluster job. A resource that is set in the rule itself, or with
-    `--set-resources`, stays as it is. `in_module` says that fivevec is a module of the user's
-    workflow, whose own rules are then left alone.
+    The requests double on each of Snakemake's retries, and a band's jobs from its extraction to its
+    vetoes are grouped into one cluster job. A resource that is set in the rule itself, or with
+    `--set-resources`, stays as it is, and also counts on HTCondor. `in_module` says that fivevec is
+    a module of the user's workflow, whose own rules then get nothing from the cost model.
     """
-    condor = "htcondor" in workflow.executor_plugin.name
     for rule in workflow.rules:
-        stage = plan.stage_name(rule.name)
-        if rule.norun or (in_module and stage not in STAGES):
+        if rule.norun:
             continue
+        stage = plan.stage_name(rule.name)
         if stage in BAND_RULES and (workflow.nodes or not workflow.dryrun):
             rule.group = _GROUP
         own = rule.ruleinfo.resources[1] if rule.ruleinfo.resources else {}
         given = workflow.resource_settings.overwrite_resources.get(rule.name, {})
         # This also takes `mem` and `mem_mib` for `mem_mb`.
-        taken = {*Resources.from_mapping(own), *Resources.from_mapping(given)}
-        for name, request in _REQUESTS.items():
-            if name not in taken and (condor or "htcondor" not in name):
-                rule.resources[name] = _doubled_on_retry(request, plan, stage)
+        own, given = set(Resources.from_mapping(own)), set(Resources.from_mapping(given))
+        modelled = set(_REQUESTS) - own - given if stage in STAGES or not in_module else set()
+        for name in sorted(modelled):
+            rule.resources[name] = _doubled_on_retry(_REQUESTS[name], plan, stage)
+        if "htcondor" in workflow.executor_plugin.name:
+            _name_for_htcondor(rule, own, given, modelled)
     # Named orbits that are added to a finished band share no job, and would be submitted apart.
     components = dict(workflow.group_settings.group_components)
     workflow.group_settings.group_components = {_GROUP: len(plan.named_orbits)} | components
+
+
+def _name_for_htcondor(rule: Any, own: set[str], given: set[str], modelled: set[str]) -> None:
+    """Repeat a rule's `mem_mb` and `disk_mb` under the names that HTCondor's executors read first.
+
+    The three sets name the resources that are the rule's `own`, `given` with `--set-resources`, and
+    `modelled` by fivevec. Either name overrules the model, and `--set-resources` overrules the
+    rule. A size that has only Snakemake's default, such as 50 GB of disk, is left to the site.
+    """
+    for name, theirs in _HTCONDOR_NAMES.items():
+        if theirs in given or (theirs in own and name not in given):
+            continue
+        if name in own | given | modelled:
+            rule.resources[theirs] = derived(lambda value: value, rule.resources[name])
+        elif theirs not in rule.resources:
+            rule.resources[theirs] = 0
+
+
+def derived(combine: Callable[..., Any], *resources: Any) -> Callable[..., Any]:
+    """Return a Snakemake resource function that gives `combine` of the values of other `resources`.
+
+    Each of those may be a constant, or a function of the job.
+    """
+    return lambda wildcards, **job: combine(
+        *(r.evaluate(wildcards, **job).value for r in resources)
+    )
 
 
 def _doubled_on_retry(

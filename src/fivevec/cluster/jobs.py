@@ -1,0 +1,66 @@
+"""Turning one of Snakemake's jobs, or a group of them, into a request to a scheduler."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from fivevec.cluster.queue import Origin, Request, Size
+from fivevec.cluster.sizes import RESOURCES, amount, default_key
+
+# Snakemake's other names for the memory and the disk.
+_ALIASES = {"memory": ("mem", "mem_mib"), "disk": ("disk", "disk_mib"), "time": ()}
+
+
+def members(job: Any) -> list[Any]:
+    """Return the jobs of a Snakemake group, or a single job as a list of one."""
+    return list(job) if job.is_group() else [job]
+
+
+def request_for(job: Any, command: str, overwritten: Mapping[str, Any]) -> Request:
+    """Return the request that runs a Snakemake job or group with the shell `command`.
+
+    `overwritten` has the resources that the user gave each rule with `--set-resources`. The request
+    has as many retries as Snakemake has left for the job.
+    """
+    bands = sorted({band for one in members(job) if (band := one.wildcards_dict.get("band"))})
+    if job.is_group():
+        name = job.name.partition("_")[0]
+    else:
+        name = "_".join(["rule", job.name, *job.wildcards_dict.values()])
+    origins = dict(_origins(job, overwritten))
+    # Snakemake's own retries double the cost model's requests and `cluster.memory`, and no others.
+    raised = [size for size, o in origins.items() if not o.chosen or o.key.startswith("cluster.")]
+    return Request(
+        name,
+        command,
+        job.threads,
+        dict(job.resources.items()),
+        tuple(bands),
+        retries=job.restart_times + 1 - job.attempt,
+        origins=origins,
+        raised=frozenset(raised if job.attempt > 1 else ()),
+    )
+
+
+def _origins(job: Any, overwritten: Mapping[str, Any]) -> Iterator[tuple[Size, Origin]]:
+    """Yield, for memory, disk and time, the rule of a job that asks for most, and its key.
+
+    `overwritten` has the resources that the user gave each rule with `--set-resources`. Nothing is
+    yielded for a job that is not one of fivevec's rules.
+    """
+    if not (plan := members(job)[0].params.get("plan")):
+        return
+    ordered = sorted(members(job), key=lambda one: one.rule.name)
+    parts = {one: Request("", "", resources=dict(one.resources.items())) for one in ordered}
+    for size, names in RESOURCES.items():
+        largest = max(parts, key=lambda one: amount(parts[one], size))
+        rule, stage = largest.rule.name, plan.stage_name(largest.rule.name)
+        given = [name for name in (*names, *_ALIASES[size]) if name in overwritten.get(rule, {})]
+        durations = [n for n in names if n.startswith("allowed_") and n in parts[largest].resources]
+        if given:
+            yield size, Origin(stage, f"{rule}:{given[0]} under set-resources", True)
+        elif durations:
+            yield size, Origin(stage, f"{durations[0]} in the profile", True)
+        elif size == "memory":
+            yield size, Origin(stage, default_key(stage, size), stage in plan.config.cluster.memory)
+        else:
+            yield size, Origin(stage, default_key(rule, size))
