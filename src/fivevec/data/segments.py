@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 def merge(intervals: ArrayLike) -> np.ndarray:
     """Return the union of intervals as sorted (start, end) rows, joining any that touch."""
     pairs = np.asarray(intervals, dtype=float).reshape(-1, 2)
-    if len(pairs) == 0:
-        return pairs
+    if len(pairs) < 2:
+        return pairs.copy()
     pairs = pairs[np.argsort(pairs[:, 0])]
     reach = np.maximum.accumulate(pairs[:, 1])
-    apart = pairs[1:, 0] > reach[:-1]
-    return np.column_stack([pairs[np.r_[True, apart], 0], reach[np.r_[apart, True]]])
+    apart = np.ones(len(pairs) + 1, bool)
+    apart[1:-1] = pairs[1:, 0] > reach[:-1]
+    return np.column_stack([pairs[apart[:-1], 0], reach[apart[1:]]])
 
 
 def intersect(a: ArrayLike, b: ArrayLike) -> np.ndarray:
@@ -28,7 +29,7 @@ def intersect(a: ArrayLike, b: ArrayLike) -> np.ndarray:
 
 def subtract(a: ArrayLike, b: ArrayLike) -> np.ndarray:
     """Return the sorted (start, end) rows of what lies in the intervals `a` but not in `b`."""
-    return intersect(a, np.r_[-np.inf, merge(b).ravel(), np.inf])
+    return intersect(a, np.concatenate([[-np.inf], merge(b).ravel(), [np.inf]]))
 
 
 def total(intervals: np.ndarray) -> float:
@@ -38,4 +39,6 @@ def total(intervals: np.ndarray) -> float:
 
 def runs(flags: np.ndarray) -> np.ndarray:
     """Return a row of (first index, index after the last) for each run of True in `flags`."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(flags) + 2, bool)
+    padded[1:-1] = flags
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)

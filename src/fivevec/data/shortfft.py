@@ -161,31 +161,45 @@ def transform(pieces: Iterable[Piece], baseband: Baseband) -> Iterator[ShortFFT]
     live = np.zeros(BLOCK // CELL)
     current = 0
     for piece in pieces:
-        for cell, offset, part in _by_cell(piece, CELL * rate):
-            block, place = divmod(cell, len(live))
+        for block, offset, part in _by_block(piece, BLOCK * rate):
             if block != current and live.any():
                 yield _finish(current * BLOCK, series, live, baseband)
             current = block
-            samples = piece.samples[part]
-            first = (PAD + place * CELL) * rate + offset
+            samples, first = piece.samples[part], PAD * rate + offset
             series[first : first + len(samples)] = samples
-            live[place] += float(piece.factor[part].sum()) / (CELL * rate)
+            _add_live_time(live, piece.factor[part], offset, CELL * rate)
     if live.any():
         yield _finish(current * BLOCK, series, live, baseband)
 
 
-def _by_cell(piece: Piece, per_cell: int) -> Iterator[tuple[int, int, slice]]:
-    """Yield (cell, offset, part) for each cell of time that a run of samples, `piece`, touches.
+def _by_block(piece: Piece, per_block: int) -> Iterator[tuple[int, int, slice]]:
+    """Yield (block, offset, part) for each block of time that a run of samples, `piece`, touches.
 
-    A cell has `per_cell` samples, and its number `cell` counts from GPS zero. `part` is the slice
-    of the piece's samples that lies in the cell, and `offset` is the sample of the cell at which
-    that slice begins.
+    A block has `per_block` samples, and its number `block` counts from GPS zero. `part` is the
+    slice of the piece's samples that lies in the block, and `offset` is the sample of the block at
+    which that slice begins.
     """
     end = piece.first + len(piece.samples)
-    for cell in range(piece.first // per_cell, -(-end // per_cell)):
-        begin = max(cell * per_cell, piece.first)
-        part = slice(begin - piece.first, (cell + 1) * per_cell - piece.first)
-        yield cell, begin - cell * per_cell, part
+    for block in range(piece.first // per_block, -(-end // per_block)):
+        begin = max(block * per_block, piece.first)
+        part = slice(begin - piece.first, (block + 1) * per_block - piece.first)
+        yield block, begin - block * per_block, part
+
+
+def _add_live_time(live: np.ndarray, factor: np.ndarray, offset: int, per_cell: int) -> None:
+    """Add to `live`, the share of each of a block's cells that has data, that of some samples.
+
+    `factor` has their taper factors, from the block's sample `offset` on. A cell of 64 s has
+    `per_cell` samples.
+    """
+    cell, head = -(-offset // per_cell), -offset % per_cell
+    if head:
+        live[cell - 1] += float(factor[:head].sum()) / per_cell
+    count, tail = divmod(len(factor[head:]), per_cell)
+    whole = factor[head : head + count * per_cell].reshape(count, per_cell)
+    live[cell : cell + count] += whole.sum(axis=1).astype(float) / per_cell
+    if tail:
+        live[cell + count] += float(factor[-tail:].sum()) / per_cell
 
 
 def _finish(start: int, series: np.ndarray, live: np.ndarray, baseband: Baseband) -> ShortFFT:

@@ -91,6 +91,8 @@ class _Bridger:
         self.samples, self.factor = window.samples, window.factor
         self.slow, self.inside = slow, inside
         self.holes = runs(self.factor < 1)
+        edges = [0, *self.holes.ravel().tolist(), len(self.samples)]
+        self.unbroken = list(zip(edges[::2], edges[1::2], strict=True))
 
     def changes(self, longest: int, margin: int) -> Iterator[tuple[int, np.ndarray]]:
         """Yield what to add to a window of data to keep its loud lines narrow at gaps and gates.
@@ -171,13 +173,11 @@ class _Bridger:
         side that is much shorter. It is not normalised, and has a value for each FFT bin that holds
         data (`inside`), in order of frequency. It is None if the data or the bins are too few.
         """
-        whole = np.r_[0, self.holes.ravel(), len(self.samples)].reshape(-1, 2)
         reach, found = 2 * self.slow, []
         for low, high, step in ((first - reach, first, -1), (end, end + reach, 1)):
-            spans = np.clip(whole, low, high)[::step]
-            lengths = np.minimum(spans[:, 1] - spans[:, 0], self.slow)
-            (start, stop), length = spans[lengths.argmax()], int(lengths.max())
-            found.append(self.samples[start:stop][::step][:length][::step])
+            near = [(max(a, low), min(b, high)) for a, b in self.unbroken if a < high and b > low]
+            sides = (self.samples[a:b][::step][: self.slow][::step] for a, b in near[::step])
+            found.append(max(sides, key=len, default=self.samples[:0]))
         # Margins: a much shorter side would blur the lines of the longer one, and less than a
         # twelfth of the usual length resolves too little.
         least = max(0.75 * max(map(len, found)), self.slow / 12)
@@ -187,8 +187,8 @@ class _Bridger:
         padded = np.zeros((len(frames), 2 * self.slow), np.complex64)
         for row, frame in zip(padded, frames, strict=True):
             row[: len(frame)] = frame * _kaiser(len(frame))
-        amplitude = np.abs(fft.c2c(padded, axes=(1,), out=padded))[:, self.inside]
-        return np.square(amplitude, dtype=float).mean(axis=0)
+        amplitude = np.abs(fft.c2c(padded, axes=(1,), out=padded)).take(self.inside, axis=1)
+        return np.square(amplitude, dtype=float).sum(axis=0) / len(frames)
 
 
 def _loud_bins(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -198,12 +198,14 @@ def _loud_bins(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     floor/(power + floor). It damps the least-squares fit of a bin that is little above the floor.
     """
     size = min(_FLOOR_BINS, len(power))
-    firsts = np.linspace(0, len(power) - size, math.ceil(len(power) / size)).astype(int)
-    blocks = power[np.add.outer(firsts, np.arange(size))]
+    members = _floor_blocks(len(power), size)
+    firsts, blocks, peak = members[:, 0], power[members], power.max()
     # Derived: in a mean of one or two spectra of noise, the lower quartile is 0.3 or 0.5 of the
     # floor, and 0.4 lies between. Unlike the median, it holds in a crowd of lines.
     floors = np.partition(blocks, size // 4, axis=1)[:, size // 4] / 0.4
-    floors += max(_DYNAMIC_RANGE * power.max(), 1e-30)
+    floors += max(_DYNAMIC_RANGE * peak, 1e-30)
+    if peak < 0.999 * LOUD * floors.min():  # This spares the rest, and allows for its rounding.
+        return np.empty(0, int), np.empty(0)
     floor = np.exp(np.interp(np.arange(len(power)), firsts + size / 2, np.log(floors)))
     loud = np.flatnonzero(power > LOUD * floor)
     bins = np.unique(
@@ -212,6 +214,13 @@ def _loud_bins(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     ridge = floor[bins] / (power[bins] + floor[bins])
     loudest = np.sort(np.argsort(ridge)[:_MOST_TERMS])
     return bins[loudest], ridge[loudest]
+
+
+@functools.lru_cache(maxsize=2)
+def _floor_blocks(count: int, size: int) -> np.ndarray:
+    """Return the indices of blocks of `size` bins that together cover `count` bins, as rows."""
+    firsts = np.linspace(0, count - size, math.ceil(count / size)).astype(int)
+    return np.add.outer(firsts, np.arange(size))
 
 
 def _batches(bins: np.ndarray) -> Iterator[tuple[slice, slice]]:

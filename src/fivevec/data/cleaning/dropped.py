@@ -115,7 +115,7 @@ def _by_cell(starts: np.ndarray, seconds: np.ndarray, levels: np.ndarray) -> _Ce
     """
     if not len(starts):
         return starts, seconds, levels
-    firsts = np.flatnonzero(np.diff(starts, prepend=starts[0] - 1))
+    firsts = np.concatenate([[True], starts[1:] != starts[:-1]]).nonzero()[0]
     weight = np.maximum(seconds, 1e-9)[:, np.newaxis]
     mean = np.add.reduceat(levels * weight, firsts) / np.add.reduceat(weight, firsts)
     return starts[firsts], np.add.reduceat(seconds, firsts), mean

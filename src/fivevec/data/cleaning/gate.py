@@ -12,7 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from ducc0 import fft
-from numpy.lib.stride_tricks import sliding_window_view
 
 from fivevec.data.cleaning.dead import QUIET, USUAL_QUANTILE
 from fivevec.data.cleaning.dropped import ZONES, Ledger
@@ -34,6 +33,10 @@ _WANTED_BINS, _MIN_BINS = 32, 8
 # Frames per window, which overlap by half, and the fewest that give a median. Margins: fewer frames
 # would give a noisier median, and more would follow changes of the noise more slowly.
 _FRAMES, _MIN_FRAMES = 512, 30
+
+# The frames that are transformed together, so that they stay in the CPU's cache. This affects only
+# speed.
+_AT_ONCE = 128
 
 # Dead data are judged by the median of this many windows, and are taken for usual once they fill
 # most of them. Margin: a longer memory would drop more data after a real improvement. Data that
@@ -136,7 +139,8 @@ class _FaultFinder:
         self.rate, self.ledger = baseband.rate, ledger
         halves = min(math.ceil(2 * _WANTED_BINS / max(total(held), 1e-3)), 4 * CELL)
         self.size = self.rate // 2 * fft.good_size(halves, True)
-        self.taper = np.sin(np.pi * np.arange(self.size, dtype=np.float32) / self.size) ** 2
+        taper = np.sin(np.pi * np.arange(self.size, dtype=np.float32) / self.size) ** 2
+        self.taper = np.repeat(taper, 2)  # For the real and the imaginary part of each sample.
         frequency = baseband.heterodyne + np.fft.fftfreq(self.size, 1 / self.rate)
         self.inside = np.searchsorted(merge(held).ravel(), frequency, "right") % 2 == 1
         zones = np.array([(a <= frequency) & (frequency < b) for a, b in itertools.pairwise(ZONES)])
@@ -163,8 +167,7 @@ class _FaultFinder:
         hop = self.size // 2
         lowest = window.factor.reshape(-1, hop).min(axis=1)
         whole = np.minimum(lowest[:_FRAMES], lowest[1 : _FRAMES + 1]) == 1
-        frames = sliding_window_view(window.samples, self.size)[::hop][:_FRAMES] * self.taper
-        amplitude = np.abs(fft.c2c(frames, axes=(1,), out=frames))
+        amplitude = self._amplitudes(window.samples)
         dead, gated = np.zeros(_FRAMES, bool), np.zeros(_FRAMES, bool)
         if usual := self._usual_spectrum(amplitude, np.flatnonzero(whole)):
             ratios = amplitude @ (self.means / usual.amplitude[:, np.newaxis])
@@ -189,6 +192,20 @@ class _FaultFinder:
             for cause, flags in (("quiet", dead), ("gated", gated))
         }
 
+    def _amplitudes(self, samples: np.ndarray) -> np.ndarray:
+        """Return the moduli of the FFTs of a window's half-overlapping, Hann-tapered frames.
+
+        The shape is (frames, bins). `samples` are the window's complex samples.
+        """
+        parts = samples.view(np.float32)
+        strides = self.size * parts.itemsize, parts.itemsize
+        frames = np.ndarray((_FRAMES, 2 * self.size), np.float32, parts.data, strides=strides)
+        amplitude = np.empty((_FRAMES, self.size), np.float32)
+        for first in range(0, _FRAMES, _AT_ONCE):
+            some = (frames[first : first + _AT_ONCE] * self.taper).view(np.complex64)
+            np.abs(fft.c2c(some, axes=(1,), out=some), out=amplitude[first : first + _AT_ONCE])
+        return amplitude
+
     def _usual_spectrum(self, amplitude: np.ndarray, whole: np.ndarray) -> _UsualSpectrum | None:
         """Return the usual noise spectrum for one window of data, or None if none is known yet.
 
@@ -205,7 +222,8 @@ class _FaultFinder:
         # Below a millionth of the loudest bin there is only rounding.
         median += max(1e-6 * median.max(), 1e-15)
         mean = self.means[:, -1]
-        ratio = max(float(np.median(some @ (mean / median))), 1e-3)
+        ratios = np.sort(some @ (mean / median))
+        ratio = max(float(ratios[len(ratios) // 2] + ratios[(len(ratios) - 1) // 2]) / 2, 1e-3)
         own = _UsualSpectrum(median, ratio * float(np.exp(np.log(median) @ mean)), ratio)
         self.history.append(own)
         self.levels.append(own.level)

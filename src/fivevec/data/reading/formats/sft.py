@@ -1,5 +1,6 @@
 """Short Fourier transforms of version 2 and 3 (LIGO-T040164)."""
 
+import functools
 import math
 import re
 import struct
@@ -26,6 +27,16 @@ _HEADER_BYTES = 48
 _CRC = slice(32, 40)
 _ORDERS = {struct.pack(f"{order}d", version): order for order in "<>" for version in (2, 3)}
 
+# The bytes at the end of a message whose CRC is looked up bit by bit. This affects only speed.
+_CRC_TAIL = 1024
+
+# The most files whose headers are remembered. Margin: a year of SFTs in one file takes about 10 MB.
+# This affects only speed and memory.
+_MOST_REMEMBERED = 8
+
+_Index = tuple[list[Block], np.ndarray]
+_remembered: dict[tuple, _Index] = {}
+
 
 @dataclass(frozen=True)
 class _SFT(Block):
@@ -44,13 +55,37 @@ class SFTReader(SpectraReader):
 
     def blocks(self, path: Path) -> list[Block]:
         """Return a description of each SFT in a file, or raise `ValueError` if it is truncated."""
+        return list(self._index(path)[0])
+
+    def blocks_within(self, path: Path, start: float, end: float) -> list[Block]:
+        """Return a description of each SFT in a file that overlaps GPS `start` to `end`."""
+        blocks, spans = self._index(path)
+        return [blocks[n] for n in np.flatnonzero((spans[:, 0] < end) & (spans[:, 1] > start))]
+
+    def _index(self, path: Path) -> _Index:
+        """Return a description of each SFT in a file, and their GPS starts and ends as rows.
+
+        Those of the last few files are remembered, as one file may serve hundreds of stretches.
+        """
+        status = path.stat()
+        key = path, status.st_size, status.st_ctime_ns, self.detector, self.data.sft_window
+        _remembered[key] = _remembered.pop(key) if key in _remembered else self._read_index(path)
+        if len(_remembered) > _MOST_REMEMBERED:
+            del _remembered[next(iter(_remembered))]
+        return _remembered[key]
+
+    def _read_index(self, path: Path) -> _Index:
+        """Read from a file's headers a description of each SFT, and their GPS starts and ends.
+
+        Raise `ValueError` if the file is truncated.
+        """
         blocks, whole = read_headers(path, _HEADER_BYTES, self._parse)
         promised = parse_name(path) and re.match(r"[A-Z]-(\d+)_", path.name)
         if not whole or (promised and len(blocks) < int(promised[1])):
             raise ValueError(f"it is truncated, at SFT number {len(blocks)}")
         starts = [block.start for block in blocks]
         check_name(path, min(starts), max(starts) + blocks[-1].duration)
-        return blocks
+        return blocks, np.array([block.span for block in blocks])
 
     def layout(self, path: Path) -> Layout:
         """Return the frequencies and window of a file's first SFT, which all its SFTs share."""
@@ -68,7 +103,10 @@ class SFTReader(SpectraReader):
         """
         assert isinstance(block, _SFT)
         begin = block.offset - block.header
-        raw = np.fromfile(block.path, np.uint8, begin + 8 * block.count, offset=block.header)
+        raw = np.zeros(begin + 8 * block.count, np.uint8)
+        with block.path.open("rb") as file:
+            file.seek(block.header)
+            file.readinto(raw.data)
         raw[_CRC] = 0
         if crc64(raw) != block.crc:
             raise ValueError(f"the SFT at GPS {block.start:.0f} is corrupt (it fails its checksum)")
@@ -132,14 +170,13 @@ class SFTReader(SpectraReader):
         return code - 1.0 if code <= 2 else (code - 5001) / 5000
 
 
-def _crc_of_byte(value: int) -> int:
-    """Return the entry for the byte `value` in the lookup table of the SFTs' CRC-64."""
-    for _ in range(8):
-        value = value >> 1 ^ 0xD800_0000_0000_0000 * (value & 1)
-    return value
-
-
-_CRC_TABLE = [_crc_of_byte(byte) for byte in range(256)]
+@functools.cache
+def _crc_of_bits() -> np.ndarray:
+    """Return what each bit of a message of `_CRC_TAIL` bytes adds to its CRC-64, if it is set."""
+    values = [1]
+    for _ in range(8 * _CRC_TAIL):
+        values.append(values[-1] >> 1 ^ 0xD800_0000_0000_0000 * (values[-1] & 1))
+    return np.array(values[:0:-1], np.uint64)
 
 
 def crc64(message: np.ndarray) -> int:
@@ -147,17 +184,17 @@ def crc64(message: np.ndarray) -> int:
 
     The polynomial is P = x⁶⁴ + x⁴ + x³ + x + 1. For u a power of two, P^(8u) has the same five
     terms with exponents counted in units of u bytes. So the head of the message can be folded
-    onto what follows with four array operations, until 64 bytes are left.
+    onto what follows with four array operations, until `_CRC_TAIL` bytes are left. The CRC is
+    linear in their bits.
     """
     rest = message.copy()
     rest[:8] ^= 0xFF
-    while len(rest) > 64:
+    while len(rest) > _CRC_TAIL:
         unit = 1 << ((len(rest) - 1) // 64).bit_length() - 1
-        size = min(60 * unit, len(rest) - 64 * unit)
+        head = rest[: min(60 * unit, len(rest) - 64 * unit)]
         for shift in (60, 61, 63, 64):
-            rest[shift * unit : shift * unit + size] ^= rest[:size]
-        rest = rest[size:]
-    crc = 0
-    for byte in rest.tolist():
-        crc = _CRC_TABLE[(crc ^ byte) & 0xFF] ^ crc >> 8
-    return crc
+            target = rest[shift * unit : shift * unit + len(head)]
+            target ^= head
+        rest = rest[len(head) :]
+    bits = np.unpackbits(rest, bitorder="little")
+    return int(np.bitwise_xor.reduce(_crc_of_bits()[-len(bits) :] * bits))

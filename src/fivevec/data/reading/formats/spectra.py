@@ -16,7 +16,7 @@ import numpy as np
 from ducc0 import fft
 
 from fivevec.data.cleaning.condition import MAX_STRAIN, clean
-from fivevec.data.cleaning.taper import fade, ramp
+from fivevec.data.cleaning.taper import TAPER, fade, ramp
 from fivevec.data.grid import SCALE
 from fivevec.data.reading.formats.base import InputFile, Reader, check_size
 from fivevec.data.segments import intersect, merge
@@ -98,6 +98,10 @@ class SpectraReader(Reader):
     def blocks(self, path: Path) -> list[Block]:
         """Return a description of each FFT in a file, from the headers alone."""
 
+    def blocks_within(self, path: Path, start: float, end: float) -> list[Block]:
+        """Return a description of each FFT in a file that overlaps GPS `start` to `end`."""
+        return [one for one in self.blocks(path) if one.span[0] < end and one.span[1] > start]
+
     def bins(self, block: Block, first: int, end: int) -> np.ndarray:
         """Return an FFT's complex bins from number `first` up to `end`, counted from 0 Hz.
 
@@ -127,11 +131,7 @@ class SpectraReader(Reader):
         blocks = []
         for file in files:
             with self.guard(file.path):
-                blocks += [
-                    block
-                    for block in self.blocks(file.path)
-                    if block.start < keep[-1, 1] and block.start + block.duration > keep[0, 0]
-                ]
+                blocks += self.blocks_within(file.path, keep[0, 0], keep[-1, 1])
         blocks.sort(key=_start_and_duration)
         return self.rebuild(blocks, keep) if blocks else None
 
@@ -184,24 +184,36 @@ class SpectraReader(Reader):
                     raise ValueError(f"its window differs from that of {group[0].path}")
                 bins = self.bins(block, first, end) if first < end else np.zeros(0)
                 if holds_data(bins, block):
-                    spectrum[first - origin : end - origin] = bins * (
-                        2 * block.scale / (duration * SCALE)
-                    )
+                    scaled = bins * (2 * block.scale / (duration * SCALE))
+                    _place(scaled, first - baseband.heterodyne * duration, spectrum)
                     filled.append(block.frequencies)
                 elif first < end:
                     self.ledger.leave("blank", intersect(keep, block.span))
-        if not np.array_equal(intersect(filled, self.covered), self.covered):
+        whole = len(filled) == len(group)
+        if not whole and not np.array_equal(intersect(filled, self.covered), self.covered):
             return None
         self.ledger.use(*group[0].span)
         second, fraction = divmod(group[0].start, 1)
         index = math.ceil(fraction * rate)
         lag = index / rate - fraction
         if fraction:
-            offset = (np.arange(len(spectrum)) - len(spectrum) // 2) / duration
+            offset = np.fft.ifftshift(np.arange(len(spectrum)) - len(spectrum) // 2) / duration
             spectrum *= np.exp(2j * np.pi * (offset * lag - baseband.heterodyne * fraction))
-        series = fft.c2c(np.fft.ifftshift(spectrum), forward=False)
+        series = fft.c2c(spectrum, forward=False, out=spectrum)
         edges, weight = _weights(group[0].window, duration, rate, lag)
-        return Windowed(second + index / rate, series * edges, weight)
+        for ends in (slice(rate // 2 + 1), slice(max(len(series) - rate, rate // 2 + 1), None)):
+            series[ends] *= edges[ends]  # The taper is 1 in between.
+        return Windowed(second + index / rate, series, weight)
+
+
+def _place(bins: np.ndarray, first: int, spectrum: np.ndarray) -> None:
+    """Copy `bins` into `spectrum`, which has the order of an FFT, from the bin number `first` on.
+
+    The number is counted from the heterodyne frequency, and may be negative.
+    """
+    below = min(max(-first, 0), len(bins))
+    spectrum[first:][:below] = bins[:below]
+    spectrum[first + below :][: len(bins) - below] = bins[below:]
 
 
 def read_headers(
@@ -300,14 +312,18 @@ def _unwindow(total: Windowed, rate: int, keep: np.ndarray, undo: bool) -> Piece
     samples are divided by their summed windows, and faded out where that sum is faint. Otherwise
     the windows stay in the data and in the factor, and only a sum above 1 is divided out.
     """
-    factor = fade(keep - total.start, len(total.samples), rate)
+    first, inside = round(total.start * rate), keep - total.start
+    untouched = (inside[:, 0] < -TAPER) & (inside[:, 1] > len(total.samples) / rate + TAPER)
+    if not undo and untouched.any() and total.weight.max(initial=0) <= 1:
+        return Piece(first, total.samples, total.weight)
+    factor = fade(inside, len(total.samples), rate)
     if undo:
         factor *= ramp(total.weight / FAINTEST * 2 - 1)
         gain = factor / np.maximum(total.weight, FAINTEST / 2)
     else:
         gain = factor / np.maximum(total.weight, 1)
         factor = gain * total.weight
-    return Piece(round(total.start * rate), total.samples * gain, factor)
+    return Piece(first, total.samples * gain, factor)
 
 
 def byte_order(header: bytes, size: int, orders: Mapping[bytes, str], expected: str) -> str:
