@@ -12,12 +12,17 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from fivevec.files import write_text
 from fivevec.paths import Paths
 
 FORMAT = logging.Formatter("%(asctime)s %(levelname)s %(message)s")
 
+#: What a warning holds between the cause of a failed download and the seconds until the next try.
+TRYING_AGAIN = "; trying again in "
+
 _STARTED, _FINISHED = " started: ", " finished: "
 _ERROR = re.compile(r"^\S+ \S+ ERROR (.*)", re.MULTILINE)
+_WAITING = re.compile(rf"^\S+ \S+ WARNING (.*){TRYING_AGAIN}.*\n\Z", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,8 @@ class Log:
 
     A finished job has a `receipt`, and the time when it `ended`, as text that sorts by time. A
     failed job has the message of its last `error`. A job that is running, or was killed, has
-    neither. An unfinished job has its `start`, if the log's first line can be read.
+    neither. An unfinished job has its `start`, if the log's first line can be read. If it is
+    between two tries of a download, `waiting` has the address and the cause.
     """
 
     path: Path
@@ -74,6 +80,7 @@ class Log:
     error: str | None = None
     start: Start | None = None
     ended: str = ""
+    waiting: str | None = None
 
 
 def read_log(path: str | Path) -> Log | None:
@@ -91,8 +98,9 @@ def read_log(path: str | Path) -> Log | None:
         opening, _, values = text.rstrip().rpartition("\n")[2].partition(_FINISHED)
         return Log(path, Receipt(**json.loads(values)), ended=opening.partition(" INFO")[0])
     except (TypeError, ValueError):
-        errors = _ERROR.findall(text)
-        return Log(path, error=errors[-1] if errors else None, start=_parse_start(text))
+        errors, waits = _ERROR.findall(text), _WAITING.search(text)
+        error, waiting = errors[-1] if errors else None, waits[1] if waits else None
+        return Log(path, error=error, start=_parse_start(text), waiting=waiting)
 
 
 def _parse_start(text: str) -> Start | None:
@@ -123,3 +131,9 @@ def add_error(path: str | Path, message: str) -> None:
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     with Path(path).open("a", encoding="utf-8") as file:
         file.write(f"{FORMAT.format(record)}\n")
+
+
+def write_receipt(path: str | Path, receipt: Receipt) -> None:
+    """Write a log that holds only a `receipt`, for work that was a part of a longer job."""
+    record = logging.LogRecord("", logging.INFO, "", 0, str(receipt), None, None)
+    write_text(path, f"{FORMAT.format(record)}\n")

@@ -16,16 +16,18 @@ class Server(ThreadingHTTPServer):
     """Serves `files`, and segments that cover them.
 
     Each request for a path takes the next entry of its list in `faults`. Every listing leaves out
-    the files in `unlisted`, and gives no address for those in `unaddressed`.
+    the files in `unlisted`, and gives no address for those in `unaddressed`. While `down`, a
+    function of the path's last part, gives a fault, that is the answer instead.
     """
 
-    def __init__(self, files):
-        super().__init__(("127.0.0.1", 0), Handler)
+    def __init__(self, files, port=0):
+        super().__init__(("127.0.0.1", port), Handler)
         self.files = {path.name: path for path in files}
         self.host = f"http://127.0.0.1:{self.server_port}"
         self.segments = [parse_name(path) for path in files]
         self.unlisted, self.unaddressed = set(), set()
         self.faults = {}
+        self.down = lambda name: None
         self.requests = []
         self.delay = 0
         self.transfers = []
@@ -51,7 +53,7 @@ class Handler(BaseHTTPRequestHandler):
         url = urlsplit(self.path)
         name, query = url.path.split("/")[-1], dict(parse_qsl(url.query))
         self.server.requests.append((name, self.headers["Range"]))
-        fault = (self.server.faults.get(name) or [None]).pop(0)
+        fault = self.server.down(name) or (self.server.faults.get(name) or [None]).pop(0)
         if isinstance(fault, int):
             self.reply(fault, b"", {"Retry-After": "0"})
         elif fault == "hang up":

@@ -1,9 +1,13 @@
 """The download, against a stand-in for GWOSC on loopback."""
 
+import socket
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 
 from fivevec.config.data import Data
+from fivevec.data.download import retry
 from fivevec.data.download.transfer import download, downloaded_files, missing_times
 from fivevec.errors import InputError
 from tests.data.gwosc_server import Server
@@ -40,6 +44,26 @@ def fetch(server, tmp_path):
     return fetch
 
 
+class Clock:
+    """Stands in for the module `time`: a sleep takes no time, and calls `tick`."""
+
+    def __init__(self):
+        self.now, self.tick = 0.0, lambda: None
+
+    def monotonic(self):
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += seconds
+        self.tick()
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    monkeypatch.setattr(retry, "time", clock := Clock())
+    return clock
+
+
 def contents(files):
     return {path.name: path.read_bytes() for path in files}
 
@@ -70,7 +94,7 @@ def test_a_cut_transfer_resumes_where_it_stopped(server, files, fetch):
 def test_a_failed_job_resumes_and_fetches_nothing_twice(server, files, fetch, tmp_path):
     server.faults = {files[1].name: ["cut", 503, 503]}
     with pytest.raises(InputError, match=rf"{files[1].name} failed 2 times in a row \(HTTP 503\)"):
-        fetch(end=8192, attempts=2)
+        fetch(end=8192, attempts=2, outage=0)
     assert not (tmp_path / "stretch").exists()
     assert fetch(end=8192) == contents(files[:2])
     assert server.ranges(files[0]) == [None]
@@ -94,7 +118,67 @@ def test_a_missing_file_is_not_asked_for_again(server, files, fetch):
 def test_a_server_that_does_not_answer_is_named(server, fetch):
     server.faults = {"runs": ["hang up"] * 2}
     with pytest.raises(InputError, match=rf"{server.host} failed 2 times.*on_submit_host"):
-        fetch(attempts=2)
+        fetch(attempts=2, outage=0)
+
+
+@pytest.mark.parametrize(
+    ("fault", "only", "hours"),
+    [
+        (503, "", 1),
+        (522, "", 1),
+        ("hang up", "", 3.9),
+        (502, ".hdf5", 3.9),
+        ("hang up", ".hdf5", 1),
+    ],
+)
+def test_the_default_settings_outlast_an_outage(server, files, fetch, clock, fault, only, hours):
+    server.down = lambda name: clock.now < 3600 * hours and name.endswith(only) and fault
+    # The outage has not used up the tries that a bad answer gets.
+    server.faults = {"strain-files": ["empty"], files[0].name: ["corrupt"]}
+    assert fetch(wait=Data().download.wait) == contents(files[:1])
+    assert 0 <= clock.now - 3600 * hours < 310
+
+
+def test_a_server_that_refuses_connections_for_an_hour_is_awaited(files, fetch, clock, capsys):
+    with ExitStack() as stack, socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))  # It holds the port, and does not listen.
+        port = closed.getsockname()[1]
+
+        def come_back():
+            if clock.now >= 3600:
+                closed.close()
+                stack.enter_context(Server(files, port))
+
+        clock.tick = come_back
+        assert fetch(host=f"http://127.0.0.1:{port}", wait=2) == contents(files[:1])
+    assert 3600 <= clock.now < 3900
+    assert capsys.readouterr().err.count("is out of service (no connection); waiting") == 1
+
+
+def test_an_outage_that_goes_on_ends_the_download_without_flooding_the_server(server, fetch, clock):
+    server.down = lambda name: "hang up"
+    with pytest.raises(InputError, match="no connection"):
+        fetch(wait=0)
+    assert clock.now == pytest.approx(4 * 3600, abs=300)
+    assert len(server.requests) < 60
+
+
+@pytest.mark.parametrize("fault", [404, 403, "corrupt"])
+def test_a_permanent_error_is_not_awaited(server, files, fetch, clock, fault):
+    server.down = lambda name: name == files[0].name and fault
+    with pytest.raises(InputError, match=files[0].name):
+        fetch(wait=2)
+    assert clock.now < 10
+
+
+def test_a_host_name_that_does_not_exist_is_not_awaited(fetch, clock, monkeypatch):
+    def no_such_name(*_):
+        raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
+
+    monkeypatch.setattr(socket, "getaddrinfo", no_such_name)
+    with pytest.raises(InputError, match=r"8 times in a row \(there is no host of that name"):
+        fetch(wait=2)
+    assert clock.now == 254
 
 
 def test_a_host_that_is_not_gwosc_is_named(server, fetch):

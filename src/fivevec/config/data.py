@@ -79,7 +79,9 @@ class Download(Section):
     on_submit_host: bool = False
     """Download on the machine that runs Snakemake, for clusters whose workers have no internet."""
     attempts: int = Field(8, ge=1, le=100)
-    """How often in a row a request may fail, or a listing be short, before its job does."""
+    """How often in a row a request may fail, or a listing be short, before its stretch does."""
+    outage: float = Field(4.0, ge=0, le=168)
+    """The hours to keep trying beyond `attempts`, while the server is [down](data.md#outages)."""
     wait: float = Field(2.0, ge=0, le=600)
     """Seconds before the first retry. The wait doubles each time, up to five minutes."""
 

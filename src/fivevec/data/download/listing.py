@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from fivevec.config.data import Data
 from fivevec.config.runs import RUNS
-from fivevec.data.download.retry import TransientError, cause_of, retry
+from fivevec.data.download.retry import TransientError, failed_request, means_outage, retry
 from fivevec.data.reading.formats.base import parse_name
 from fivevec.data.segments import intersect, merge, subtract
 from fivevec.data.shortfft import BLOCK
@@ -106,11 +106,13 @@ class Lister:
         try:
             return self._ask()
         except tenacity.RetryError:
-            raise TransientError("the server keeps answering with errors") from None
+            raise TransientError("the server keeps answering with errors", outage=True) from None
         except requests.HTTPError as error:
+            if error.response is not None and means_outage(error.response.status_code):
+                raise TransientError(f"HTTP {error.response.status_code}", outage=True) from None
             raise InputError(f"data.download.host: {error}") from None
         except requests.RequestException as error:
-            raise TransientError(cause_of(error)) from None
+            raise failed_request(error) from None
         except (AttributeError, KeyError, TypeError, ValueError):
             host = self.data.download.host
             raise InputError(f"data.download.host: {host} does not answer as GWOSC") from None

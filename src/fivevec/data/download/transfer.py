@@ -11,7 +11,7 @@ from gwosc.api.v2 import CLIENT_HEADERS, TRANSIENT_ERROR_CODES
 
 from fivevec.config.data import Data
 from fivevec.data.download.listing import ADVICE, Lister, describe_times
-from fivevec.data.download.retry import TransientError, cause_of, retry
+from fivevec.data.download.retry import TransientError, failed_request, means_outage, retry
 from fivevec.data.reading.formats.base import InputFile, parse_name
 from fivevec.data.reading.formats.gwosc import GwoscReader
 from fivevec.data.segments import intersect
@@ -132,7 +132,7 @@ class _Transfer:
             self._receive()
         except requests.RequestException as error:
             progress, self.furthest = self._size() > self.furthest, max(self._size(), self.furthest)
-            raise TransientError(cause_of(error), progress=progress) from None
+            raise failed_request(error, progress) from None
         except OSError as error:
             raise InputError(f"{self.partial} cannot be written: {error.strerror}") from None
         try:
@@ -166,9 +166,10 @@ class _Transfer:
             status = reply.status_code
             if held and status == requests.codes.range_not_satisfiable:
                 return
-            if status in TRANSIENT_ERROR_CODES:
-                wait = reply.headers.get("Retry-After", "")
-                raise TransientError(f"HTTP {status}", float(wait) if wait.isdigit() else 0)
+            if (outage := means_outage(status)) or status in TRANSIENT_ERROR_CODES:
+                asked = reply.headers.get("Retry-After", "")
+                wait = float(asked) if asked.isdecimal() else 0
+                raise TransientError(f"HTTP {status}", wait, outage=outage)
             if not reply.ok:
                 kind = _GoneError if status in (404, 410) else InputError
                 raise kind(f"{self.url} cannot be fetched: HTTP {status} {reply.reason}")
