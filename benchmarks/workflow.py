@@ -24,13 +24,13 @@ BIN = Path(sys.executable).parent
 SNAKEMAKE = (BIN / "snakemake", "--cores", "1", "--quiet", "rules")
 
 
-def unpack_release(folder: Path) -> dict[str, str]:
-    """Lay out the released commit in a folder, and return the environment that runs it."""
-    command = ["git", "-C", str(Path(__file__).parents[1]), "archive", RELEASED]
+def unpack_release(folder: Path, commit: str = RELEASED) -> dict[str, str]:
+    """Lay out an earlier commit in a folder, and return the environment that runs it."""
+    command = ["git", "-C", str(Path(__file__).parents[1]), "archive", commit]
     try:
         archive = subprocess.run(command, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
-        sys.exit(f"this benchmark needs git, and a clone whose history has the commit {RELEASED}")
+        sys.exit(f"this benchmark needs git, and a clone whose history has the commit {commit}")
     folder.mkdir()
     subprocess.run(["tar", "-x"], cwd=folder, input=archive, check=True)
     environment = os.environ | {"PYTHONPATH": str(folder / "src")}
@@ -39,7 +39,7 @@ def unpack_release(folder: Path) -> dict[str, str]:
         str(folder)
         not in watch(folder, sys.executable, "-c", where, environment=environment).printed
     ):
-        sys.exit(f"PYTHONPATH does not select the commit {RELEASED}")
+        sys.exit(f"PYTHONPATH does not select the commit {commit}")
     return environment
 
 

@@ -1,13 +1,18 @@
 # Each detector's store of short FFTs, from the user's files or from GWOSC. No rule here depends
 # on the bands, so adding one never reads or downloads strain again.
+#
+# A job stores a batch of stretches, and its output is only a mark that it has finished. Snakemake
+# deletes the outputs of a job that fails, and so would throw finished stretches away.
 
 
 DOWNLOAD = search.config.data.download
 
-if search.config.data.downloaded:
-    if "downloads" not in workflow.global_resources:
-        workflow.register_resource("downloads", DOWNLOAD.parallel)
+if search.config.data.downloaded and "downloads" not in workflow.global_resources:
+    workflow.register_resource("downloads", DOWNLOAD.parallel)
 
+if search.config.data.downloaded and DOWNLOAD.on_submit_host:
+
+    # These jobs wait in no queue, so each fetches one stretch, and the cluster transforms it.
     rule download:
         output:
             temporary_unless(DOWNLOAD.keep, directory(paths.download())),
@@ -16,7 +21,7 @@ if search.config.data.downloaded:
         wildcard_constraints:
             stretch=r"\d+",
         priority: 7
-        localrule: DOWNLOAD.on_submit_host
+        localrule: True
         conda:
             ENVIRONMENT
         resources:
@@ -26,16 +31,36 @@ if search.config.data.downloaded:
         script:
             "../scripts/download.py"
 
+elif search.config.data.downloaded:
+
+    # A long job, which fetches, stores and deletes one stretch after another.
+    rule download:
+        output:
+            temp(paths.batch("download")),
+        log:
+            paths.log("download/{detector}-{batch}"),
+        wildcard_constraints:
+            batch=r"\d+-\d+",
+        priority: 7
+        conda:
+            ENVIRONMENT
+        resources:
+            downloads=1,
+        params:
+            **search.params("download"),
+        script:
+            "../scripts/sfdb.py"
+
 
 rule sfdb:
     input:
-        search.raw_input,
+        search.batch_downloads,
     output:
-        paths.stretch(),
+        temp(paths.batch("sfdb")),
     log:
-        paths.log("sfdb/{detector}-{stretch}"),
+        paths.log("sfdb/{detector}-{batch}"),
     wildcard_constraints:
-        stretch=r"\d+",
+        batch=r"\d+-\d+",
     # Higher than the downloads, so that raw files are deleted before more are fetched.
     priority: 8
     conda:
@@ -48,7 +73,7 @@ rule sfdb:
 
 rule manifest:
     input:
-        search.stretches,
+        search.store_parts,
     output:
         paths.manifest(),
     log:

@@ -3,4 +3,5 @@
 from fivevec import steps
 
 with steps.job(snakemake) as job:
-    job.save(steps.list_stretches(job.input, skipped=job.params.settings["skipped"]))
+    stretches = job.provenance["inputs"]
+    job.save(steps.list_stretches(stretches, skipped=job.params.settings["skipped"]))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 # The wildcard `template` holds the name of an orbit under the configuration's key `templates`.
 BAND, DETECTOR, TEMPLATE, STRETCH = "{band}", "{detector}", "{template}", "{stretch}"
-PART = "{part}"
+PART, BATCH = "{part}", "{batch}"
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,21 @@ class Paths:
         The default argument is a Snakemake wildcard.
         """
         return f"{self.store(detector)}/manifest.h5"
+
+    def batches(self, detector: str = DETECTOR) -> str:
+        """Return the folder of the temporary files that mark a detector's finished batches.
+
+        A batch is the stretches that one job stores. The default argument is a Snakemake wildcard.
+        """
+        return f"{self.store(detector)}/batches"
+
+    def batch(self, rule: str, detector: str = DETECTOR, batch: str = BATCH) -> str:
+        """Return the path of the empty file that a job of `rule` leaves once it has stored a batch.
+
+        `batch` has the GPS starts of its first and last stretch, joined by a hyphen. The defaults
+        are Snakemake wildcards.
+        """
+        return f"{self.batches(detector)}/{rule}-{batch}.done"
 
     def download(self, detector: str = DETECTOR, stretch: str | int = STRETCH) -> str:
         """Return the folder of the strain files downloaded for 65,536 s of one detector's data.

@@ -23,12 +23,13 @@ from fivevec.stages.searches import (
 )
 from fivevec.stages.store import download_stretch, list_stretches, transform_stretch
 from fivevec.stages.stored import load_band
+from fivevec.workflow.batch import store_batch
 from fivevec.workflow.job import job
 
 # fmt: off
 __all__ = [  # noqa: RUF022 (they stand in the order of a search)
     "job", "load", "read_plan", "load_band",
-    "download_stretch", "transform_stretch", "list_stretches",
+    "download_stretch", "transform_stretch", "store_batch", "list_stretches",
     "tabulate_timing", "extract_band", "measure_exposure",
     "resample", "compute_statistic", "select_candidates", "apply_vetoes",
     "follow_up_candidates", "measure_limit",

@@ -27,7 +27,7 @@ def test_the_papers_search_costs_under_50_cpu_hours_from_strain_to_limits(paper)
     budget = make_budget(paper, slots=200, cluster=True)
     jobs = {row.stage: row.jobs for row in budget.rows}
     assert (jobs["resample"], jobs["injection"]) == (990 * 2 * 3, 7 * 2)
-    assert jobs["download"] == jobs["sfdb"] > 0
+    assert 0 < jobs["download"] <= 50
     assert budget.total.cpu < 50 * 3600
 
 

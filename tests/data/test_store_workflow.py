@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import subprocess
 
 import numpy as np
@@ -11,6 +12,7 @@ import yaml
 from fivevec.data.grid import Grid
 from fivevec.data.reading.stretches import STRETCH
 from fivevec.data.store.files import read_band
+from tests.cluster.searches import Copy, budget_jobs
 from tests.data.gwosc_server import Server
 from tests.data.writers import T0, live_time, tone, write_gwosc
 from tests.support.workflow import BIN, ENVIRONMENT, ROOT, small_search
@@ -38,21 +40,64 @@ def jobs(run, rule):
     return int(found[1]) if found else 0
 
 
-def test_downloads_are_deleted_once_transformed_and_never_fetched_again(tmp_path, run_workflow):
+@pytest.mark.parametrize(("on_submit_host", "expected"), [(True, [3, 3]), (False, [1, 0])])
+def test_downloads_are_deleted_once_transformed_and_never_fetched_again(
+    tmp_path, run_workflow, on_submit_host, expected
+):
     files = [write(tmp_path / "archive", T0 + n * STRETCH) for n in (0, 2)]
     with Server(files) as server:
         server.faults = {"strain-files": [503], files[0].name: ["cut", 500]}
         server.delay = 0.3
-        download = {"host": server.host, "wait": 0, "parallel": 1, "on_submit_host": True}
+        download = {"host": server.host, "wait": 0, "parallel": 1, "on_submit_host": on_submit_host}
         planned = run_workflow(search(download=download), "-n")
-        assert (jobs(planned, "download"), server.requests) == (3, [])
+        assert [jobs(planned, "download"), jobs(planned, "sfdb")] == expected
+        assert server.requests == []
         done = run_workflow(search(download=download), "results/sfdb/H1/manifest.h5")
     assert np.all(np.diff(np.ravel(server.transfers)) >= 0), "two transfers overlapped"
     raw = read_band(done.results / "sfdb/H1/manifest.h5", Grid.covering(T0, T0 + 10**6, 20, 21))
     assert live_time(raw) == pytest.approx(2 * (4096 - 2), abs=0.01)
     assert not list(done.results.glob("downloads/**/*.hdf5*"))
     more = run_workflow(search((20, 25), download=download | {"parallel": 3}), "-n")
-    assert [jobs(more, rule) for rule in ("download", "sfdb", "extract")] == [0, 0, 2]
+    planned = [jobs(more, rule) for rule in ("download", "sfdb", "manifest", "extract")]
+    assert planned == [0, 0, 0, 2]
+
+
+def test_the_dry_run_of_the_papers_search_submits_at_most_50_downloads(tmp_path):
+    """This is a dry run; it downloads nothing."""
+    copy = Copy(tmp_path)
+    copy.run("fivevec", "init", ".")
+    output = copy.run("snakemake", "-n", "--profile", "slurm", "--until", "manifest")
+    assert 0 < int(re.search(r"^download +(\d+)$", output, re.M)[1]) <= 50
+    assert budget_jobs(output).keys() == {"download", "manifest"}
+    assert 0 < budget_jobs(output)["download"] <= 50
+
+
+def test_a_killed_job_resumes_and_only_what_is_new_or_forced_is_stored(tmp_path):
+    files = [write(tmp_path / "archive", T0 + n * STRETCH) for n in range(4)]
+    command = ("snakemake", "results/sfdb/H1/manifest.h5", "--cores", "1", "--nolock")
+    with Server(files) as server:
+        download = {"host": server.host, "wait": 0, "attempts": 1, "outage": 0.01, "parallel": 1}
+        copy = Copy.make(tmp_path / "copy", config := search(download=download))
+        server.down = lambda name: name == files[1].name and 503
+        with copy.start(*command, start_new_session=True) as process:
+            try:
+                assert any("is out of service" in line for line in process.stdout)
+                status = copy.run("fivevec", "status")
+            finally:
+                os.killpg(process.pid, signal.SIGKILL)
+        assert "download 1/3, sfdb 1/3" in status
+        assert re.search(f"A download is waiting for .*{files[1].name}: HTTP 503", status)
+        server.down, server.requests = lambda name: None, []
+        config["span"]["end"] += STRETCH
+        copy.configure(config)
+        copy.run(*command)
+        assert [len(server.ranges(file)) for file in files] == [0, 1, 1, 1]
+        before = copy.times("sfdb")
+        copy.run(*command, "--forcerun", f"results/sfdb/H1/{T0}.h5")
+    changed = {path.name for path, _ in copy.times("sfdb").items() - before.items()}
+    assert changed == {f"{T0}.h5", "manifest.h5"}
+    assert {path.suffix for path in before} == {".h5"}
+    assert not list(copy.results.glob("downloads/*/*"))
 
 
 def test_missing_times_stop_their_stretch_or_are_reported_until_fetched(tmp_path, run_workflow):

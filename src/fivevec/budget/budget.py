@@ -1,6 +1,6 @@
 """The budget: the predicted cost of a set of jobs, stage by stage."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -8,6 +8,7 @@ from fivevec.budget.live_days import describe_live_days
 from fivevec.budget.paper import paper_cost
 from fivevec.plan import Plan
 from fivevec.quantities import duration, hours, size, table
+from fivevec.stages import batches
 from fivevec.stages.cost import MB, Cost
 from fivevec.stages.listed import BAND_RULES, STAGES, planned_jobs, predict
 from fivevec.stages.real_cost import Comparison, compare
@@ -133,21 +134,26 @@ def make_budget(
     """Return the predicted cost of these `jobs`, by default all of the search's.
 
     Each job is a rule's name with its wildcards. `slots` jobs run at a time. With `cluster`, the
-    jobs of one band are submitted together, as one cluster job.
+    jobs of one band are submitted together, as one cluster job. A download that also stores its
+    data counts as one job, and the cost of storing is in the row `sfdb`.
     """
     costs: dict[str, list[Cost]] = defaultdict(list)
-    submitted = set()
+    submitted, counts = set(), Counter[str]()
     extracted: dict[str, float] = defaultdict(float)
     for n, (rule, wildcards) in enumerate(planned_jobs(plan) if jobs is None else jobs):
-        costs[rule].append(predict(plan, rule, wildcards))
+        counts[rule] += 1
+        for stage, which in batches.pieces(plan, rule, wildcards):
+            costs[stage].append(predict(plan, stage, which))
         submitted.add(wildcards["band"] if rule in BAND_RULES else n)
         if rule == "extract" and costs[rule][-1].temporary:
             extracted[wildcards["band"]] += costs[rule][-1].disk
     # On a cluster a band's jobs run one after another, so no more of them at once than bands.
     bands = sum(isinstance(name, str) for name in submitted)
+    most = dict.fromkeys(BAND_RULES if cluster else (), bands) | batches.at_once(plan, counts)
     rows = [
-        _stage_row(
-            plan, rule, costs[rule], min(slots, bands) if cluster and rule in BAND_RULES else slots
+        replace(
+            _stage_row(plan, rule, costs[rule], min(slots, most.get(rule, slots))),
+            jobs=counts[rule],
         )
         for rule in STAGES | costs
         if rule in costs

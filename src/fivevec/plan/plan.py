@@ -25,6 +25,7 @@ from fivevec.physics.box import OrbitBox
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.source import Source
 from fivevec.physics.waveform import Signal
+from fivevec.plan.backlog import Backlog
 from fivevec.plan.digest import digest
 from fivevec.search.records import sidereal_days
 
@@ -94,6 +95,8 @@ class Plan:
         self.side_files: dict[str, str] = {}
         #: The usual name of each rule that `use rule ... as` has renamed.
         self.renamed_rules: dict[str, str] = {}
+        #: The stretches that a run has to store, if its rules store them in batches.
+        self.backlog: Backlog | None = None
 
     def stage_name(self, rule: str) -> str:
         """Return the name that a rule has in fivevec's own Snakefile, undoing any renaming."""

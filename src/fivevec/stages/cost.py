@@ -27,7 +27,8 @@ TABLE_START, TABLE_BASE = START + 0.3, 140 * MB
 class Cost:
     """One job's `cpu` seconds, and its bytes of peak `memory`, of `disk` and to `download`.
 
-    `temporary` tells that the job's file is deleted once the later jobs have read it.
+    `temporary` tells that the job's file is deleted once the later jobs have read it. `wait` is
+    the most seconds that the job may idle while a server is down, which no budget counts.
     """
 
     cpu: float = START
@@ -35,6 +36,7 @@ class Cost:
     disk: float = 0
     temporary: bool = False
     download: float = 0
+    wait: float = 0
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ from typing import Any
 from fivevec import hdf5
 from fivevec.errors import InputError
 from fivevec.plan import Plan
+from fivevec.stages import batches
 from fivevec.stages.cost import Cost
 from fivevec.stages.results.stages import REPORT, REPORTED
-from fivevec.stages.stage import Stage, Wildcards
+from fivevec.stages.stage import Settings, Stage, Wildcards
 
 #: Every stage by the name of its rule, in the order in which they run.
 STAGES: dict[str, Stage] = {stage.name: stage for stage in (*REPORTED, REPORT)}
@@ -21,8 +22,16 @@ BAND_RULES = tuple(name for name, stage in STAGES.items() if stage.grouped)
 def planned_jobs(plan: Plan) -> Iterator[tuple[str, Wildcards]]:
     """Yield the rule's name and the wildcards of every job of a search."""
     for rule, listed in STAGES.items():
-        for wildcards in listed.jobs(plan):
+        batched = rule in batches.RULES
+        for wildcards in batches.jobs(plan, rule) if batched else listed.jobs(plan):
             yield rule, wildcards
+
+
+def job_settings(plan: Plan, rule: str, wildcards: Wildcards) -> Settings:
+    """Return all that the result of the job of `rule` with these wildcards depends on."""
+    if "batch" in wildcards:
+        return batches.settings(plan, **wildcards)
+    return STAGES[rule].settings(plan, **wildcards)
 
 
 def predict(plan: Plan, rule: str, wildcards: Wildcards, calibrated: bool = True) -> Cost:
@@ -31,6 +40,8 @@ def predict(plan: Plan, rule: str, wildcards: Wildcards, calibrated: bool = True
     If `calibrated`, they are scaled by the factors in `cluster.calibration`. A rule that the user
     has added is given the cost of starting a job.
     """
+    if batches.is_batch(rule, wildcards):
+        return batches.predict(plan, rule, wildcards, calibrated)
     return STAGES[rule].predict(plan, wildcards, calibrated) if rule in STAGES else Cost()
 
 

@@ -1,15 +1,17 @@
 """The store of each detector: its downloads, its stretches of short FFTs and its manifest."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from fivevec.config.data import DEFAULT_RANGE
+from fivevec.data.reading.formats import reader_for
 from fivevec.data.reading.stretches import Stretch
-from fivevec.data.shortfft import BLOCK, LENGTH
+from fivevec.data.shortfft import BLOCK, COLUMN, columns_of
 from fivevec.data.store.files import Manifest, write_manifest
-from fivevec.plan import Plan
+from fivevec.plan import Plan, remembered
 from fivevec.plan.live_time import downloaded_seconds
 from fivevec.plan.public_runs import FILLED_SHARE
 from fivevec.stages.cost import BASE, MB, START, Cost
@@ -20,6 +22,14 @@ Writer = Callable[..., object]
 
 # What the rule `sfdb` costs for each format: CPU seconds per hour of data, and peak MB.
 _READING_COSTS = {"gwosc": (1.6, 700), "frames": (2.5, 2400), "sft": (0.6, 700), "sfdb": (1.6, 700)}
+
+# CPU seconds to fetch a stretch's list of files, and to write a stretch, whatever data it holds.
+# Fitted: the second to `make bench ONLY=store`. The first is a margin, since only a local server
+# was timed.
+_PER_LISTING, _PER_STRETCH = 0.1, 0.055
+
+# The MB of a job that stores SFTs of a few hertz. Fitted: to `make bench ONLY=store`, rounded up.
+_NARROW_MB = 200
 
 
 def stretch(plan: Plan, wildcards: Any) -> Stretch:
@@ -91,7 +101,7 @@ def _download_cost(plan: Plan, detector: str, stretch: str) -> Cost:
     settings = plan.config.data.download
     hours = _data_hours(plan, detector, stretch) * settings.sample_rate / 4096
     size = 113 * MB * hours
-    return Cost(0.9 + 1.0 * hours, 200 * MB, size, not settings.keep, size)
+    return Cost(_PER_LISTING + 1.0 * hours, 200 * MB, size, not settings.keep, size)
 
 
 def download_stretch(plan: Plan, detector: str, stretch: str | int, folder: str | Path) -> None:
@@ -145,18 +155,40 @@ def _sfdb_settings(plan: Plan, detector: str, stretch: str) -> Settings:
     return plan.archive(detector).settings(int(stretch))
 
 
+@remembered
+def _sft_range(plan: Plan, detector: str) -> tuple[float, float] | None:
+    """Return the lowest and highest frequency in Hz of a detector's SFTs, for the cost model.
+
+    The headers of the first stretch's files stand for all. The result is None for other formats,
+    and if none of those files can be read.
+    """
+    source = plan.archive(detector)
+    edges: list[float] = []
+    for file in next(iter(source.stretches.values())).files if source.data.format == "sft" else ():
+        with suppress(OSError, ValueError):
+            edges += layout.frequencies if (layout := source.reader.layout(file.path)) else ()
+    return (min(edges), max(edges)) if edges else None
+
+
 def _sfdb_cost(plan: Plan, detector: str, stretch: str) -> Cost:
     """Return the predicted CPU time, memory and disk of making one file of cleaned short FFTs.
 
-    `stretch` is the file's GPS start.
+    `stretch` is the file's GPS start. Narrow-band SFTs cost in proportion to their width.
     """
     data, hours = plan.config.data, _data_hours(plan, detector, stretch)
     speed, memory = _READING_COSTS[data.format]
     if data.downloaded:
         speed *= data.download.sample_rate / 4096
     low, high = data.store_range or DEFAULT_RANGE
-    per_hour = 8 * (high - low) * 3600 * LENGTH / BLOCK
-    return Cost(1.2 + speed * hours, memory * MB * max(1, (high - low) / 1500), per_hour * hours)
+    if held := _sft_range(plan, detector):
+        wanted = plan.archive(detector).reader.store_range(*held)
+        low, high = max(wanted[0], held[0]), max(min(wanted[1], held[1]), held[0], wanted[0])
+        share = min((held[1] - held[0]) / (DEFAULT_RANGE[1] - DEFAULT_RANGE[0]), 1)
+        # The writer's buffer holds a whole stretch of 500 Hz, and grows no further.
+        speed, memory = speed * share, min(_NARROW_MB + round(2 * share * memory), memory)
+    per_hour = 8 * len(columns_of(low, high)) * COLUMN * 3600 / BLOCK
+    memory_bytes = memory * MB * max(1, (high - low) / 1500)
+    return Cost(_PER_STRETCH + speed * hours, memory_bytes, per_hour * hours)
 
 
 def transform_stretch(
@@ -193,16 +225,16 @@ def transform_stretch(
     """
     from fivevec.data.store.ingest import write_stretch
 
-    source = plan.archive(detector)
+    source, reader = plan.archive(detector), reader_for(detector, plan.config.data)
     if source.downloaded:
         from fivevec.data.download.transfer import downloaded_files, missing_times
 
         files = downloaded_files(inputs[0])
-        source.reader.skipped |= missing_times(inputs[0])
+        reader.skipped |= missing_times(inputs[0])
     else:
         files = source.locate(map(Path, inputs))
     keep = source.keep_in(int(stretch))
-    return partial(write_stretch, reader=source.reader, files=files, keep=keep)
+    return partial(write_stretch, reader=reader, files=files, keep=keep)
 
 
 SFDB = Stage("sfdb", _stretch_jobs, _sfdb_settings, _sfdb_cost)

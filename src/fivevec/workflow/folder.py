@@ -15,10 +15,10 @@ from fivevec.config.schema import TEMPLATE_NAME, Config
 from fivevec.errors import InputError, plain_warnings
 from fivevec.plan import Plan
 from fivevec.progress import progress
-from fivevec.stages import store
+from fivevec.stages import batches, store
 from fivevec.stages.checks import check_plan
 from fivevec.stages.exact.limits import injection_detectors
-from fivevec.stages.listed import STAGES
+from fivevec.stages.listed import STAGES, job_settings
 from fivevec.stages.searches import configured, kernel_modules
 from fivevec.stages.stage import Settings
 from fivevec.workflow.engine.forked import fork_scripts
@@ -58,7 +58,7 @@ class Folder:
 
         def settings(wildcards: Any) -> Settings:
             """Return all that the result of the rule's job with these wildcards depends on."""
-            return STAGES[rule].settings(self.plan, **dict(wildcards.items()))
+            return job_settings(self.plan, rule, dict(wildcards.items()))
 
         vars(settings)["stage"] = rule  # By this the rule is known, whatever `use rule` calls it.
         return {"plan": self.plan, "settings": settings}
@@ -81,12 +81,28 @@ class Folder:
         """Return the input paths of the job that makes one file of short FFTs (rule `sfdb`).
 
         They are the user's data files or, if the data are downloaded, the folder of the download.
+        The rules of 0.2.0 use this, as they have one job for each such file.
         """
         return store.raw_input(self.plan, wildcards)
 
     def stretches(self, wildcards: Any) -> list[str]:
         """Return the paths of all files of short FFTs of the detector that `wildcards` names."""
         return store.stretch_files(self.plan, wildcards.detector)
+
+    def batch_downloads(self, wildcards: Any) -> list[str]:
+        """Return the folders of downloaded strain that the job of a batch of stretches waits for.
+
+        There are none unless the submit host fetches them (`data.download.on_submit_host`).
+        """
+        return batches.awaited_downloads(self.plan, wildcards.detector, wildcards.batch)
+
+    def store_parts(self, wildcards: Any) -> list[str]:
+        """Return the input paths of the job that indexes the short FFTs of one detector.
+
+        They are the files of short FFTs that are up to date, and the mark of each job that has to
+        write others.
+        """
+        return batches.manifest_inputs(self.plan, wildcards.detector)
 
     def deciding_detectors(self, wildcards: Any) -> tuple[str, ...]:
         """Return the detectors whose data an `injection` job needs to tell if a wave is recovered.

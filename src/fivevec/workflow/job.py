@@ -23,9 +23,11 @@ from fivevec.physics.band import Band
 from fivevec.physics.orbit import Orbit
 from fivevec.plan import Plan, digest
 from fivevec.stages.band_data import BandData
+from fivevec.stages.batches import recorded_inputs
 from fivevec.stages.listed import load
 from fivevec.stages.provenance import check_side_files, damage_mark, origin
 from fivevec.stages.stage import Tables
+from fivevec.stages.store import transform_stretch
 from fivevec.workflow.leftover_tables import TABLES, expectations
 
 log = logging.getLogger("fivevec")
@@ -58,7 +60,10 @@ class Job:
         self.plan: Plan = self.params.plan
         self.wildcards, self.rule = snakemake.wildcards, self.plan.stage_name(snakemake.rule)
         settings = self.params.get("settings")
-        self.provenance = {"rule": self.rule, "inputs": list(self.input), "settings": settings}
+        inputs = recorded_inputs(self.plan, self.rule, self.wildcards, self.input)
+        self.provenance = {"rule": self.rule, "inputs": inputs, "settings": settings}
+        #: The bytes of memory that the job asked a cluster for, or 0.
+        self.requested: int = (snakemake.resources.get("mem_mb") or 0) * 10**6
 
     @property
     def band(self) -> Band:
@@ -171,7 +176,12 @@ def work(snakemake: Any) -> None:
 
     The scripts in working folders made by version 0.2.0 do nothing but call this.
     """
-    runpy.run_path(str(LAYOUT / "scripts" / f"{snakemake.rule}.py"), {"snakemake": snakemake})
+    if snakemake.rule == "sfdb":  # Its job makes one stretch there, and a batch of them here.
+        with job(snakemake) as run:
+            which = run.wildcards.detector, run.wildcards.stretch
+            run.save(transform_stretch(run.plan, *which, run.input))
+    else:
+        runpy.run_path(str(LAYOUT / "scripts" / f"{snakemake.rule}.py"), {"snakemake": snakemake})
 
 
 @contextmanager
@@ -229,14 +239,18 @@ def job(snakemake: Any) -> Iterator[Job]:
     except InputError as error:
         _fail(str(error))
     except OSError as error:
-        # A full disk raises an error that names no file, or one of many lines.
-        cause = os.strerror(error.errno) if error.errno else error
-        _fail(f"{error.filename or snakemake.output[0]}: {cause}")
+        _fail(describe_os_error(error, snakemake.output[0]))
     except Exception as error:
         log.exception("%s: %s", type(error).__name__, error)
         raise
     log.info("%s", _receipt(snakemake, start, time.monotonic() - started, expects))
     gc.freeze()
+
+
+def describe_os_error(error: OSError, output: str) -> str:
+    """Return one line with a system error's file, or else the job's `output`, and its cause."""
+    # A full disk raises an error that names no file, or one of many lines.
+    return f"{error.filename or output}: {os.strerror(error.errno) if error.errno else error}"
 
 
 def _receipt(snakemake: Any, start: Start, wall: float, expects: dict[str, Any] | None) -> Receipt:
@@ -254,14 +268,14 @@ def _receipt(snakemake: Any, start: Start, wall: float, expects: dict[str, Any] 
         origin=origin(snakemake.params.get("settings"), snakemake.input),
         cpu=round(own.ru_utime + own.ru_stime + children.ru_utime + children.ru_stime, 3),
         wall=round(wall, 3),
-        memory=_peak_memory(),
+        memory=peak_memory(),
         requested=(snakemake.resources.get("mem_mb") or 0) * 10**6,
         written=sum(file.stat().st_size for file in files),
         expects=expects,
     )
 
 
-def _peak_memory() -> int:
+def peak_memory() -> int:
     """Return the most memory that this process has held, in bytes."""
     # On Linux, rusage starts from the size of the parent process, which is Snakemake.
     status = Path("/proc/self/status")

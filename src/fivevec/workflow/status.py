@@ -20,7 +20,8 @@ from fivevec.paths import Paths
 from fivevec.plan import Plan, digest
 from fivevec.progress import progress
 from fivevec.quantities import duration
-from fivevec.stages.listed import STAGES, planned_jobs
+from fivevec.stages import batches
+from fivevec.stages.listed import STAGES, job_settings, planned_jobs
 from fivevec.stages.provenance import redo_requests
 from fivevec.stages.stage import Wildcards
 from fivevec.stages.stored import store_is_current, stretch_is_current
@@ -46,9 +47,10 @@ class Status:
     """How far a search has come.
 
     `bands` gives the state of each band by its label. `stages` gives, for each rule whose jobs
-    belong to no band, the number of jobs done and their total. `runner` names the Snakemake
-    process, if it may still be running. A run on a cluster has the states of the jobs in its
-    `queue`. About `seconds_left` of wall time remain.
+    belong to no band, the number of jobs done and their total; `download` and `sfdb` count
+    stretches instead. `runner` names the Snakemake process, if it may still be running. A run on a
+    cluster has the states of the jobs in its `queue`. About `seconds_left` of wall time remain.
+    `waits` has the address and the cause for each download that is waiting to try again.
     """
 
     bands: dict[str, State]
@@ -57,6 +59,7 @@ class Status:
     runner: str | None
     queue: list[JobState] | None = None
     seconds_left: float | None = None
+    waits: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         """Return the counts of bands and jobs, the time left and each failure, as lines of text."""
@@ -72,6 +75,7 @@ class Status:
             lines.append(f"In the queue: {', '.join(jobs)}")
         if self.seconds_left is not None:
             lines.append(f"Time left: about {duration(self.seconds_left)}")
+        lines += [f"A download is waiting for {wait}" for wait in self.waits]
         for failure in self.failures:
             what = f"Band {failure.band}" if failure.band else "A job"
             lines += [f"{what} failed: {failure.cause}", f"  log: {failure.log}"]
@@ -122,9 +126,9 @@ def read_status(plan: Plan) -> Status:
     in_queue: dict[str, State] = {}
     for labels, state in sorted(queue or (), key=lambda job: job[1] == "running"):
         in_queue |= dict.fromkeys(labels, "running" if state == "running" else "queued")
-    jobs = defaultdict(list)
+    jobs: dict[str | None, list[Job]] = defaultdict(list)
     for rule, wildcards in planned_jobs(plan):
-        jobs[wildcards.get("band")].append((rule, wildcards))
+        jobs[wildcards.get("band")] += batches.pieces(plan, rule, wildcards)
     bands: dict[str, State] = {}
     failures, left, ended = [], [], []
     for band in progress(plan.bands, "Reading the bands"):
@@ -153,11 +157,12 @@ def read_status(plan: Plan) -> Status:
         done -= Counter(rule for rule, wildcards in jobs[None] if not wildcards)
     return Status(
         bands,
-        {rule: (done[rule], total[rule]) for rule in total},
+        {rule: (done[rule], total[rule]) for rule in STAGES if rule in total},
         failures,
         f"process {run['pid']} on {run['host']}" if run else None,
         None if queue is None else [state for _, state in queue],
         _seconds_left(plan, run, left + missing, ended + logs) if run else None,
+        tuple(log.waiting for log in logs if run and log.waiting),
     )
 
 
@@ -179,9 +184,11 @@ def _seconds_left(
     except OSError:
         return None
     cluster = Path(plan.paths.queue()).exists()
+    # The stretches of a batch have logs of their own.
+    finished = [job for job in finished if not batches.is_batch(*job) and not misfit(plan, *job)]
     left, past = (
         make_budget(plan, some, run.get("slots", 1), cluster).total.wall if some else 0.0
-        for some in (jobs, [job for job in finished if not misfit(plan, *job)])
+        for some in (batches.regroup(plan, jobs), batches.regroup(plan, finished))
     )
     # Margin: the first jobs say little of the pace, so the model's own counts as a twentieth of
     # the run. A larger share would steady the estimate, and follow the real pace more slowly.
@@ -227,7 +234,7 @@ def _is_done(plan: Plan, rule: str, wildcards: Wildcards, used: str | None) -> b
 
 def _settings_digest(plan: Plan, rule: str, wildcards: Wildcards) -> str | None:
     """Return a hash of the settings that a job's result depends on, or None for a user's rule."""
-    return digest(STAGES[rule].settings(plan, **wildcards)) if rule in STAGES else None
+    return digest(job_settings(plan, rule, wildcards)) if rule in STAGES else None
 
 
 def _own_logs(plan: Plan, band: str | None) -> list[Log]:

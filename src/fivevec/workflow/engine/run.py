@@ -23,6 +23,7 @@ from fivevec.plan import Plan, digest
 from fivevec.stages.listed import STAGES
 from fivevec.stages.provenance import keep_redo_request, side_files
 from fivevec.stages.rules import check_rules
+from fivevec.workflow.engine.backlog import clear_store_leftovers, plan_store
 from fivevec.workflow.engine.console import Calm
 from fivevec.workflow.engine.dry import spare_settings
 from fivevec.workflow.engine.executor import choose_executor
@@ -58,6 +59,7 @@ def supervise(workflow: Any, plan: Plan) -> None:
         """Build Snakemake's graph of jobs, or exit if a requested file is not of this search."""
         try:
             if workflow.is_main_process:
+                plan_store(workflow, plan)
                 check_targets(workflow, plan)
         except InputError as error:
             sys.exit(f"fivevec: {error}")
@@ -104,6 +106,7 @@ def supervise(workflow: Any, plan: Plan) -> None:
             atexit.register(print, _remaining_budget(workflow, plan), flush=True)
         elif workflow.is_main_process:
             remove_leftovers(workflow.dag)
+            clear_store_leftovers(plan)
         return result
 
     workflow.execute, workflow._build_dag = supervised_execute, checked_build
@@ -220,6 +223,7 @@ def _prepare(workflow: Any, plan: Plan, in_module: bool) -> None:
         logger.addFilter(Calm())
     _ = plan.stores  # Jobs are handed the result, and do not list the input files again.
     plan.side_files = side_files(plan)
+    plan_store(workflow, plan)
     if not workflow.local_exec and not workflow.dryrun:
         freeze(workflow, plan, keep_config=in_module)
     dag.check_incomplete = _then(dag.check_incomplete, lambda: force_stale_jobs(dag, plan))

@@ -15,9 +15,11 @@ from fivevec import hdf5
 from fivevec.errors import DamagedFileError
 from fivevec.logs import read_log
 from fivevec.plan import Plan
+from fivevec.stages.batches import is_batch, recorded_inputs
 from fivevec.stages.listed import STAGES
 from fivevec.stages.provenance import damage_mark, is_superseded, origin
 from fivevec.stages.stage import Stage
+from fivevec.workflow.engine.backlog import batch_must_run
 from fivevec.workflow.engine.extracted import manage_extracted
 
 
@@ -30,11 +32,14 @@ def force_stale_jobs(dag: Any, plan: Plan) -> None:
     for job in dag.jobs:
         name = plan.stage_name(job.rule.name)
         try:
-            stale = _is_stale(job) or _is_deleted(dag, job, STAGES.get(name))
+            if is_batch(name, job.wildcards_dict):
+                stale = batch_must_run(plan, job)
+            else:
+                stale = _is_stale(job) or _is_deleted(dag, job, STAGES.get(name))
         except DamagedFileError as error:
             logger.warning(f"fivevec: {error}, and will be made again")
             stale = True
-            if name == "sfdb":
+            if name == "sfdb" or is_batch(name, job.wildcards_dict):
                 _spare_finished_bands(dag, job)
         if stale:
             dag.forcefiles.update(job.output)
@@ -53,10 +58,12 @@ def _is_stale(job: Any) -> bool:
     files = [str(output) for output in job.output if Path(output).is_file()]
     if not files or "plan" not in job.params.keys():  # noqa: SIM118 (it is not a dict)
         return False
-    expected = origin(job.params.get("settings"), job.input)
+    plan = job.params.plan
+    inputs = recorded_inputs(plan, plan.stage_name(job.rule.name), job.wildcards, job.input)
+    expected = origin(job.params.get("settings"), inputs)
     records = [hdf5.provenance(path) if path.endswith(".h5") else {} for path in files]
     if all("inputs" in record for record in records):
-        if any(is_superseded(job.params.plan, record) for record in records):
+        if any(is_superseded(plan, record) for record in records):
             return True
         return any(origin(record["settings"], record["inputs"]) != expected for record in records)
     # Tables and pages have no provenance of their own.
