@@ -112,42 +112,56 @@ def windows(pieces: Iterable[Piece], core: int, margin: int) -> Iterator[Piece]:
     """
     size = core + 2 * margin
 
-    def blank(first: int) -> Piece:
-        """Return a window of `core` + 2·`margin` zero samples, from the sample `first` on."""
-        return Piece(first, np.zeros(size, np.complex64), np.zeros(size, np.float32))
-
-    def following(window: Piece) -> Piece:
+    def following(window: Piece) -> "_Window":
         """Return a new window that starts `core` samples later than `window`.
 
-        It has a copy of the samples where the two overlap, and zeros after them.
+        It has a copy of the samples where the two overlap.
         """
-        after = blank(window.first + core)
-        _copy(window, after)
+        after = _Window(window.first + core, size)
+        after.take(window)
         return after
 
     held, reached = None, 0
     for piece in pieces:
         while len(piece.samples):
-            held = held or blank(piece.first - margin)
-            _copy(piece, held)
+            held = held or _Window(piece.first - margin, size)
+            held.take(piece)
             if piece.first + len(piece.samples) <= held.first + size:
                 reached = piece.first + len(piece.samples)
                 break
             apart = reached <= held.first + size - margin and piece.first >= held.first + size
-            done, held = held, None if apart else following(held)
+            done = held.finish()
+            held = None if apart else following(done)
             yield done
     while held is not None and reached > held.first + margin:
-        done, held = held, following(held)
+        done = held.finish()
+        held = following(done)
         yield done
 
 
-def _copy(source: Piece, target: Piece) -> None:
-    """Copy the samples and their taper factors from `source` to `target`, where both overlap."""
-    shift = source.first - target.first
-    first, end = max(shift, 0), min(shift + len(source.samples), len(target.samples))
-    if first < end:
-        target.samples[first:end] = source.samples[first - shift : end - shift]
-        target.factor[first:end] = source.factor[first - shift : end - shift]
+class _Window:
+    """A window of samples that is being filled. Only its gaps are set to zero, which saves time."""
+
+    def __init__(self, first: int, size: int) -> None:
+        """Make room for `size` samples and their taper factors, from the sample `first` on."""
+        self.first, self._filled = first, 0
+        self._samples, self._factor = np.empty(size, np.complex64), np.empty(size, np.float32)
+
+    def take(self, source: Piece) -> None:
+        """Copy those samples and taper factors of `source` that lie within the window."""
+        shift = source.first - self.first
+        first, end = max(shift, 0), min(shift + len(source.samples), len(self._samples))
+        if first < end:
+            if self._filled < first:
+                self._samples[self._filled : first] = self._factor[self._filled : first] = 0
+            self._samples[first:end] = source.samples[first - shift : end - shift]
+            self._factor[first:end] = source.factor[first - shift : end - shift]
+            self._filled = max(self._filled, end)
+
+    def finish(self) -> Piece:
+        """Return the window, with zeros wherever it was given no samples."""
+        self._samples[self._filled :] = self._factor[self._filled :] = 0
+        return Piece(self.first, self._samples, self._factor)
 
 
 def transform(pieces: Iterable[Piece], baseband: Baseband) -> Iterator[ShortFFT]:

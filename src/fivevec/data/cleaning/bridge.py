@@ -90,8 +90,8 @@ class _Bridger:
         """
         self.samples, self.factor = window.samples, window.factor
         self.slow, self.inside = slow, inside
-        self.holes = runs(self.factor < 1)
-        edges = [0, *self.holes.ravel().tolist(), len(self.samples)]
+        self.holes = runs(self.factor < 1).tolist()
+        edges = [0, *itertools.chain(*self.holes), len(self.samples)]
         self.unbroken = list(zip(edges[::2], edges[1::2], strict=True))
 
     def changes(self, longest: int, margin: int) -> Iterator[tuple[int, np.ndarray]]:
@@ -103,13 +103,12 @@ class _Bridger:
         affect only the `margin` samples at each end of the window.
         """
         slow, size = self.slow, len(self.samples)
-        short = self.holes[:, 1] - self.holes[:, 0] <= longest
-        for first, end in self.holes[short].tolist():
-            if margin < end and first < size - margin:
+        for first, end in self.holes:
+            if end - first <= longest and margin < end and first < size - margin:
                 origin = (first + end) // 2 - slow
                 if (lines := self._fit_lines(origin, first, end)) is not None:
                     yield first, (1 - self.factor[first:end]) * lines[first - origin : end - origin]
-        gaps = [(0, 0), *self.holes[~short].tolist(), (size, size)]
+        gaps = [(0, 0), *((a, b) for a, b in self.holes if b - a > longest), (size, size)]
         for (before, start), (stop, after) in itertools.pairwise(gaps):
             length = min(slow, (stop - start) // 2)
             for edge, step, gap in ((start, 1, start - before), (stop, -1, after - stop)):

@@ -92,9 +92,11 @@ class Ledger:
         """
         dropped, counted = {}, self._joined("used")
         for cause, seconds in self._seconds.items():
-            times = subtract(self._joined(cause), counted)
-            dropped[cause] = round(seconds + total(times), 3)
-            counted = merge(np.r_[counted, times])
+            dropped[cause] = round(seconds, 3)
+            if self._times[cause]:
+                times = subtract(self._joined(cause), counted)
+                dropped[cause] = round(seconds + total(times), 3)
+                counted = merge(np.r_[counted, times])
         columns = (np.concatenate(column) for column in zip(*self._cells, strict=True))
         return Tally(dropped, *_by_cell(*columns))
 

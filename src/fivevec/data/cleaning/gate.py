@@ -53,6 +53,9 @@ _FAMILIAR = 2.0
 # good frames.
 _NORMAL = (0.85, 1.5)
 
+# A list of faults that is empty.
+_NONE = np.empty((0, 2), int)
+
 
 @dataclass(frozen=True)
 class _UsualSpectrum:
@@ -106,6 +109,8 @@ def _fade_out(
     size, bad, factor = len(piece.samples), np.empty((0, 2)), None
     kept = 0.0
     for cause in ("quiet", "gated"):
+        if not any(len(found[cause]) for found in faults):
+            continue
         own = (np.concatenate([found[cause] for found in faults]) - piece.first) / rate
         own = own[(own[:, 1] > -TAPER) & (own[:, 0] < size / rate + TAPER)]
         if len(own):
@@ -165,7 +170,7 @@ class _FaultFinder:
         follow.
         """
         hop = self.size // 2
-        lowest = window.factor.reshape(-1, hop).min(axis=1)
+        lowest = np.minimum.reduceat(window.factor, np.arange(0, len(window.factor), hop))
         whole = np.minimum(lowest[:_FRAMES], lowest[1 : _FRAMES + 1]) == 1
         amplitude = self._amplitudes(window.samples)
         dead, gated = np.zeros(_FRAMES, bool), np.zeros(_FRAMES, bool)
@@ -188,7 +193,7 @@ class _FaultFinder:
                 self._zone_psds(ratios[shown, :-1], usual),
             )
         return {
-            cause: window.first + hop * (runs(flags) + np.array([0, 1]))
+            cause: window.first + hop * (runs(flags) + np.array([0, 1])) if flags.any() else _NONE
             for cause, flags in (("quiet", dead), ("gated", gated))
         }
 
