@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import h5py
@@ -15,7 +16,6 @@ import lalpulsar
 import numpy as np
 import yaml
 
-from benchmarks.measure import cpu_time
 from benchmarks.workflow import BIN, SNAKEMAKE, unpack_release
 from tests.support.workflow import O3_END, O3_START, small_search
 
@@ -51,12 +51,15 @@ def store(folder: Path, config: Path, environment: Mapping[str, str]) -> tuple[i
     for name in ("results", ".snakemake"):
         shutil.rmtree(folder / name, ignore_errors=True)
     command = [*SNAKEMAKE, "--until", "manifest", "--configfile", config]
-    start = cpu_time()
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    jobs = re.search(r"^sfdb +(\d+)$", done.stdout + done.stderr, re.M)
-    if done.returncode or not jobs:
-        sys.exit(done.stderr)
-    return int(jobs[1]), cpu_time() - start
+    with tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
+        _, process.returncode, used = os.wait4(process.pid, 0)
+        log.seek(0)
+        printed = log.read()
+    jobs = re.search(r"^sfdb +(\d+)$", printed, re.M)
+    if process.returncode or not jobs:
+        sys.exit(printed)
+    return int(jobs[1]), used.ru_utime + used.ru_stime
 
 
 def contents(path: Path) -> dict[str, bytes]:
@@ -93,8 +96,14 @@ def main() -> None:
                 span = {"start": O3_START, "end": O3_END}
                 search = small_search(span=span, data={"format": "sft", "files": files})
                 config.write_text(yaml.safe_dump(search), encoding="utf-8")
-                many, slow = store(old, config, earlier)
-                few, quick = store(new, config, os.environ)
+                # A machine's speed drifts, so this version is repeated while the earlier one runs.
+                with ThreadPoolExecutor(1) as pool:
+                    before = pool.submit(store, old, config, earlier)
+                    runs = [store(new, config, os.environ)]
+                    while not before.done():
+                        runs.append(store(new, config, os.environ))
+            many, slow = before.result()
+            few, quick = runs[0][0], sum(cpu for _, cpu in runs) / len(runs)
             figures = f"{many:8}{few:8}{slow:8.0f}{quick:8.0f}{quick / slow:7.2f}{limit:7.2f}"
             print(f"{layout:21}{figures}", flush=True)
             if few > MOST_JOBS or quick > limit * slow:
