@@ -21,7 +21,8 @@ TOO_LITTLE_MB = 200
 
 FIELDS = (
     "ClusterId,JobBatchName,JobStatus,ExitCode,RequestCpus,RequestMemory,RequestDisk,AcctGroup,"
-    "AcctGroupUser,AccountingGroup,NumJobStarts,ResidentSetSize_RAW,Environment"
+    "AcctGroupUser,AccountingGroup,NumJobStarts,ResidentSetSize_RAW,Environment,"
+    "AllowedJobDuration"
 )
 
 
@@ -140,14 +141,14 @@ def test_every_job_asks_for_the_memory_and_disk_that_it_needs(outcome):
     assert high["RequestDisk"] > low["RequestDisk"]
 
 
-def test_a_job_held_for_its_memory_is_submitted_again_with_twice_the_memory_and_disk(outcome):
+def test_a_job_held_for_its_memory_is_submitted_again_with_twice_the_memory_alone(outcome):
     attempts = outcome.attempts("rule_report")
     assert [job["JobStatus"] for job in attempts] == [3] * (len(attempts) - 1) + [4]
     assert len(attempts) > 1
     for n, job in enumerate(attempts):
         assert job["RequestMemory"] == TOO_LITTLE_MB << n
-        assert job["RequestDisk"] == attempts[0]["RequestDisk"] << n
-    causes = re.findall(r"trying again: HTCondor job (\d+) .*over its memory limit", outcome.output)
+        assert job["RequestDisk"] == attempts[0]["RequestDisk"]
+    causes = re.findall(r"job (\d+) .* twice the memory.*over its memory limit", outcome.output)
     assert len(set(causes)) == len(attempts) - 1
 
 
@@ -170,6 +171,50 @@ def test_a_semicoherent_search_gives_a_local_runs_tables(pool):
     copy = pool.copy("wandering", wandering(), **TAG)
     copy.run("snakemake", "summary", "upper_limits", "--profile", "htcondor")
     assert_wandering_tables_equal(copy, local)
+
+
+def test_a_job_that_no_machine_can_take_fails_at_once_and_one_out_of_time_gets_more(pool):
+    """H1's job is too large for the pool. L1's never ends, and so outlasts any time limit."""
+    copy = pool.copy("oversized", search(), **TAG)
+    (copy.folder / "scripts/timing.py").write_text("import time\ntime.sleep(3600)\n")
+    resources = (
+        "timing:mem_mb=10**7 if wildcards.detector == 'H1' else 1234",
+        "timing:disk_mb=321",
+        "timing:allowed_job_duration=1",
+    )
+    before, targets = len(history(copy)), ("results/timing/H1.h5", "results/timing/L1.h5")
+    options = ("--profile", "htcondor", "--retries", "1", "--set-resources", *resources)
+    output = copy.run("timeout", "120", "snakemake", *targets, *options, ok=False)
+    names = ("JobBatchName", "RequestMemory", "RequestDisk", "AllowedJobDuration")
+    assert sorted(tuple(job[name] for name in names) for job in history(copy)[before:]) == [
+        ("rule_timing_H1", 10**7, 321 * 1024, 1),
+        ("rule_timing_L1", 1234, 321 * 1024, 1),
+        ("rule_timing_L1", 1234, 321 * 1024, 2),
+    ]
+    too_large = r"never start.* 10,000,000 MB of memory.* at most [\d,]+\. Lower timing:mem_mb"
+    assert re.search(f"failed: .*timing_H1.*{too_large}", output)
+    assert re.search(
+        "failed: .*timing_L1.*out of time.* 2 seconds.*timing:allowed_job_duration", output
+    )
+
+
+def test_snakemakes_own_plugin_keeps_the_accounting_group(pool):
+    copy = pool.copy(
+        "plugin", search(), environment=f"XDG_CACHE_HOME={pool.folder}/work/plugin", **TAG
+    )
+    before = len(history(copy))
+    options = (
+        "--profile",
+        "htcondor",
+        "--set-resources",
+        "timing:stream_error=0",
+        "timing:mem=2GB",
+    )
+    output = copy.run("timeout", "120", "snakemake", "results/timing/H1.h5", *options)
+    assert "stream_error needs the plugin's own executor" in output
+    (job,) = history(copy)[before:]
+    names = ("AcctGroup", "AcctGroupUser", "AccountingGroup", "RequestMemory")
+    assert [job[name] for name in names] == ["ligo.dev.cw", "my.name", "ligo.dev.cw.my.name", 2000]
 
 
 def test_a_missing_accounting_group_stops_the_search_at_once(pool):

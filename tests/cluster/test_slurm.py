@@ -1,5 +1,6 @@
 """`snakemake --profile slurm` on a real one-node Slurm. `make test-slurm` runs this, as root."""
 
+import bisect
 import re
 import shutil
 import subprocess
@@ -10,10 +11,12 @@ from pathlib import Path
 
 import pytest
 
+from fivevec import steps
+from fivevec.workflow.engine.requests import memory_mb
 from tests.cluster.searches import Copy, assert_wandering_tables_equal, search, wandering
 from tests.cluster.sites import StatusWatch, files_seen, hidden_data, two_free_ports
 from tests.support.releases import RELEASES, REVISED, kind, released
-from tests.support.workflow import ENVIRONMENT, ROOT
+from tests.support.workflow import ENVIRONMENT, ROOT, small_search
 
 pytestmark = pytest.mark.slurm
 
@@ -22,6 +25,9 @@ QUICK_POLLS = "fivevec-slurm-init-seconds-before-status-checks: 2\n"
 
 # Slurm looks at memory once a second. The report is the one job that needs more for several.
 TOO_LITTLE_MB = 200
+
+# What the node claims to have, whatever the machine.
+NODE_MB = 20_000
 
 # The first ten submissions are refused. One later job never starts, and squeue does not list it.
 REFUSING = """
@@ -40,6 +46,11 @@ exec /usr/bin/sbatch "$@"
 FORGETTING = """
 /usr/bin/squeue "$@" | grep -v "^$(cat "$site/forgotten" 2>/dev/null)|"
 exit 0
+"""
+
+COUNTING = """
+echo "$@" >>"$site/calls"
+exec /usr/bin/sbatch "$@"
 """
 
 # Without an accounting database Slurm takes any account, so these are its words with one.
@@ -69,7 +80,7 @@ def slurm():
     # Munge refuses pytest's own folders, which others cannot enter.
     state = Path(tempfile.mkdtemp(prefix="slurm-"))
     settings = {"SLURM_LOCAL_DIR": str(state), "SLURM_LOCAL_PORT": str(two_free_ports())}
-    environment = ENVIRONMENT | settings
+    environment = ENVIRONMENT | settings | {"SLURM_LOCAL_MEM_MB": str(NODE_MB)}
     try:
         subprocess.run([SLURM_LOCAL, "start"], env=environment, check=True)
         yield environment | {
@@ -87,14 +98,15 @@ class Submitted:
     state: str
     cpus: str
     memory: str
+    time: str
     comment: str
 
 
 def queue(copy, states):
     lines = copy.run(
-        "/usr/bin/squeue", "--noheader", f"--states={states}", "--format=%i %T %C %m %k"
+        "/usr/bin/squeue", "--noheader", f"--states={states}", "--format=%i %T %C %m %l %k"
     )
-    jobs = [Submitted(*line.split(maxsplit=4)) for line in lines.splitlines()]
+    jobs = [Submitted(*line.split(maxsplit=5)) for line in lines.splitlines()]
     return sorted(jobs, key=lambda job: int(job.id))
 
 
@@ -206,7 +218,8 @@ def test_refusals_and_losses_cost_no_attempt_and_no_memory(outcome):
     assert len((outcome.copy.folder / "site/calls").read_text()) == 10 + len(outcome.jobs)
     for name in {job.comment for job in outcome.jobs} - {"rule_report"}:
         assert len({job.memory for job in outcome.jobs if job.comment == name}) == 1
-    assert all("report" in line for line in outcome.output.splitlines() if "trying again" in line)
+    assert "failed; trying again" not in outcome.output
+    assert set(re.findall(r"\((\w+)\) is submitted again with", outcome.output)) == {"rule_report"}
 
 
 def test_the_status_agrees_with_the_queue(outcome):
@@ -220,6 +233,7 @@ def test_a_job_killed_for_its_memory_is_retried_with_twice_as_much(outcome):
         f"{TOO_LITTLE_MB * 2**n}M" for n in range(len(attempts))
     ]
     assert attempts[-1].state == "COMPLETED"
+    assert len({job.time for job in attempts}) == 1
     assert "exceeded memory limit" in outcome.output
 
 
@@ -253,6 +267,47 @@ def test_a_wrong_setting_stops_the_search_at_once(slurm, tmp_path, programs, res
     assert re.search(f"{words}.*Set {resource.partition('=')[0]} under default-resources", output)
     assert "Traceback" not in output
     assert "trying again" not in output.lower()
+
+
+def test_oversized_bands_fail_alone_and_at_once_with_what_to_change(slurm, tmp_path):
+    """Band 999 needs more memory than the node has, and band 600 more than its partition allows."""
+    copy = at_site(Copy.make(tmp_path, search()), slurm, sbatch=COUNTING)
+
+    def requests(tenths):
+        """Scale the cost model's memory, and return what the three bands then ask for."""
+        cluster = {"calibration": {"extract": {"memory": tenths / 10}}}
+        bands = {"only": [229, 600, 999], "width": 0.1}
+        copy.configure(small_search(bands=bands, detectors=["H1"], cluster=cluster))
+        plan = steps.read_plan(tmp_path / "config/config.yaml")
+        return [memory_mb(plan, "extract", {"band": b, "detector": "H1"}) for b in plan.bands]
+
+    tenths = bisect.bisect(range(10_000), NODE_MB, lo=1, key=lambda tenths: requests(tenths)[2])
+    small, medium, large = requests(tenths)
+    assert small < medium <= NODE_MB < large
+    copy.run("scontrol", "create", "PartitionName=lean", "Nodes=ALL", f"MaxMemPerNode={small}")
+    partition = "slurm_partition='local' if wildcards.get('band') == '0999' else 'lean'"
+    options = ("--profile", "slurm", "--default-resources", partition)
+    output = copy.run("timeout", "600", "snakemake", *options, ok=False)
+    status = copy.run("sh", "-c", "fivevec status --bands || true")
+    assert re.findall(r"^\d{4} (\w+)$", status, re.M) == ["done", "failed", "failed"]
+    # Slurm gives band 600 one reason at its submission, and another once it has tried to start it.
+    for band, words, asked, limit in (
+        (
+            "0600",
+            "never start.*(MaxMemPerLimit|PartitionConfig)",
+            medium,
+            f"lean allows at most {small:,}",
+        ),
+        ("0999", "Memory specification", large, f"local allows at most {NODE_MB:,}"),
+    ):
+        message = (
+            f"band{band}.*{words}.* It asks for {asked:,} MB of memory, and the partition {limit}. "
+            "Lower bands.width, or set cluster.memory.extract .*slurm_partition"
+        )
+        assert re.search(f"fivevec: failed: .*{message}", output)
+        assert re.search(f"Band {band} failed: .*{message}", status)
+        assert (tmp_path / "site/calls").read_text().count(f"--comment band{band}") == 1
+    assert not queue(copy, "PENDING,RUNNING")
 
 
 def test_a_semicoherent_search_in_a_thin_folder_gives_a_local_runs_tables(slurm, tmp_path):
@@ -297,3 +352,4 @@ def test_the_sites_check_names_a_job_that_no_node_can_take(slurm, tmp_path):
     copy = at_site(Copy.make(tmp_path, search(cluster={"memory": {"veto": 10**7}})), slurm)
     output = copy.run("fivevec", "check", "--profile", "slurm", ok=False)
     assert "Memory specification can not be satisfied" in output
+    assert f"10,000,000 MB of memory, and the partition local allows at most {NODE_MB:,}" in output

@@ -83,6 +83,8 @@ def explain_overrun(request: Request, size: Size) -> str:
 def _asked(request: Request, size: Size) -> str:
     """Return how much a request asks for of one size, in words such as `700 MB of memory`."""
     value, unit = amount(request, size), _UNITS[size]
+    if size == "time" and value < 1:
+        value, unit = 60 * value, "seconds"
     return f"{value:,.0f} {unit.removesuffix('s') if round(value) == 1 else unit}"
 
 
