@@ -91,7 +91,7 @@ def test_no_refusal_is_waited_out_for_ever(site, kind, seconds):
 def test_a_job_that_is_too_large_fails_alone_at_once_and_for_good(site):
     site.refused["large"] = error = SchedulerError("too large", "size")
     error.limit = Limit(None, {"memory": 4000, "cores": 8}, "the partition p", "go elsewhere")
-    origins = {"memory": Origin("veto", "cluster.memory.veto")}
+    origins = {"memory": Origin("cluster.memory.veto")}
     task = site.add(name="large", resources={"mem_mb": 9000}, bands=("0229",), origins=origins)
     site.add()
     assert site.wait(1) == [
@@ -154,13 +154,15 @@ SIZES = {
         (
             "time",
             ["runtime", "allowed_execute_duration", "allowed_job_duration"],
-            "40 minutes. Lower bank.job_minutes",
+            "40 minutes. Lower the search's job_minutes",
         ),
     ],
 )
 def test_a_retry_asks_for_more_of_what_ran_out_and_of_nothing_else(tmp_path, size, grown, advice):
     site = Site(tmp_path)
-    task = site.add(resources=SIZES, bands=("0229",), origins={size: Origin("scan", "the key")})
+    task = site.add(
+        resources=SIZES, bands=("0229",), origins={size: Origin("the key", in_parts=True)}
+    )
     assert site.wait(1) == []
     for n, job in enumerate("123"):
         assert site.requests[job].resources == SIZES | {key: SIZES[key] << n for key in grown}
@@ -172,18 +174,18 @@ def test_a_retry_asks_for_more_of_what_ran_out_and_of_nothing_else(tmp_path, siz
 
 def test_a_time_limit_of_the_site_is_not_said_to_be_doubled(tmp_path):
     site = Site(tmp_path)
-    site.add(retries=1, origins={"time": Origin("semicoherent", "the key")})
+    site.add(retries=1, origins={"time": Origin("the key", in_parts=True)})
     site.wait(1)
     for job in "12":
         site.jobs = {job: Seen("failed", "held", "time")}
         ended = site.wait(Patience.poll)
     assert site.told == ["Slurm job 1 (job) is submitted again as it was: held"]
-    assert "That limit is the site's. Lower semicoherent.job_minutes, or ask" in ended[0]
+    assert "That limit is the site's. Lower the search's job_minutes, or ask" in ended[0]
 
 
 def test_a_doubled_request_that_is_too_large_is_not_advised_to_be_lowered(tmp_path):
     site = Site(tmp_path)
-    site.add(resources={"mem_mb": 700}, origins={"memory": Origin("report", "the key", True)})
+    site.add(resources={"mem_mb": 700}, origins={"memory": Origin("the key", True)})
     site.wait(1)
     site.refused["job"] = error = SchedulerError("too large", "size")
     site.jobs["1"], error.limit = Seen("failed", "OUT_OF_MEMORY", "memory"), Limit("memory")

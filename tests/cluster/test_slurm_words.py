@@ -131,7 +131,7 @@ REFUSALS = {
             for n in names("QOSMaxMemoryPerUser MaxMemoryPerAccount QOSGrpMemLimit")
         ),
     ],
-    ("size", "90 minutes. Lower bank.job_minutes"): [
+    ("size", "90 minutes. Lower the search's job_minutes"): [
         "Requested time limit is invalid (missing or exceeds some limit)",
         "Invalid time-min specification (exceeds job's time or other limits)",
         *(f"{n}\n{POLICY}" for n in names("{QOS,Assoc}Max{WallDuration,CpuMinutes}PerJobLimit")),
@@ -204,7 +204,7 @@ REFUSALS = {
     ],
 }
 
-ORIGINS = {"memory": Origin("scan", "cluster.memory.scan"), "time": Origin("scan", "runtime")}
+ORIGINS = {"memory": Origin("cluster.memory.scan"), "time": Origin("runtime", in_parts=True)}
 
 
 def request(**resources):

@@ -42,7 +42,7 @@ def request_for(job: Any, command: str, overwritten: Mapping[str, Any]) -> Reque
 
 
 def _origins(job: Any, overwritten: Mapping[str, Any]) -> Iterator[tuple[Size, Origin]]:
-    """Yield, for memory, disk and time, the rule of a job that asks for most, and its key.
+    """Yield, for memory, disk and time, the key that sets it for the job's most demanding rule.
 
     `overwritten` has the resources that the user gave each rule with `--set-resources`. Nothing is
     yielded for a job that is not one of fivevec's rules.
@@ -57,10 +57,11 @@ def _origins(job: Any, overwritten: Mapping[str, Any]) -> Iterator[tuple[Size, O
         given = [name for name in (*names, *_ALIASES[size]) if name in overwritten.get(rule, {})]
         durations = [n for n in names if n.startswith("allowed_") and n in parts[largest].resources]
         if given:
-            yield size, Origin(stage, f"{rule}:{given[0]} under set-resources", True)
+            key, chosen = f"{rule}:{given[0]} under set-resources", True
         elif durations:
-            yield size, Origin(stage, f"{durations[0]} in the profile", True)
+            key, chosen = f"{durations[0]} in the profile", True
         elif size == "memory":
-            yield size, Origin(stage, default_key(stage, size), stage in plan.config.cluster.memory)
+            key, chosen = default_key(stage, size), stage in plan.config.cluster.memory
         else:
-            yield size, Origin(stage, default_key(rule, size))
+            key, chosen = default_key(rule, size), False
+        yield size, Origin(key, chosen, in_parts="part" in largest.wildcards_dict)

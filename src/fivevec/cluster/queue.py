@@ -26,14 +26,15 @@ PROFILE = "under default-resources in the profile"
 
 @dataclass(frozen=True)
 class Origin:
-    """The `rule` that decides one size of a job, and the `key` by which a user can set that size.
+    """The `key` by which a user can set one size of a job, such as `cluster.memory.veto`.
 
-    `chosen` tells whether the user has set it. Otherwise the size is the cost model's.
+    `chosen` tells whether the user has set it. Otherwise the size is the cost model's. A job that
+    is one of the parts of a scan is `in_parts`: its length then follows from `job_minutes`.
     """
 
-    rule: str
     key: str
     chosen: bool = False
+    in_parts: bool = False
 
 
 @dataclass(frozen=True)

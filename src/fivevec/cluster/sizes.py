@@ -19,9 +19,6 @@ _UNITS: dict[Size, str] = {
     "cores": "cores",
 }
 
-# The rules whose work is cut into jobs of a chosen length, and the key that sets that length.
-_JOB_MINUTES = {"scan": "bank.job_minutes", "semicoherent": "semicoherent.job_minutes"}
-
 
 def amount(request: Request, size: Size) -> float:
     """Return the cores, the MB of memory or disk, or the minutes that a request asks for.
@@ -95,7 +92,7 @@ def _remedy(request: Request, size: Size, outgrown: bool) -> str:
     """
     if size == "cores":
         return "Lower cores in the profile, or the rule's threads"
-    origin = request.origins.get(size) or Origin("", default_key("RULE", size))
+    origin = request.origins.get(size) or Origin(default_key("RULE", size))
     if origin.chosen and not outgrown:
         return f"Lower {origin.key}"
     smaller = _shrinking_key(request, size)
@@ -106,8 +103,8 @@ def _remedy(request: Request, size: Size, outgrown: bool) -> str:
 def _shrinking_key(request: Request, size: Size) -> str | None:
     """Return the key of the configuration that makes a job need less of one size, if any does."""
     origin = request.origins.get(size)
-    if size == "time" and origin and origin.rule in _JOB_MINUTES:
-        return _JOB_MINUTES[origin.rule]
+    if size == "time" and origin and origin.in_parts:
+        return "the search's job_minutes"
     return "bands.width" if request.bands or not origin else None
 
 
