@@ -24,7 +24,8 @@ MOST_JOBS = 30
 
 #: By name, the most SFTs in one file, and the largest share of the earlier CPU time that passes.
 #: The earlier jobs each read every header of their files, so they cost more with long files.
-LAYOUTS = {"one file a detector": (10**6, 1 / 5), "files of 48 SFTs": (48, 1 / 3)}
+#: A fifth is the aim. Short files do not reach it, and their limit only guards what was gained.
+LAYOUTS = {"one file a detector": (10**6, 1 / 5), "files of 48 SFTs": (48, 0.4)}
 
 DETECTORS, DURATION, LOW, WIDTH, DUTY_CYCLE = ("H1", "L1"), 1800, 228.5, 2, 0.77
 

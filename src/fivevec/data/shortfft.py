@@ -7,6 +7,7 @@ is the sum of the blocks' filtered pieces (overlap-add), and the cuts between bl
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from ducc0 import fft
@@ -43,18 +44,18 @@ class Baseband:
     low: float
     high: float
 
-    @property
+    @cached_property
     def heterodyne(self) -> int:
         """The frequency that is shifted to zero, in Hz."""
         return round((self.low + self.high) / 2)
 
-    @property
+    @cached_property
     def rate(self) -> int:
         """The complex samples a second: enough for `low` to `high` Hz and a guard on each side."""
         width = self.high - self.low
         return 8 * fft.good_size(math.ceil((width + 2 * min(_GUARD, width + 2)) / 8), True)
 
-    @property
+    @cached_property
     def columns(self) -> range:
         """The numbers of the quarter-hertz columns that hold `low` to `high` Hz and the roll-off.
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import os
 import re
 import struct
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from fivevec.errors import InputError
 _HEADER = "diidiiQ2sHi"
 _HEADER_BYTES = 48
 _CRC = slice(32, 40)
+_DETECTOR = re.compile(rb"[A-Z]\d")
 _ORDERS = {struct.pack(f"{order}d", version): order for order in "<>" for version in (2, 3)}
 
 # The bytes at the end of a message whose CRC is looked up bit by bit. This affects only speed.
@@ -36,6 +38,9 @@ _MOST_REMEMBERED = 8
 
 _Index = tuple[list[Block], np.ndarray]
 _remembered: dict[tuple, _Index] = {}
+
+# A file's many SFTs share one description of their window.
+_tukey = functools.cache(Window)
 
 
 @dataclass(frozen=True)
@@ -104,9 +109,11 @@ class SFTReader(SpectraReader):
         assert isinstance(block, _SFT)
         begin = block.offset - block.header
         raw = np.zeros(begin + 8 * block.count, np.uint8)
-        with block.path.open("rb") as file:
-            file.seek(block.header)
-            file.readinto(raw.data)
+        descriptor = os.open(block.path, os.O_RDONLY)  # Python's own files take longer to open.
+        try:
+            os.preadv(descriptor, [raw.data], block.header)
+        finally:
+            os.close(descriptor)
         raw[_CRC] = 0
         if crc64(raw) != block.crc:
             raise ValueError(f"the SFT at GPS {block.start:.0f} is corrupt (it fails its checksum)")
@@ -131,7 +138,7 @@ class SFTReader(SpectraReader):
             order + _HEADER, raw
         )
         sound = min(second, first, comment, count - 1) >= 0 and 0 <= nano < 10**9
-        if not sound or comment % 8 or not re.fullmatch(rb"[A-Z]\d", detector):
+        if not sound or comment % 8 or not _DETECTOR.fullmatch(detector):
             raise ValueError(f"the header at byte {position} is corrupt")
         self.check_detector(path, detector.decode())
         code = code if version == 3 else 0
@@ -145,7 +152,7 @@ class SFTReader(SpectraReader):
             first=first,
             count=count,
             scale=math.sqrt(1 - 5 / 8 * share),  # The r.m.s. of the window
-            window=Window(share),
+            window=_tukey(share),
             header=position,
             crc=crc,
             records_window=code != 0,

@@ -313,8 +313,9 @@ def _unwindow(total: Windowed, rate: int, keep: np.ndarray, undo: bool) -> Piece
     the windows stay in the data and in the factor, and only a sum above 1 is divided out.
     """
     first, inside = round(total.start * rate), keep - total.start
-    untouched = (inside[:, 0] < -TAPER) & (inside[:, 1] > len(total.samples) / rate + TAPER)
-    if not undo and untouched.any() and total.weight.max(initial=0) <= 1:
+    end = len(total.samples) / rate
+    untouched = any(a < -TAPER and b > end + TAPER for a, b in inside.tolist())
+    if not undo and untouched and total.weight.max(initial=0) <= 1:
         return Piece(first, total.samples, total.weight)
     factor = fade(inside, len(total.samples), rate)
     if undo:
