@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: env demo test test-long lint validate test-slurm test-htcondor test-package bench docs lock
+.PHONY: env demo test test-long lint validate test-slurm test-htcondor test-grid test-package container bench docs lock
 
 env: .venv/.installed
 
@@ -17,7 +17,16 @@ env: .venv/.installed
 	$(BIN)/pip install --quiet --requirement envs/requirements-test.txt
 	touch $@
 
-.venv/.installed-bench: .venv/.installed-test envs/requirements-bench.txt
+.venv/.installed-# Needs root on Debian, and micromamba or conda. It builds the image, and starts a pool for it.
+test-grid: .venv/.installed-test
+	$(BIN)/pytest -m grid tests/grid
+
+# The image for `snakemake --profile grid`. It needs micromamba, mamba or conda on the PATH.
+IMAGE ?= fivevec.sif
+container: env
+	$(BIN)/fivevec container "$(IMAGE)" $(CONTAINER_OPTIONS)
+
+bench: .venv/.installed-test envs/requirements-bench.txt
 	$(BIN)/pip install --quiet --requirement envs/requirements-bench.txt
 	touch $@
 
@@ -38,7 +47,7 @@ test: lint
 
 # The reruns, the failures and the manual's examples, and the further cases of the quick tests.
 test-long: .venv/.installed-test
-	$(PYTEST) -m 'long and not (validate or slurm or htcondor or package)'
+	$(PYTEST) -m 'long and not (validate or slurm or htcondor or grid or package)'
 
 # Runs the demo and a download in two new environments: a wheel with the lowest versions allowed,
 # and the last commit with the newest. It also upgrades searches of earlier releases.

@@ -1,7 +1,7 @@
-"""What the executor plugins `fivevec-slurm` and `fivevec-htcondor` tell Snakemake.
+"""What the executor plugins `fivevec-slurm`, `fivevec-htcondor` and `fivevec-grid` tell Snakemake.
 
 Snakemake imports every plugin at the start of any workflow. So this stands outside the package
-`fivevec`, and imports that only when one of the two is chosen.
+`fivevec`, and imports that only when one of the three is chosen.
 """
 
 from dataclasses import dataclass, field
@@ -51,11 +51,25 @@ class HTCondorSettings(ExecutorSettingsBase):
     held_timeout: int = _setting(120, "The seconds after which a held job is submitted again.")
 
 
+@dataclass
+class GridSettings(ExecutorSettingsBase):
+    """The options of the executor `fivevec-grid`, for HTCondor without a shared file system."""
+
+    image: str = _setting("fivevec.sif", "The container image: a file, or a URL for the workers.")
+    checkpoint_seconds: int = _setting(300, "The least seconds between savings of finished scans.")
+    jobdir: str = _setting(".snakemake/grid", "The folder of what goes to the workers and back.")
+    held_timeout: int = _setting(120, "The seconds after which a held job is submitted again.")
+
+
 class Executor(RemoteExecutor):
-    """The class that Snakemake finds in both plugins. Calling it makes a `QueueExecutor`."""
+    """The class that Snakemake finds in each plugin. Calling it makes a `QueueExecutor`."""
 
     def __new__(cls, workflow: Any, logger: Any) -> Any:
-        """Return a `QueueExecutor`, which tells Slurm from HTCondor by the run's settings."""
+        """Return the `QueueExecutor` for Slurm, HTCondor or a grid, as the run's settings say."""
+        if isinstance(workflow.executor_settings, GridSettings):
+            from fivevec.grid.executor import GridExecutor
+
+            return GridExecutor(workflow, logger)
         from fivevec.cluster.executor import QueueExecutor
 
         return QueueExecutor(workflow, logger)

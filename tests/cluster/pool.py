@@ -108,7 +108,7 @@ def _install(folder):
 
 
 @contextmanager
-def running_pool():
+def running_pool(more_rules=""):
     """Start the pool. CONDOR_LOCAL_DIR names a folder that keeps the programs for the next time."""
     kept = os.environ.get("CONDOR_LOCAL_DIR")
     folder = Path(kept or tempfile.mkdtemp(prefix="condor-"))
@@ -117,7 +117,7 @@ def running_pool():
     for name in ("work", "venv", "state"):
         shutil.rmtree(folder / name, ignore_errors=True)
     (folder / "config.d").mkdir(parents=True, exist_ok=True)
-    (folder / "config.d/site").write_text(RULES)
+    (folder / "config.d/site").write_text(RULES + more_rules)
     (folder / "worker").write_text(WORKER)
     (folder / "state/second").mkdir(parents=True)
     for path in (folder, folder / "worker"):

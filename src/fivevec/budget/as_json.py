@@ -1,6 +1,7 @@
 """The budget as plain values, for `fivevec budget --json`."""
 
 from collections import defaultdict
+from dataclasses import asdict
 from typing import Any
 
 from fivevec.budget.budget import Budget, Row
@@ -16,11 +17,12 @@ def budget_values(plan: Plan, budget: Budget) -> dict[str, Any]:
     """Return a whole search's budget as the mapping that `fivevec budget --json` prints.
 
     It has the total costs, the expected days of data, each stage's costs, and the expected limit
-    and CPU hours of each search in each band.
+    and CPU hours of each search in each band. A budget for a grid also has what is transferred.
     """
     days = live_days(plan)
     return {
         **_costs(budget.total),
+        **({"grid": asdict(budget.transfer)} if budget.transfer else {}),
         "live_days": sum(days.values()),
         "detector_live_days": days,
         "notes": live_time_notes(plan),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from fivevec.budget.live_days import describe_live_days
 from fivevec.budget.paper import paper_cost
+from fivevec.budget.transfer import Transfer
 from fivevec.plan import Plan
 from fivevec.quantities import duration, hours, size, table
 from fivevec.stages import batches
@@ -51,7 +52,7 @@ class Budget:
 
     It assumes `slots` jobs at a time. `cluster_jobs` counts the jobs sent to a cluster, and is None
     for a local run. `paper` has the paper's cost model by stage. `forecasts` are paragraphs on the
-    expected live time and sensitivity.
+    expected live time and sensitivity. On a grid, `transfer` tells what goes to the workers.
     """
 
     rows: tuple[Row, ...]
@@ -59,6 +60,7 @@ class Budget:
     cluster_jobs: int | None
     paper: dict[str, Cost]
     forecasts: tuple[str, ...] = ()
+    transfer: Transfer | None = None
 
     @property
     def total(self) -> Row:
@@ -120,7 +122,7 @@ class Budget:
                 "The paper's columns are its cost model for the whole of this search, at "
                 f"{size(paper['total'].memory)} a job.",
                 table([*header, "paper CPU h", "paper disk"], lines),
-                *(f"\n{text}" for text in self.forecasts if text),
+                *(f"\n{text}" for text in (self.transfer, *self.forecasts) if text),
             ]
         )
 

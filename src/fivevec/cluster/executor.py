@@ -91,20 +91,31 @@ class QueueExecutor(RemoteExecutor):
         new = [Task(one.aux.pop("request"), one) for one in active_jobs if one.aux]
         dispatcher = self._dispatcher = self._dispatcher or self._make_dispatcher(new[0].request)
         dispatcher.tasks += new
+        for task in self._advance(dispatcher):
+            self.report_end(task.owner, task.error, task.log, task.retry)
+        return dispatcher.tasks
+
+    def _advance(self, dispatcher: Dispatcher) -> list[Task]:
+        """Submit and check the dispatcher's tasks once, and return those that have ended.
+
+        The list for `fivevec status` is rewritten. If the run cannot go on, it is stopped.
+        """
         try:
             ended = dispatcher.step()
         except InputError as error:
-            self._stopped = True
-            dispatcher.cancel()
-            self.workflow.scheduler.executor_error_callback(WorkflowError(f"fivevec: {error}"))
+            self._stop(dispatcher, str(error))
             return []
         if self._queue_file and (text := describe_queue(dispatcher)) != self._queue_text:
             with suppress(OSError):  # Only `fivevec status` reads it.
                 write_text(self._queue_file, text)
                 self._queue_text = text
-        for task in ended:
-            self.report_end(task.owner, task.error, task.log, task.retry)
-        return dispatcher.tasks
+        return ended
+
+    def _stop(self, dispatcher: Dispatcher, cause: str) -> None:
+        """Cancel all of the dispatcher's jobs, and have Snakemake end the run with this cause."""
+        self._stopped = True
+        dispatcher.cancel()
+        self.workflow.scheduler.executor_error_callback(WorkflowError(f"fivevec: {cause}"))
 
     def report_end(
         self, job: SubmittedJobInfo, error: str | None, log: Path | None = None, retry: bool = True
@@ -135,9 +146,7 @@ class QueueExecutor(RemoteExecutor):
             queue, folder = Slurm(run, settings=settings), settings.logdir
             patience = Patience(poll=settings.init_seconds_before_status_checks)
         else:
-            from fivevec.cluster.htcondor import HTCondor
-
-            queue = HTCondor(run, first.resources.get("htcondor_schedd") or None)
+            queue = self._open_htcondor(run, first.resources.get("htcondor_schedd") or None)
             poll = workflow.remote_execution_settings.seconds_between_status_checks
             folder, patience = settings.jobdir, Patience(poll=poll, held=settings.held_timeout)
         if first.resources.get("impatient"):
@@ -150,6 +159,12 @@ class QueueExecutor(RemoteExecutor):
             self.envvars(),
             getattr(settings, "keep_successful_logs", False),
         )
+
+    def _open_htcondor(self, run: str, schedd: str | None) -> Queue:
+        """Return HTCondor's queue for the run of this name, in the named or the default schedd."""
+        from fivevec.cluster.htcondor import HTCondor
+
+        return HTCondor(run, schedd)
 
     def cancel_jobs(self, active_jobs: list[SubmittedJobInfo]) -> None:
         """Take all of the run's jobs out of the queue, and submit no more.

@@ -72,7 +72,7 @@ _NO_OVERRUN = (1, 12, 13)
 _IDLE, _REMOVED, _COMPLETED, _HELD = 1, 3, 4, 5
 _FIELDS = [
     *("ClusterId", "JobStatus", "ExitCode", "ExitSignal", "RemoveReason"),
-    *("HoldReason", "HoldReasonCode", "HoldReasonSubCode"),
+    *("HoldReason", "HoldReasonCode", "HoldReasonSubCode", "LastRemoteHost"),
 ]
 
 # Margin: the seconds for which the list of a pool's machines is reused. Machines report every five
@@ -101,7 +101,11 @@ class HTCondor:
 
         `log` is unused, since the job's script writes the log itself.
         """
-        values = description(request, command) | {"MY.FivevecRun": f'"{self.address["run"]}"'}
+        return self._send(description(request, command))
+
+    def _send(self, values: dict[str, str]) -> str:
+        """Submit one job of this run with the submit description `values`; return its ClusterId."""
+        values = values | {"MY.FivevecRun": f'"{self.address["run"]}"'}
         with self._schedd() as schedd:
             submission = htcondor2.Submit(values)
             if not self.address["schedd"]:
@@ -111,13 +115,19 @@ class HTCondor:
     def look(self) -> dict[str, Seen]:
         """Return the state of each of the run's jobs in the schedd's queue, by ClusterId."""
         with self._schedd() as schedd:
-            return {str(ad["ClusterId"]): _state(ad) for ad in schedd.query(self._ours, _FIELDS)}
+            return {
+                str(ad["ClusterId"]): self._read(ad) for ad in schedd.query(self._ours, _FIELDS)
+            }
 
     def fate(self, job: str) -> Seen | None:
         """Return how the job with this id ended, from the schedd's history, or else None."""
         with self._schedd() as schedd:
             ads = list(schedd.history(f"ClusterId == {int(job)}", _FIELDS, match=1))
-        return _state(ads[0]) if ads else None
+        return self._read(ads[0]) if ads else None
+
+    def _read(self, ad: Any) -> Seen:
+        """Return the state of one of the run's jobs, from its ClassAd."""
+        return _state(ad)
 
     def obstacle(self, job: str, seen: Seen, request: Request) -> Obstacle | None:
         """Return what the queued job with this id waits for, or None if it has left the queue.

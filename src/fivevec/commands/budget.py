@@ -10,17 +10,21 @@ from pathlib import Path
 from fivevec.budget import compare_costs, make_budget
 from fivevec.budget.as_json import budget_values
 from fivevec.budget.budget import OLD_RULES
+from fivevec.budget.grid import make_grid_budget
 from fivevec.commands import add_configfile, check_as_a_run_would, load_plan, load_plan_and_warn
 from fivevec.errors import InputError, warn
+from fivevec.grid.packing import Packer
 from fivevec.plan import Plan
 from fivevec.quantities import size, table
 from fivevec.stages.real_cost import Comparison
+from fivevec_plugin import GridSettings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of `fivevec budget` to its parser."""
     add_configfile(parser)
     parser.add_argument("--json", action="store_true", help="print the budget as one JSON object")
+    parser.add_argument("--grid", action="store_true", help="for --jobs N with the profile grid")
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument("--cores", type=_positive_int, default=1, help="for N cores of one machine")
     choice.add_argument("--jobs", type=_positive_int, help="for N cluster jobs at a time")
@@ -40,6 +44,8 @@ def run(options: argparse.Namespace) -> int:
     """
     if options.json and (options.compare or options.calibrate):
         raise InputError("--json prints the budget; it cannot go with --compare or --calibrate")
+    if options.grid and options.jobs is None:
+        raise InputError("--grid needs --jobs N, the most cluster jobs at a time")
     if options.compare:
         print(_comparison_table(_finished_costs(load_plan_and_warn(options), calibrated=True)))
     elif options.calibrate:
@@ -47,7 +53,12 @@ def run(options: argparse.Namespace) -> int:
     else:
         check_as_a_run_would(plan := load_plan(options))
         _warn_of_old_rules(plan)
-        budget = make_budget(plan, None, options.jobs or options.cores, options.jobs is not None)
+        if options.grid:
+            budget = make_grid_budget(
+                Packer.for_image(plan, GridSettings.image), None, options.jobs
+            )
+        else:
+            budget = make_budget(plan, None, options.jobs or options.cores, bool(options.jobs))
         if options.json:
             print(json.dumps(budget_values(plan, budget), indent=2, allow_nan=False))
         else:

@@ -24,7 +24,7 @@ PARTS = ("Snakefile", "rules", "scripts", "config", "envs", "profiles")
 USERS_PARTS = ("config", "profiles")
 
 #: `snakemake --profile NAME` looks for ./NAME, so these profiles get a link at the top.
-LINKED_PROFILES = ("slurm", "htcondor")
+LINKED_PROFILES = ("slurm", "htcondor", "grid")
 
 
 _THIN_SNAKEFILE = b"""\

@@ -33,6 +33,11 @@ class Cluster(Section):
     """Corrections to the cost model, by rule, as `fivevec budget --calibrate` prints them."""
     download_speed: PositiveFloat = 10.0
     """The MB per second that one transfer from GWOSC is assumed to reach."""
+    transfer_speed: PositiveFloat = 100.0
+    """The MB per second that a transfer to a grid's worker is assumed to reach.
+
+    A lower value packs more scans into one cluster job, and keeps more on the submit host.
+    """
 
     @field_validator("scratch")
     @classmethod

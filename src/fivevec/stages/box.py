@@ -218,14 +218,22 @@ class BoxSearch(Search):
 
 
 def box_stage(
-    section: str, name: str, settings: Any, cost: Any, record: type, parts: Any = None, *needs: str
+    section: str,
+    name: str,
+    settings: Any,
+    cost: Any,
+    record: type,
+    parts: Any = None,
+    *needs: str,
+    portable: bool = False,
 ) -> Stage:
     """Return the `Stage` that describes the workflow's rule `name`, in a search of an orbit box.
 
     It has a job for each band, or for each name that `parts(plan, band)` returns, but none unless
     the configuration has this `section`. `settings(plan, band)` returns what a job's result depends
     on, `cost` predicts a job's `Cost`, and `record` is the dataclass that a job saves. A stage that
-    also `needs` the section `upper_limits` runs only in the bands that get injections.
+    also `needs` the section `upper_limits` runs only in the bands that get injections. A
+    `portable` one may run on a grid's workers.
     """
 
     def bands(plan: Plan) -> Collection[str]:
@@ -242,7 +250,16 @@ def box_stage(
         return settings(plan, band) if getattr(plan.config, section) else {}
 
     jobs = each_band(bands, parts)
-    return Stage(name, jobs, remembered(of_band), cost, record, (section, *needs), parts=parts)
+    return Stage(
+        name,
+        jobs,
+        remembered(of_band),
+        cost,
+        record,
+        (section, *needs),
+        parts=parts,
+        portable=portable,
+    )
 
 
 def summary_stage(section: str, settings: Any, always: bool = False) -> Stage:

@@ -55,6 +55,8 @@ class Stage:
     needs: tuple[str, ...] = ()
     #: Its jobs travel with the rest of their band, as one cluster job.
     grouped: bool = False
+    #: On a grid its jobs may run on a worker that has only their input files and the plan.
+    portable: bool = False
     #: Its large files may be deleted, and are made again only for a job that needs them.
     dispensable: bool = False
     #: The values of the wildcard `part` in a band.

@@ -1,27 +1,38 @@
 """Trying a site with one tiny job, which Snakemake sends with the user's own profile."""
 
 import json
+import math
 import signal
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
 from fivevec.config.data import STORED_FORMATS
 from fivevec.data.reading.series import used_files
 from fivevec.errors import InputError
+from fivevec.grid.label import check_image
+from fivevec.grid.packing import Packer, band_bytes
 from fivevec.plan import Plan
+from fivevec.stages.cost import MB
 from fivevec.stages.listed import planned_jobs
 from fivevec.stages.provenance import side_files
 from fivevec.version import __version__
+from fivevec.workflow.engine.grid import grid_settings
 from fivevec.workflow.engine.requests import memory_mb
 from fivevec.workflow.engine.run import NO_CLUSTER
+from fivevec_plugin import GridSettings
 
 #: Margin: the seconds that the job may take, with its wait in the queue. A user is waiting for the
 #: answer, but a smaller value would give up on more queues that are merely long.
 WAIT = 600
+
+# Margin: the MB of memory for the tiny search that the test job runs on a grid.
+_GRID_PROBE_MB = 700
 
 _SNAKEFILE = """\
 import sys
@@ -45,14 +56,33 @@ rule probe:
         "{{sys.executable:q}} -m fivevec.cluster.probe {{input:q}} {{output:q}}"
 """
 
+_GRID_SNAKEFILE = """\
+rule probe:
+    input:
+        {questions!r},
+    output:
+        {answers!r},
+    resources:
+        mem_mb={memory},
+        disk_mb={disk},
+        runtime=10,
+        impatient=1,
+    script:
+        "probe.py"
+"""
+
+_GRID_SCRIPT = "from fivevec.grid.probe import probe\n\nprobe(snakemake)\n"
+
 
 def try_site(plan: Plan, profiles: Sequence[str]) -> tuple[str, dict[str, str | None]]:
     """Run one test job on a cluster, and return its worker's name and the outcome of each check.
 
     Snakemake submits the job with these `profiles`. The checks are `environment`, `results` and, if
     the search needs them, `data` and `network`. An outcome is why the check failed, or None if it
-    passed. Raises an `InputError` with the cause if the job does not run.
+    passed. On a grid they are `image`, `transfer` and `kernels`. Raises an `InputError` with the
+    cause if the job does not run.
     """
+    grid = _grid_of(profiles)
     for parent in (plan.paths.results, ".snakemake"):
         Path(parent).mkdir(parents=True, exist_ok=True)
     with (
@@ -63,14 +93,49 @@ def try_site(plan: Plan, profiles: Sequence[str]) -> tuple[str, dict[str, str | 
         questions, answers, snakefile = (folder / n for n in ("q.json", "a.json", "probe.smk"))
         questions.write_text(json.dumps(_questions(plan, mark.name)), encoding="utf-8")
         # If the largest job of the search finds no machine, so should this one.
-        memory = max(memory_mb(plan, *job) for job in planned_jobs(plan))
-        values = {"questions": str(questions), "answers": str(answers), "memory": memory}
-        snakefile.write_text(_SNAKEFILE.format(**values), encoding="utf-8")
+        files = {"questions": str(questions), "answers": str(answers)}
+        if grid:
+            text = _GRID_SNAKEFILE.format(**files, **_largest_on_grid(plan, grid))
+            (folder / "probe.py").write_text(_GRID_SCRIPT, encoding="utf-8")
+        else:
+            memory = max(memory_mb(plan, *job) for job in planned_jobs(plan))
+            text = _SNAKEFILE.format(**files, memory=memory)
+        snakefile.write_text(text, encoding="utf-8")
         output = _run_snakemake(snakefile, profiles)
         if not answers.exists():
             raise InputError(_cause_of_failure(output))
         found = json.loads(answers.read_text(encoding="utf-8"))
     return found["host"], found["causes"]
+
+
+def _grid_of(profiles: Sequence[str]) -> GridSettings | None:
+    """Return the grid's settings in these Snakemake profiles, or None if they use no grid.
+
+    Raises an `InputError` if they do, and the image is missing or holds another fivevec.
+    """
+    from snakemake.cli import parse_args
+
+    # Snakemake itself reports a profile that it cannot read, when it is started with it.
+    with suppress(SystemExit), redirect_stdout(StringIO()), redirect_stderr(StringIO()):
+        options = parse_args(["--workflow-profile=none", *(f"--profile={p}" for p in profiles)])[1]
+        if grid := grid_settings(options):
+            check_image(grid.image)
+        return grid
+    return None
+
+
+def _largest_on_grid(plan: Plan, grid: GridSettings) -> dict[str, int]:
+    """Return the MB of `memory` and of `disk` for its band that the largest travelling job needs.
+
+    They are never less than the test job needs for itself.
+    """
+    packer = Packer.for_image(plan, grid.image)
+    jobs = [job for job in planned_jobs(plan) if packer.travels(*job)]
+    bands = (math.ceil(band_bytes(plan, wildcards["band"]) / MB) for _, wildcards in jobs)
+    return {
+        "memory": max([_GRID_PROBE_MB, *(memory_mb(plan, *job) for job in jobs)]),
+        "disk": 100 + max(bands, default=0),
+    }
 
 
 def _questions(plan: Plan, mark: str) -> dict[str, Any]:

@@ -12,9 +12,11 @@ from typing import Any, Literal, get_args
 import psutil
 
 from fivevec.budget import make_budget
+from fivevec.budget.grid import make_grid_budget
 from fivevec.cluster.queue import JobState
 from fivevec.cluster.record import read_queue
 from fivevec.files import write_text
+from fivevec.grid.packing import Packer
 from fivevec.logs import Log, read_logs
 from fivevec.paths import Paths
 from fivevec.plan import Plan, digest
@@ -82,14 +84,15 @@ class Status:
         return "\n".join(lines)
 
 
-def announce_run(paths: Paths, slots: int = 1) -> None:
+def announce_run(paths: Paths, slots: int = 1, grid: dict[str, Any] | None = None) -> None:
     """Write the file that says this process is running the search, with `slots` jobs at a time.
 
-    The file is deleted when the process exits.
+    A run on a `grid` gives the bytes of its `image`, and the `cores` of the submit host. The file
+    is deleted when the process exits.
     """
     process = psutil.Process()
     runner = {"host": socket.gethostname(), "pid": process.pid, "since": process.create_time()}
-    write_text(paths.runner(), json.dumps(runner | {"slots": slots}))
+    write_text(paths.runner(), json.dumps(runner | {"slots": slots, "grid": grid}))
     atexit.register(Path(paths.runner()).unlink, missing_ok=True)
 
 
@@ -141,7 +144,8 @@ def read_status(plan: Plan) -> Status:
             bands[band] = "failed"
             failures.append(failed[0])
         else:
-            local = queue is None and any(not log.receipt for log in logs)
+            at_home = queue is None or bool(run and run.get("grid"))
+            local = at_home and any(not log.receipt for log in logs)
             bands[band] = "running" if local else "waiting"
         if run and bands[band] not in ("done", "failed"):
             left += _missing(plan, jobs[band], logs)
@@ -183,17 +187,24 @@ def _seconds_left(
         ]
     except OSError:
         return None
-    cluster = Path(plan.paths.queue()).exists()
     # The stretches of a batch have logs of their own.
     finished = [job for job in finished if not batches.is_batch(*job) and not misfit(plan, *job)]
     left, past = (
-        make_budget(plan, some, run.get("slots", 1), cluster).total.wall if some else 0.0
+        _wall_seconds(plan, run, some) if some else 0.0
         for some in (batches.regroup(plan, jobs), batches.regroup(plan, finished))
     )
     # Margin: the first jobs say little of the pace, so the model's own counts as a twentieth of
     # the run. A larger share would steady the estimate, and follow the real pace more slowly.
     prior = (left + past) / 20
     return left * (time.time() - run["since"] + prior) / (past + prior) if left else None
+
+
+def _wall_seconds(plan: Plan, run: dict[str, Any], jobs: list[Job]) -> float:
+    """Return the budget's wall time for these `jobs`, where the live `run` has them run."""
+    slots = run.get("slots", 1)
+    if grid := run.get("grid"):
+        return make_grid_budget(Packer(plan, grid["image"]), jobs, slots, grid["cores"]).total.wall
+    return make_budget(plan, jobs, slots, Path(plan.paths.queue()).exists()).total.wall
 
 
 def _missing(plan: Plan, jobs: list[Job], logs: list[Log]) -> list[Job]:

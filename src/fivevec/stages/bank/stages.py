@@ -122,10 +122,17 @@ def _limit_cost(plan: Plan, band: str) -> Cost:
     return Cost(START + 3e-5 * total + 0.003 * parts, BASE + 800 * total, 14_000 + 16 * total)
 
 
-SCAN = box_stage(NAME, "scan", _scan_settings, _scan_cost, Scan, parts_of)
+SCAN = box_stage(NAME, "scan", _scan_settings, _scan_cost, Scan, parts_of, portable=True)
 FOLLOWUP = box_stage(NAME, "bank_followup", _followup_settings, _followup_cost, Findings)
 INJECTION = box_stage(
-    NAME, "bank_injection", _injection_settings, _injection_cost, Injected, parts_of, "upper_limits"
+    NAME,
+    "bank_injection",
+    _injection_settings,
+    _injection_cost,
+    Injected,
+    parts_of,
+    "upper_limits",
+    portable=True,
 )
 LIMIT = box_stage(NAME, "bank_limit", _limit_settings, _limit_cost, Limit, None, "upper_limits")
 

@@ -103,9 +103,16 @@ def _limit_cost(plan: Plan, band: str) -> Cost:
     )
 
 
-SCAN = box_stage(NAME, "semicoherent", _scan_settings, _scan_cost, Scan, parts_of)
+SCAN = box_stage(NAME, "semicoherent", _scan_settings, _scan_cost, Scan, parts_of, portable=True)
 FOLLOWUP = box_stage(NAME, "semicoherent_followup", _followup_settings, _followup_cost, Findings)
 LIMIT = box_stage(
-    NAME, "semicoherent_limit", _limit_settings, _limit_cost, Limit, None, "upper_limits"
+    NAME,
+    "semicoherent_limit",
+    _limit_settings,
+    _limit_cost,
+    Limit,
+    None,
+    "upper_limits",
+    portable=True,
 )
 SUMMARY = summary_stage(NAME, _summary_settings)

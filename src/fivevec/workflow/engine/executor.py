@@ -128,12 +128,22 @@ def _their_settings(scheduler: str) -> Any:
     object, or None if it is not installed, or Snakemake was not started as a command.
     """
     registry = ExecutorPluginRegistry()
-    if "snakemake" not in sys.argv[0] or not registry.is_installed(scheduler):
+    if not registry.is_installed(scheduler) or not (options := command_line()):
+        return None
+    return registry.get_plugin(scheduler).get_settings(options)
+
+
+def command_line() -> Any:
+    """Return Snakemake's options as the user gave them, with those of the profiles.
+
+    The result is None if Snakemake was not started as a command.
+    """
+    if "snakemake" not in sys.argv[0]:
         return None
     from snakemake.cli import parse_args
 
     with chdir(STARTING_FOLDER):
-        return registry.get_plugin(scheduler).get_settings(parse_args(sys.argv[1:])[1])
+        return parse_args(sys.argv[1:])[1]
 
 
 def _unsupported(workflow: Any, scheduler: str, settings: Any) -> Iterator[str]:

@@ -19,6 +19,7 @@ from snakemake.shell import shell
 from fivevec.plan import Plan
 from fivevec.stages.listed import STAGES
 from fivevec.workflow.launcher import Launcher
+from fivevec_plugin import GridSettings
 
 # Margin: a run of fewer jobs does not repay the launcher's own start. This affects only speed.
 _FEWEST_JOBS = 4
@@ -54,7 +55,11 @@ def fork_scripts(workflow: Any, plan: Plan) -> None:
         nonlocal launcher
         environment = _environment(script)
         with starting, suppress(OSError):
-            if not launcher and workflow.local_exec and len(workflow.dag) >= _FEWEST_JOBS:
+            if (
+                not launcher
+                and _runs_most_jobs_itself(workflow)
+                and len(workflow.dag) >= _FEWEST_JOBS
+            ):
                 launcher = Launcher(environment)
                 atexit.register(launcher.close)
         if launcher and (launcher.environment, launcher.folder) == (environment, Path.cwd()):
@@ -73,6 +78,11 @@ def fork_scripts(workflow: Any, plan: Plan) -> None:
             raise subprocess.CalledProcessError(status, f"{sys.executable} {fname}")
 
     PythonScript.execute_script = execute
+
+
+def _runs_most_jobs_itself(workflow: Any) -> bool:
+    """Tell whether this Snakemake runs a search's many short jobs: locally, or beside a grid."""
+    return workflow.local_exec or isinstance(workflow.executor_settings, GridSettings)
 
 
 def _can_be_forked(script: Any, plan: Plan) -> bool:

@@ -17,6 +17,7 @@ from snakemake.logging import logger
 from snakemake.settings.enums import Quietness
 
 from fivevec.budget import make_budget
+from fivevec.budget.grid import make_grid_budget
 from fivevec.errors import InputError
 from fivevec.logs import read_log
 from fivevec.plan import Plan, digest
@@ -29,6 +30,7 @@ from fivevec.workflow.engine.dry import spare_settings
 from fivevec.workflow.engine.executor import choose_executor
 from fivevec.workflow.engine.failures import forget_failures, record_failures
 from fivevec.workflow.engine.frozen import freeze
+from fivevec.workflow.engine.grid import check_grid, chosen_grid, schedule_for_grid, split_for_grid
 from fivevec.workflow.engine.interrupt import ending_as_interrupted, is_interrupted
 from fivevec.workflow.engine.module import register_hooks, renamed_rules
 from fivevec.workflow.engine.requests import attach_requests
@@ -76,6 +78,7 @@ def supervise(workflow: Any, plan: Plan) -> None:
         try:
             _prepare(workflow, plan, ours is not workflow.globals)
             checked_build()
+            check_grid(workflow, plan)
         except InputError as error:
             sys.exit(f"fivevec: {error}")
         gc.freeze()
@@ -177,14 +180,17 @@ def begin(workflow: Any, plan: Plan) -> None:
     patches Snakemake to idle cheaply and to log why jobs fail. Call it from `onstart`, when
     Snakemake holds the lock. It exits if the results cannot be written.
     """
+    grid = chosen_grid(workflow, plan)
+    shown = {"image": grid.packer.image, "cores": grid.cores} if grid else None
     try:
-        announce_run(plan.paths, _jobs_at_once(workflow))
+        announce_run(plan.paths, _jobs_at_once(workflow), shown)
         keep_redo_request(plan)
         Path(plan.paths.queue()).unlink(missing_ok=True)
     except OSError as error:
         sys.exit(f"fivevec: results: cannot write to {plan.paths.results}: {error.strerror}")
     forget_failures(workflow.dag.needrun_jobs())
     wake_only_when_needed(workflow.scheduler)
+    schedule_for_grid(workflow, plan)
     for executor in set(map(workflow.scheduler.get_executor, workflow.dag.needrun_jobs())):
         record_failures(executor)
 
@@ -217,6 +223,7 @@ def _prepare(workflow: Any, plan: Plan, in_module: bool) -> None:
     dag._check_groups = lambda: None
     if not workflow.is_main_process:
         return
+    split_for_grid(workflow, plan)
     spare_settings(workflow)
     check_rules(plan, {plan.stage_name(rule.name) for rule in workflow.rules})
     if Quietness.RULES in (workflow.output_settings.quiet or ()):
@@ -259,5 +266,8 @@ def _remaining_budget(workflow: Any, plan: Plan) -> str:
         for job in workflow.dag.needrun_jobs(exclude_finished=False)
         if not job.rule.norun
     ]
-    budget = make_budget(plan, jobs, _jobs_at_once(workflow), cluster=workflow.nodes is not None)
+    if grid := chosen_grid(workflow, plan):
+        budget = make_grid_budget(grid.packer, jobs, _jobs_at_once(workflow), grid.cores, grid.kept)
+    else:
+        budget = make_budget(plan, jobs, _jobs_at_once(workflow), workflow.nodes is not None)
     return f"\nBudget of the work still to do\n{budget}"
