@@ -17,16 +17,7 @@ env: .venv/.installed
 	$(BIN)/pip install --quiet --requirement envs/requirements-test.txt
 	touch $@
 
-.venv/.installed-# Needs root on Debian, and micromamba or conda. It builds the image, and starts a pool for it.
-test-grid: .venv/.installed-test
-	$(BIN)/pytest -m grid tests/grid
-
-# The image for `snakemake --profile grid`. It needs micromamba, mamba or conda on the PATH.
-IMAGE ?= fivevec.sif
-container: env
-	$(BIN)/fivevec container "$(IMAGE)" $(CONTAINER_OPTIONS)
-
-bench: .venv/.installed-test envs/requirements-bench.txt
+.venv/.installed-bench: .venv/.installed-test envs/requirements-bench.txt
 	$(BIN)/pip install --quiet --requirement envs/requirements-bench.txt
 	touch $@
 
@@ -67,6 +58,15 @@ test-slurm: .venv/.installed-test
 # Needs root on Debian too. It unpacks HTCondor into a folder, and starts a pool on loopback.
 test-htcondor: .venv/.installed-test
 	$(BIN)/pytest -m htcondor tests/cluster
+
+# Needs root on Debian, and micromamba or conda. It builds the image, and starts a pool for it.
+test-grid: .venv/.installed-test
+	$(BIN)/pytest -m grid tests/grid
+
+# The image for `snakemake --profile grid`. It needs micromamba, mamba or conda on the PATH.
+IMAGE ?= fivevec.sif
+container: env
+	$(BIN)/fivevec container "$(IMAGE)" $(CONTAINER_OPTIONS)
 
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)

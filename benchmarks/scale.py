@@ -1,8 +1,10 @@
-"""The steps that grow with the paper's 990 × 2 × 3 searches: the plan, and the summary."""
+"""The steps that grow with a search: the plan and summary of the paper's, and a grid's plan."""
 
+import re
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +22,10 @@ from fivevec.stages.listed import STAGES
 CANDIDATES = 1_000_000
 MOST_SECONDS = 60
 MOST_GB = {"plan": 1, "summary": 2}
+
+# Sco X-1's whole prior up to 340 Hz has more than this many scan jobs. Its dry run has its limits.
+SCANS, GRID_SECONDS, GRID_GB = 30_000, 120, 2
+MANY_SCANS = "bands: {start: 20, end: 340}\n"
 
 BIN = Path(sys.executable).parent
 
@@ -41,6 +47,20 @@ def measure(folder: str, *command: str | Path) -> tuple[float, float]:
         sys.exit(done.stderr)
     seconds, memory = map(float, done.stdout.split())
     return seconds, memory
+
+
+def plan_for_grid(folder: str) -> tuple[float, float]:
+    """Return the CPU seconds and peak GB of a dry run of many scans, and print its wall time."""
+    Path(folder, "many.yaml").write_text(MANY_SCANS, encoding="utf-8")
+    options = "-n --profile grid --configfile config/scox1-prior.yaml many.yaml"
+    started = time.monotonic()
+    cost = measure(folder, "sh", "-c", f'"$0" {options} >printed 2>&1', BIN / "snakemake")
+    wall, printed = time.monotonic() - started, Path(folder, "printed").read_text(encoding="utf-8")
+    scans = int(re.findall(r"^scan +([\d,]+) +[\d.]", printed, re.M)[-1].replace(",", ""))
+    print(f"The dry run for a grid has {scans:,} scan jobs, and took {wall:.0f} s of wall time.")
+    if scans < SCANS or max(wall, cost[0]) > GRID_SECONDS or cost[1] > GRID_GB:
+        sys.exit(f"grid: {SCANS:,} scans must take under {GRID_SECONDS} s and {GRID_GB} GB: {cost}")
+    return cost
 
 
 def example_selection() -> Selection:
@@ -104,6 +124,7 @@ def main() -> None:
         costs = {
             "budget": measure(folder, BIN / "fivevec", "budget"),
             "plan": measure(folder, BIN / "snakemake", "-n"),
+            "grid": plan_for_grid(folder),
         }
         changes = {"results": folder, "data": {"format": "simulated"}}
         plan = Plan(load_config(DEFAULT_CONFIG, changes))

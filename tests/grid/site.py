@@ -23,8 +23,11 @@ EXECUTE = {folder}/execute
 RESERVED_DISK = 0
 """
 
+# The pool's user may be unable to mount an image, so it is unpacked for each start.
 APPTAINER = """#!/bin/sh
 export PATH={folder}/fivevec-image/tools/bin:/usr/bin:/bin APPTAINER_TMPDIR={folder}/unpacked
+export APPTAINER_UNSQUASH=1
+test -e {folder}/label && export APPTAINER_BIND={folder}/label:/fivevec.json
 exec apptainer "$@"
 """
 

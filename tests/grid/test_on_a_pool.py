@@ -2,12 +2,14 @@
 
 import json
 import re
-import shutil
 import threading
 import time
 
 import pytest
 
+from fivevec import steps
+from fivevec.grid.cpus import LEVELS
+from fivevec.paths import Paths
 from tests.cluster.searches import search
 from tests.grid.site import TRAVELLING, Control, running_grid
 from tests.support.workflow import NOMINAL, O3_START
@@ -87,6 +89,28 @@ def travelling_logs(copy):
 def test_check_runs_a_tiny_search_on_a_worker(grid):
     output = lay_out(grid, "check").run("fivevec", "check", "--profile", "grid")
     assert re.search(r"image +ok\n +transfer +ok\n +kernels +ok\nProblems: none", output)
+
+
+def test_another_cpu_needs_no_compiling_and_finds_the_same(grid, local_tables):
+    """The image's label is made to name another builder, so the worker takes the general kernels."""
+    config = three_searches() | {"results": f"{grid[0].folder}/work/other cpu/absolute"}
+    config |= {"bands": {"only": [229], "width": 0.04}, "upper_limits": None}
+    copy, label = lay_out(grid, "other cpu", config), grid[1].with_name("label")
+    control = Control(copy)
+    label.write_text('{"builder": ["another"]}')
+    try:
+        copy.run(*RUN, "signals")
+    finally:
+        label.unlink()
+    assert all(seen["cpu"] in LEVELS and not seen["compiled"] for seen in control.heard)
+    for name in ("bank_followup", "semicoherent_followup"):
+        found, expected = (
+            steps.load(getattr(Paths(str(results)), name)("0229")).candidates
+            for results in (copy.results, grid[0].folder / "work/local/results")
+        )
+        assert len(found) == len(expected) > 0
+        for field in found.dtype.names:
+            assert found[field] == pytest.approx(expected[field], rel=1e-5, nan_ok=True)
 
 
 def test_a_cut_image_is_refused_before_any_job(grid):
@@ -209,7 +233,7 @@ def test_no_finished_scan_is_redone_after_evictions_a_full_disk_a_cut_result_and
 
 def test_the_worker_refuses_an_image_of_another_version(grid):
     """The image is changed after this host has checked it, as one behind a URL could be."""
-    pool, _ = grid
+    pool = grid[0]
     config = search(search={"templates": []}, upper_limits=None, bank={})
     copy = lay_out(grid, "other", config | {"bands": {"only": [229], "width": 0.04}})
     edit = """sed -i 's/"version": "[^"]*"/"version": "9.0.0"/' sent/order.json\n"""
@@ -220,4 +244,3 @@ def test_the_worker_refuses_an_image_of_another_version(grid):
         (pool.folder / "before").unlink()
     assert re.search(r"the worker's image holds fivevec \S+, but this run is of 9.0.0", output)
     assert not list(copy.results.rglob("scan-*.h5"))
-    shutil.rmtree(copy.folder)

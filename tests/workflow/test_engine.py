@@ -1,6 +1,7 @@
 """Each use of Snakemake beyond its public interfaces, so that a version that changes one fails.
 
 Forked scripts have test_forked.py, and the timer of its scheduler tests/cluster/test_scheduler.py.
+The scheduling for a grid is tried on a real pool, by `make test-grid`.
 """
 
 import ast
@@ -24,6 +25,7 @@ from tests.support.workflow import BIN, ENVIRONMENT, ROOT, small_search
 PRIVATE = {
     "extracted": {"_needrun", "_n_until_ready", "_len"},
     "forked": {"_process_prefix", "_process_suffix"},
+    "grid": {"_executor", "_free_resources", "_local_executor", "_localrules"},
     "run": {"_build_dag", "_check_groups"},
     "scheduler": {"_open_jobs", "_schedule_reevalutation"},
     "stale": {"_file"},

@@ -75,7 +75,8 @@ def build_image(target: Path, folder: Path, tell: Callable[[str], None]) -> None
         quick = "--mksquashfs-args=-Xcompression-level 4"
         _run(apptainer, "build", quick, partial, root, variables=variables)
         # The data type 6 is that of any JSON.
-        _run(apptainer, "sif", "add", "--datatype=6", partial, root / LABEL, variables=variables)
+        add = "sif", "add", "--datatype=6", f"--filename={LABEL}"
+        _run(apptainer, *add, partial, root / LABEL, variables=variables)
 
 
 def _install_system(tools: Path, root: Path, lock: Path) -> None:
