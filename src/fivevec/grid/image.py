@@ -27,7 +27,7 @@ PYTHON = "/usr/bin/python"
 
 # The C library is the oldest that all wheels of the lock file accept, so that old CPUs run it.
 _TOOLS = ("apptainer=1.4.5", "sysroot_linux-64=2.34")
-_SYSTEM = ("python={}.{}".format(*sys.version_info), "pip", "bash", "coreutils")
+_SYSTEM = ("python={}.{}".format(*sys.version_info), "pip", "bash", "coreutils", "libstdcxx")
 
 # Every job carries the image, so what no job reads is left out. The paths are below /usr.
 _UNUSED = (

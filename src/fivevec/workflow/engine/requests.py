@@ -65,11 +65,12 @@ def minutes(plan: Plan, rule: str, wildcards: Wildcards) -> int:
     It is five times the predicted time to compute, download and write. Margins: a disk is taken to
     write 100 MB/s, and 10 minutes are added for a slow start. A job that is submitted in one group
     with the rest of its band gets only one such minute, since Snakemake adds up a group's limits.
+    A download gets at least the time to sit out one outage of its server.
     """
     cost = predict(plan, rule, wildcards)
     seconds = cost.cpu + cost.download / (plan.config.cluster.download_speed * MB)
     seconds += cost.disk / (100 * MB)
-    return math.ceil(_TIME_MARGIN * seconds / 60) + (1 if rule in BAND_RULES else 10)
+    return math.ceil(max(_TIME_MARGIN * seconds, seconds + cost.wait) / 60) + (1 if rule in BAND_RULES else 10)
 
 
 _REQUESTS = {"mem_mb": memory_mb, "disk_mb": disk_mb, "runtime": minutes}
