@@ -23,11 +23,17 @@ EXECUTE = {folder}/execute
 RESERVED_DISK = 0
 """
 
-# The pool's user may be unable to mount an image, so it is unpacked for each start.
+# The pool's user may be unable to mount an image, and unpacking one takes ten seconds. So unless
+# the file `unpack` exists, a copy that was unpacked once stands in for the one that has arrived.
 APPTAINER = """#!/bin/sh
 export PATH={folder}/fivevec-image/tools/bin:/usr/bin:/bin APPTAINER_TMPDIR={folder}/unpacked
 export APPTAINER_UNSQUASH=1
 test -e {folder}/label && export APPTAINER_BIND={folder}/label:/fivevec.json
+for word; do
+    shift
+    case $word in *.sif) test -s "$word" -a ! -e {folder}/unpack && word={folder}/sandbox ;; esac
+    set -- "$@" "$word"
+done
 exec apptainer "$@"
 """
 
@@ -60,7 +66,8 @@ if order == "fill the disk":
     else:
         resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
 elif order == "cut a result":
-    path = min(glob.glob("../returned/*.0"), key=os.path.getmtime)
+    first = next(iter(json.load(open("../sent/order.json"))["outputs"]))
+    path = f"../returned/{{first}}.0"
     os.truncate(path, os.path.getsize(path) // 2)
 elif order == "fail":
     from fivevec import InputError, steps
@@ -84,11 +91,14 @@ def running_grid():
         options = f"IMAGE={image}", f"CONTAINER_OPTIONS=--keep-parts {folder}"
         subprocess.run(["make", "container", *options], cwd=ROOT, check=True)
         (folder / "apptainer").write_text(APPTAINER.format(folder=folder))
+        (folder / "apptainer").chmod(0o755)
         for path in (execute, folder / "unpacked"):
             path.mkdir(exist_ok=True)
+        unpack = "build", "--force", "--sandbox", folder / "sandbox", image
+        subprocess.run([folder / "apptainer", *unpack], check=True)
         # A small disk that a job can fill. Where none can be mounted, a limit on files stands in.
         subprocess.run(["mount", "-t", "tmpfs", "-o", "size=4g", "worker", execute], check=False)
-        for path in (folder, folder / "apptainer", execute, folder / "unpacked"):
+        for path in (folder, folder / "sandbox", execute, folder / "unpacked"):
             path.chmod(0o755)
             shutil.chown(path, USER, USER)
         with running_pool(RULES.format(folder=folder)) as pool:

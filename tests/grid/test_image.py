@@ -72,7 +72,7 @@ def test_a_job_counts_only_if_all_its_files_came_back_whole(tmp_path, name, dama
     files = [tmp_path / name for name in ("result", "never written", "log")]
     for path in files[::2]:
         path.write_bytes(b"0123456789")
-    hand_in(tmp_path, "key", files, 0, "worker")
+    hand_in(tmp_path, "key", files, 0)
     assert read_note(tmp_path, "key").status == 0
     content = (tmp_path / name).read_bytes()
     (tmp_path / name).unlink()

@@ -37,6 +37,26 @@ def three_searches():
     )
 
 
+def bank_alone():
+    bands = {"only": [229], "width": 0.04}
+    return search(bands=bands, search={"templates": []}, upper_limits=None, bank={})
+
+
+MODULE = """
+module cw:
+    snakefile: "fivevec.smk"
+    config: config
+
+use rule * from cw as cw_*
+
+rule wide:
+    input: "results/summary/bank_bands.csv"
+    output: "threads.txt"
+    threads: 8
+    shell: "echo {threads} > {output}"
+"""
+
+
 @pytest.fixture(scope="module")
 def grid():
     with running_grid() as both:
@@ -87,12 +107,16 @@ def travelling_logs(copy):
 
 
 def test_check_runs_a_tiny_search_on_a_worker(grid):
-    output = lay_out(grid, "check").run("fivevec", "check", "--profile", "grid")
+    (unpack := grid[1].with_name("unpack")).touch()
+    try:
+        output = lay_out(grid, "check").run("fivevec", "check", "--profile", "grid")
+    finally:
+        unpack.unlink()
     assert re.search(r"image +ok\n +transfer +ok\n +kernels +ok\nProblems: none", output)
 
 
 def test_another_cpu_needs_no_compiling_and_finds_the_same(grid, local_tables):
-    """The image's label is made to name another builder, so the worker takes the general kernels."""
+    """The image's label is made to name another builder, so the worker takes general kernels."""
     config = three_searches() | {"results": f"{grid[0].folder}/work/other cpu/absolute"}
     config |= {"bands": {"only": [229], "width": 0.04}, "upper_limits": None}
     copy, label = lay_out(grid, "other cpu", config), grid[1].with_name("label")
@@ -135,7 +159,7 @@ def test_all_searches_give_the_local_tables_and_a_failed_scan_is_redone_alone(gr
     broken, control = True, Control(copy, decide)
     planned = copy.run(*RUN, "-n")
     copy.run(*RUN, "--retries", "0", ok=False)
-    status = copy.run("fivevec", "status", ok=False)
+    status = copy.run("fivevec", "status")
     assert "Bands: 1 done, 1 failed" in status
     assert "Band 0300 failed: this part is made to fail" in status
     assert "ERROR this part" in (copy.folder / re.search(r"log: (.*)", status)[1]).read_text()
@@ -231,11 +255,21 @@ def test_no_finished_scan_is_redone_after_evictions_a_full_disk_a_cut_result_and
     assert not (copy.folder / ".snakemake/grid").exists()
 
 
+def test_a_module_with_renamed_rules_sends_its_scans_and_runs_its_own_rules_at_home(grid):
+    copy = lay_out(grid, "module", bank_alone())
+    (copy.folder / "Snakefile").rename(copy.folder / "fivevec.smk")
+    (copy.folder / "Snakefile").write_text(MODULE)
+    copy.run(*RUN, "threads.txt", "--set-resources", "cw_scan:mem_mb=1234", "--forceall")
+    assert (copy.folder / "threads.txt").read_text() == "4\n", "that is the profile's local-cores"
+    wait_until(lambda: not ads(copy, "condor_q"))
+    (job,) = ads(copy, "condor_history", "-limit", "1")
+    assert (job["JobBatchName"], job["RequestMemory"]) == ("cw_scan_0229", 1234)
+
+
 def test_the_worker_refuses_an_image_of_another_version(grid):
     """The image is changed after this host has checked it, as one behind a URL could be."""
     pool = grid[0]
-    config = search(search={"templates": []}, upper_limits=None, bank={})
-    copy = lay_out(grid, "other", config | {"bands": {"only": [229], "width": 0.04}})
+    copy = lay_out(grid, "other", bank_alone())
     edit = """sed -i 's/"version": "[^"]*"/"version": "9.0.0"/' sent/order.json\n"""
     (pool.folder / "before").write_text(edit)
     try:

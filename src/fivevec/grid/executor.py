@@ -19,15 +19,17 @@ from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 
 from fivevec.cluster.dispatch import Dispatcher, Task
 from fivevec.cluster.executor import QueueExecutor
+from fivevec.cluster.jobs import request_for
 from fivevec.cluster.queue import Queue, SchedulerError
 from fivevec.errors import InputError
 from fivevec.grid.errand import job_key
 from fivevec.grid.label import check_image
 from fivevec.grid.packing import USUAL_IMAGE, Packer
-from fivevec.grid.parcel import Parcel
+from fivevec.grid.parcel import Parcel, kind_of, parcels_in
 from fivevec.grid.requests import joint_request, site_settings
 from fivevec.grid.returned import Note
 from fivevec.logs import add_error, read_log
+from fivevec.stages.provenance import damage_mark
 
 if TYPE_CHECKING:
     from fivevec.grid.pool import Pool
@@ -68,42 +70,35 @@ class GridExecutor(QueueExecutor):
         """How many more cluster jobs the profile's `jobs` allows in the queue."""
         return max(self.workflow.nodes - self._in_queue - len(self._groups), 0)
 
-    def resume(self, ready: Collection[Any], outputs: Collection[str]) -> list[Any]:
+    def resume(self, ready: Collection[Any], planned: Collection[Any]) -> list[Any]:
         """Return those of the `ready` jobs that a killed run has sent, and take them over.
 
         Their results are used if they have come back, or awaited if their cluster job is still in
-        the queue. A parcel that is of no use is given up, if it was to write into a folder that
-        holds one of this run's `outputs`. Any other belongs to another search, and is left alone.
+        the queue. `planned` are all of this run's jobs that travel, whether they are due or not. A
+        parcel that holds only outdated work of such jobs is given up, and any other is left alone.
         """
-        folders = Path(self.executor_settings.jobdir).absolute().glob("*/")
-        parcels = [parcel for parcel in map(Parcel, sorted(folders)) if parcel.outputs]
-        if not parcels:
+        parcels = parcels_in(Path(self.executor_settings.jobdir).absolute())
+        if not parcels or not planned:
             return []
+        pool, ours = self._pool(planned), {kind_of(job.output[0]) for job in planned}
         sent = {path for one in parcels for paths in one.outputs.values() for path in paths}
         waiting = {job_key(job): job for job in ready if str(job.output[0]) in sent}
-        ours = {Path(path).parent for path in outputs}
-        for parcel in parcels:
-            jobs = {key: waiting[key] for key in parcel.outputs if key in waiting}
-            written = {Path(path).parent for paths in parcel.outputs.values() for path in paths}
-            try:
-                cluster_job = self._pool(jobs.values()).take_over(parcel) if jobs else None
-                if not cluster_job:
-                    notes = {key: parcel.note(key) for key in jobs}
-                    jobs = {
-                        key: jobs[key] for key, note in notes.items() if note and not note.status
-                    }
+        try:
+            for parcel in parcels:
+                jobs = {key: waiting[key] for key in parcel.outputs if key in waiting}
+                if not (cluster_job := pool.take_over(parcel) if jobs else None):
+                    jobs = {key: job for key, job in jobs.items() if parcel.succeeded(key)}
                 if jobs:
                     self._resumed.append((_Shipment(parcel, jobs), cluster_job))
                     waiting = {key: job for key, job in waiting.items() if key not in jobs}
-                elif written & ours:
-                    if ready:
-                        self._pool(ready).give_up(parcel)
+                elif all(kind_of(paths[0]) in ours for paths in parcel.outputs.values()):
+                    pool.give_up(parcel)
                     parcel.remove()
-            except SchedulerError as error:
-                raise WorkflowError(
-                    f"fivevec: HTCondor does not tell of the jobs of an earlier run: {error}. Run "
-                    "the same command again once it answers"
-                ) from None
+        except SchedulerError as error:
+            raise WorkflowError(
+                f"fivevec: HTCondor does not tell of the jobs of an earlier run: {error}. Run the "
+                "same command again once it answers"
+            ) from None
         self._in_queue += len(self._resumed)
         return [job for shipment, _ in self._resumed for job in shipment.jobs.values()]
 
@@ -175,7 +170,7 @@ class GridExecutor(QueueExecutor):
     def _dispatch(self, jobs: Collection[Any]) -> Dispatcher:
         """Return the run's dispatcher. The first of these jobs names the schedd, if it is new."""
         if self._dispatcher is None:
-            self._dispatcher = self._make_dispatcher(joint_request([next(iter(jobs))], 0, {}))
+            self._dispatcher = self._make_dispatcher(request_for(next(iter(jobs)), "", {}))
         return self._dispatcher
 
     def _pool(self, jobs: Collection[Any]) -> "Pool":
@@ -224,18 +219,21 @@ class GridExecutor(QueueExecutor):
                     error = f"its result cannot be saved: {problem}"
             if error:
                 self._failed.add(shipment)
-                _explain_in_log(job, error, note)
+                _keep_cause(job, error, note)
             self.report_end(SubmittedJobInfo(job), error, parcel.log, retry)
 
     def handle_job_success(self, job: Any) -> None:
         """Delete a job's parcel, once Snakemake has recorded the end of all of its jobs.
 
         Until then a killed run finds the results there. What the cluster job printed is kept if
-        any of its jobs failed.
+        any of its jobs failed, and the parcel if it holds results that this run did not ask for.
         """
         shipment = self._unsettled.pop(job, None)
         if shipment and shipment not in map(self._unsettled.get, shipment.jobs.values()):
-            shipment.parcel.remove(log=shipment not in self._failed)
+            parcel = shipment.parcel
+            others = (key for key in parcel.outputs if key not in shipment.jobs)
+            if not any(parcel.succeeded(k) and not parcel.delivered(k) for k in others):
+                parcel.remove(log=shipment not in self._failed)
 
     handle_job_error = handle_job_success
 
@@ -245,8 +243,10 @@ class GridExecutor(QueueExecutor):
         for shipment in set(self._unsettled.values()):
             if not any(map(shipment.parcel.note, shipment.jobs)):
                 shipment.parcel.remove()
-        with suppress(OSError):  # It stays if it holds a log or a result.
-            Path(self.executor_settings.jobdir).rmdir()
+        top = Path(self.executor_settings.jobdir)
+        for folder in (*top.glob("*/"), top):
+            with suppress(OSError):  # It stays if it holds a log or a parcel.
+                folder.rmdir()
 
 
 def _failure(note: Note) -> str:
@@ -256,9 +256,17 @@ def _failure(note: Note) -> str:
     return f"it ended with status {note.status} on the worker {note.host}" if note.status else ""
 
 
-def _explain_in_log(job: Any, error: str, note: Note | None) -> None:
-    """Add the `error` to a job's log if the log claims success, as after a result was not saved."""
-    for path in job.log if note else ():
-        if (log := read_log(path)) and log.receipt:
-            with suppress(OSError):
+def _keep_cause(job: Any, error: str, note: Note | None) -> None:
+    """Record what the next run must know of a failed job whose `note` has come back.
+
+    A log that claims success gets the `error`. An input that the worker could not read is marked to
+    be made again, but only at the last attempt, since it may have been damaged on its way.
+    """
+    if note is None:
+        return
+    with suppress(OSError):
+        for path in job.log:
+            if (log := read_log(path)) and log.receipt:
                 add_error(path, error)
+        for number in note.damaged if job.attempt > job.restart_times else ():
+            damage_mark(job.input[number]).touch()

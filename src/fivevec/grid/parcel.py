@@ -7,6 +7,7 @@ worker, so a parcel that is submitted again brings its finished results along an
 import copy
 import json
 import pickle
+import re
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -68,6 +69,15 @@ class Parcel(Ticket):
         """Return how the job with this key ended, or None unless its files have come back whole."""
         return read_note(self.stem / RETURNED, key)
 
+    def succeeded(self, key: str) -> bool:
+        """Tell whether the job with this key has succeeded, and its files have come back whole."""
+        note = self.note(key)
+        return note is not None and note.status == 0
+
+    def delivered(self, key: str) -> bool:
+        """Tell whether the outputs of the job with this key exist among the results."""
+        return all(Path(path).exists() for path in self.outputs[key])
+
     def deliver(self, key: str, note: Note, targets: Sequence[str]) -> None:
         """Copy the files that a job's `note` lists to `targets`: its outputs, and then its logs."""
         for number, (target, checksum) in enumerate(zip(targets, note.checksums, strict=True)):
@@ -99,6 +109,16 @@ class Parcel(Ticket):
 
     def discard(self, log: bool) -> None:
         """Do nothing, since the results must stay until Snakemake has taken them."""
+
+
+def parcels_in(folder: Path) -> list[Parcel]:
+    """Return the parcels that lie in a folder, which is an absolute path, in order of name."""
+    return [parcel for parcel in map(Parcel, sorted(folder.glob("*/"))) if parcel.outputs]
+
+
+def kind_of(output: str) -> str:
+    """Return the path of a job's output without its part, so that it names a rule in one band."""
+    return re.sub(r"-\d+-\d+\.h5$", "", str(output))
 
 
 def _for_worker(plan: Plan) -> Plan:

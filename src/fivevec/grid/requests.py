@@ -15,6 +15,10 @@ from fivevec.stages.cost import MB
 # of `cluster.transfer_speed`. A larger value would have jobs on slow links held, and tried again.
 _SLOW_TRANSFER = 10 * MB
 
+# Chosen: the steps of the requests for disk and time. Jobs that ask for the same are matched to
+# machines together, so finer steps would burden the pool.
+_MB, _SECONDS = 500, 1800
+
 # The resources that differ from job to job, and are joined for a cluster job. Snakemake keeps each
 # size under several names.
 _SIZES = {
@@ -44,12 +48,17 @@ def joint_request(jobs: Sequence[Any], image: float, overwritten: Mapping[str, A
     carried = image + sum(Path(path).stat().st_size for path in inputs)
     resources = {name: value for name, value in largest.resources.items() if name not in _SIZES}
     resources["mem_mb"] = round(amount(largest, "memory"))
-    resources["disk_mb"] = math.ceil(max(amount(one, "disk") for one in each) + carried / MB)
+    resources["disk_mb"] = _round_up(max(amount(one, "disk") for one in each) + carried / MB, _MB)
     if not any(name.startswith("allowed_") for name in resources):
         seconds = 60 * sum(amount(one, "time") for one in each) + carried / _SLOW_TRANSFER
-        resources["allowed_job_duration"] = math.ceil(seconds)
+        resources["allowed_job_duration"] = _round_up(seconds, _SECONDS)
     bands = sorted({band for one in each for band in one.bands})
     rules = dict.fromkeys(job.rule.name for job in jobs)
     name = "_".join([*rules, "-".join(dict.fromkeys(bands[:1] + bands[-1:]))]).rstrip("_")
     retries = min(one.retries for one in each)
     return replace(largest, name=name, resources=resources, bands=tuple(bands), retries=retries)
+
+
+def _round_up(value: float, step: int) -> int:
+    """Return the smallest multiple of `step` that is at least `value`."""
+    return step * math.ceil(value / step)

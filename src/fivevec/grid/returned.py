@@ -5,6 +5,7 @@ A job's files are named `<key>.<number>`, first its outputs and then its logs. I
 """
 
 import json
+import socket
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -27,20 +28,25 @@ class Note:
     """How one job ended on the worker `host`: its exit `status`, negative if a signal ended it.
 
     `checksums` has one for each of its outputs and logs, or None where the job left no file.
+    `damaged` has the numbers of the job's inputs that it could not read.
     """
 
     status: int
     host: str
     checksums: list[str | None]
+    damaged: Sequence[int] = ()
 
 
-def hand_in(folder: Path, key: str, files: Sequence[Path], status: int, host: str) -> None:
-    """Move those of an ended job's `files` that exist into `folder`, and write the job's note."""
+def hand_in(
+    folder: Path, key: str, files: Sequence[Path], status: int, damaged: Sequence[int] = ()
+) -> None:
+    """Move those of an ended job's `files` that exist into `folder`, and write the job's `Note`."""
     moved = [
         path.replace(folder / f"{key}.{number}") if path.is_file() else None
         for number, path in enumerate(files)
     ]
-    note = Note(status, host, [_checksum(path) if path else None for path in moved])
+    checksums = [_checksum(path) if path else None for path in moved]
+    note = Note(status, socket.gethostname(), checksums, damaged)
     write_text(folder / f"{key}.json", json.dumps(asdict(note)))
 
 

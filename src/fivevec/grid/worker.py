@@ -95,7 +95,10 @@ def _run_and_hand_in(key: str, errand: Any, back: Path) -> None:
     if status:
         for name in errand.output:
             Path(name).unlink(missing_ok=True)
-    returned.hand_in(back, key, files, status, socket.gethostname())
+    from fivevec.stages.provenance import damage_mark
+
+    damaged = [number for number, path in enumerate(errand.input) if damage_mark(path).exists()]
+    returned.hand_in(back, key, files, status, damaged)
 
 
 def _run_forked(script: Path, errand: Any) -> int:

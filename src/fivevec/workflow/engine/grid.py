@@ -71,8 +71,13 @@ def chosen_grid(workflow: Any, plan: Plan) -> Grid | None:
 
 
 def split_for_grid(workflow: Any, plan: Plan) -> None:
-    """If the run uses a grid, make all jobs local but those that travel, and undo the groups."""
+    """If the run uses a grid, make all jobs local but those that travel, and undo the groups.
+
+    No rule gets more threads than the submit host's cores, or its jobs would wait for ever.
+    """
     if grid := chosen_grid(workflow, plan):
+        limits = workflow.resource_settings
+        limits.max_threads = min(limits.max_threads or grid.cores, grid.cores)
         for rule in workflow.rules:
             rule.group = None
         if not workflow.dryrun:
@@ -117,8 +122,8 @@ def schedule_for_grid(workflow: Any, plan: Plan) -> None:
         away = {job for job in ready if not job.is_local}
         home, sent = ready - away, []
         if resuming:
-            outputs = [str(path) for job in workflow.dag.jobs for path in job.output]
-            sent, resuming = executor.resume(away, outputs), False
+            planned = [job for job in workflow.dag.jobs if not job.is_local]
+            sent, resuming = executor.resume(away, planned), False
         more_to_come = home or any(job.is_local for job in scheduler.running)
         sent += executor.select(grid.packer, away.difference(sent), finish=not more_to_come)
         if len(sent) < len(away) and not executor.room:

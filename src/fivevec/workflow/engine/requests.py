@@ -70,7 +70,8 @@ def minutes(plan: Plan, rule: str, wildcards: Wildcards) -> int:
     cost = predict(plan, rule, wildcards)
     seconds = cost.cpu + cost.download / (plan.config.cluster.download_speed * MB)
     seconds += cost.disk / (100 * MB)
-    return math.ceil(max(_TIME_MARGIN * seconds, seconds + cost.wait) / 60) + (1 if rule in BAND_RULES else 10)
+    allowed = max(_TIME_MARGIN * seconds, seconds + cost.wait)
+    return math.ceil(allowed / 60) + (1 if rule in BAND_RULES else 10)
 
 
 _REQUESTS = {"mem_mb": memory_mb, "disk_mb": disk_mb, "runtime": minutes}
