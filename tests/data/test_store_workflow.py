@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 
@@ -98,6 +99,77 @@ def test_a_killed_job_resumes_and_only_what_is_new_or_forced_is_stored(tmp_path)
     assert changed == {f"{T0}.h5", "manifest.h5"}
     assert {path.suffix for path in before} == {".h5"}
     assert not list(copy.results.glob("downloads/*/*"))
+
+
+OWN_RULES = """
+rule size:
+    input: "results/sfdb/H1/{gps}.h5"
+    output: "size-{gps}"
+    shell: "wc -c < {input} > {output}"
+
+rule names:
+    input: "results/downloads/H1/{gps}"
+    output: "names-{gps}"
+    shell: "ls {input} > {output}"
+"""
+LOCAL = ("snakemake", "--cores", "1", "--scheduler", "greedy")
+
+
+def thin_folder(folder, config):
+    copy = Copy.make(folder, config, "--thin")
+    with (folder / "Snakefile").open("a") as snakefile:
+        snakefile.write(OWN_RULES)
+    return copy
+
+
+@pytest.mark.parametrize("keep", [True, False])
+def test_a_users_rule_waits_for_a_stretch_or_a_download_and_redoes_no_stretch(tmp_path, keep):
+    starts = [T0 + n * STRETCH for n in range(3)]
+    files = [write(tmp_path / "archive", start) for start in starts]
+    with Server(files) as server:
+        download = {"host": server.host, "wait": 0, "parallel": 1, "keep": keep}
+        copy = thin_folder(tmp_path / "copy", search(download=download))
+        copy.run(*LOCAL, f"size-{T0}", f"names-{starts[1]}")
+        stored = copy.times("sfdb")
+        size = (copy.results / f"sfdb/H1/{T0}.h5").stat().st_size
+        assert int((copy.folder / f"size-{T0}").read_text()) == size
+        assert files[1].name in (copy.folder / f"names-{starts[1]}").read_text()
+        assert len(list(copy.results.glob("downloads/H1/*"))) == 3 * keep
+        shutil.rmtree(copy.results / "downloads", ignore_errors=True)
+        wanted = f"size-{T0}", f"names-{starts[1]}", f"names-{starts[2]}"
+        output = copy.run(*LOCAL, *wanted, f"results/downloads/H1/{T0}")
+    assert sorted(re.findall(r"^localrule (\w+):", output, re.M)) == ["download"] * 2 + ["names"]
+    assert [len(server.ranges(file)) for file in files] == [2, 1, 2]
+    assert files[2].name in (copy.folder / f"names-{starts[2]}").read_text()
+    assert (copy.results / f"downloads/H1/{T0}/{files[0].name}").exists()
+    assert copy.times("sfdb") == stored
+
+
+def test_a_changed_file_reaches_a_users_rule_and_a_deleted_stretch(tmp_path):
+    files = [write(tmp_path / "archive", T0 + n * STRETCH) for n in range(2)]
+    copy = thin_folder(tmp_path / "copy", search(files={"H1": list(map(str, files))}))
+    manifest, later = "results/sfdb/H1/manifest.h5", T0 + STRETCH
+    copy.run(*LOCAL, f"size-{T0}", f"size-{later}", manifest)
+    os.utime(files[0], (1e9, 1e9))
+    before = copy.times("..")
+    copy.run(*LOCAL, f"size-{T0}", f"size-{later}", manifest)
+    changed = {path.name for path, _ in copy.times("..").items() - before.items()}
+    assert {f"size-{T0}", f"{T0}.h5", "manifest.h5"} <= changed
+    assert not {f"size-{later}", f"{later}.h5"} & changed
+
+    # Snakemake's record knows nothing of the batches of a store that an older folder made.
+    shutil.rmtree(copy.folder / ".snakemake")
+    (copy.results / f"sfdb/H1/{later}.h5").unlink()
+    assert "Nothing to be done" in copy.run(*LOCAL, manifest, "-n")
+    os.utime(files[1], (2e9, 2e9))
+    assert budget_jobs(copy.run(*LOCAL, manifest, "-n")) == {"sfdb": 1, "manifest": 1}
+
+
+def test_a_run_leaves_the_marks_of_a_store_that_it_has_nothing_to_do_with(tmp_path, run_workflow):
+    (mark := tmp_path / f"results/sfdb/H1/batches/sfdb-{T0}-{T0}.done").parent.mkdir(parents=True)
+    mark.touch()
+    run_workflow(search(files={"H1": str(write(tmp_path, T0))}), "results/timing/H1.h5")
+    assert mark.exists()
 
 
 def test_missing_times_stop_their_stretch_or_are_reported_until_fetched(tmp_path, run_workflow):

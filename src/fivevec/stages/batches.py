@@ -106,6 +106,29 @@ def due_in(plan: Plan, detector: str, batch: str) -> list[int]:
     return _within(batch, due)
 
 
+def only_fetches(plan: Plan, rule: str, wildcards: Wildcards) -> bool:
+    """Tell whether the job of `rule` with these wildcards downloads strain and stores nothing.
+
+    Such a job serves a user who asks for the raw files of a stretch that is stored already. Its
+    batch is that one stretch.
+    """
+    if rule != "download" or "batch" not in wildcards or plan.backlog is None:
+        return False
+    detector, (first, last) = wildcards["detector"], map(int, wildcards["batch"].split("-"))
+    stored = first in plan.archive(detector).stretches and first not in plan.backlog.due[detector]
+    return first == last and stored
+
+
+def mark_for(plan: Plan, detector: str, start: int) -> str:
+    """Return the output of the job that stores the stretch at GPS `start`, and downloads it.
+
+    If the stretch is not due, that job `only_fetches` it.
+    """
+    batch = next(name for name, starts in batches_of(plan, detector).items() if start in starts)
+    name = batch if start in due_in(plan, detector, batch) else _name([start])
+    return plan.paths.batch(storing_rule(plan), detector, name)
+
+
 def jobs(plan: Plan, rule: str) -> Iterator[Wildcards]:
     """Yield the wildcards of every job that the rule `download` or `sfdb` has in a whole search."""
     if rule == storing_rule(plan):
@@ -124,6 +147,8 @@ def pieces(plan: Plan, rule: str, wildcards: Wildcards) -> list[Job]:
     if not is_batch(rule, wildcards):
         return [(rule, wildcards)]
     detector = wildcards["detector"]
+    if only_fetches(plan, rule, wildcards):
+        return [(rule, {"detector": detector, "stretch": wildcards["batch"].partition("-")[0]})]
     return [
         (stage, {"detector": detector, "stretch": str(start)})
         for start in due_in(plan, detector, wildcards["batch"])

@@ -15,6 +15,7 @@ from fivevec.data.reading.stretches import Archive
 from fivevec.data.segments import merge, subtract, total
 from fivevec.data.store.files import Header, Manifest
 from fivevec.errors import InputError
+from fivevec.logs import read_log
 from fivevec.physics.band import Band
 from fivevec.physics.timing import Timing
 from fivevec.plan import Plan, digest
@@ -22,7 +23,7 @@ from fivevec.progress import progress
 from fivevec.stages.band_data import BandData
 from fivevec.stages.extract import EXTRACT, extract_band, tabulate_timing
 from fivevec.stages.provenance import is_superseded
-from fivevec.stages.store import unplaced_files
+from fivevec.stages.store import DOWNLOAD, unplaced_files
 
 _OTHER_TIMES = "it was made for other times than those of span, data.segments and data.files"
 
@@ -141,6 +142,27 @@ def stretch_is_current(plan: Plan, detector: str, stretch: str) -> bool:
         return False
     expected = plan.archive(detector).settings(int(stretch))
     return digest(record.get("settings")) == digest(expected) and not is_superseded(plan, record)
+
+
+def logged_settings(plan: Plan, rule: str, detector: str, start: int) -> str | None:
+    """Return a hash of the settings with which `rule` last finished the stretch at GPS `start`.
+
+    The rule is `download` or `sfdb`. The result is None if the stretch's log shows no such success.
+    """
+    log = read_log(plan.paths.log(f"{rule}/{detector}-{start}"))
+    return log.receipt.settings if log and log.receipt else None
+
+
+def download_is_usable(plan: Plan, detector: str, start: int) -> bool:
+    """Tell whether the strain of the stretch at GPS `start` is on disk, and need not be fetched.
+
+    It must have been downloaded for the present settings, and this run must not force its download.
+    """
+    forced = plan.backlog is not None and (detector, start) in plan.backlog.refetch
+    if forced or not Path(plan.paths.download(detector, start)).is_dir():
+        return False
+    wanted = digest(DOWNLOAD.settings(plan, detector, start))
+    return logged_settings(plan, "download", detector, start) == wanted
 
 
 def _store_mismatch(plan: Plan, detector: str, exact: bool) -> str | None:

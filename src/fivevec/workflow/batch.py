@@ -9,14 +9,14 @@ from pathlib import Path
 
 from fivevec.errors import InputError
 from fivevec.files import remove_partials, write_text
-from fivevec.logs import Receipt, read_log, write_receipt
+from fivevec.logs import Receipt, write_receipt
 from fivevec.plan import Plan, digest
 from fivevec.plan.backlog import write_time
-from fivevec.stages.batches import due_in
+from fivevec.stages.batches import due_in, only_fetches
 from fivevec.stages.listed import STAGES
 from fivevec.stages.provenance import check_side_files, damage_mark, origin
 from fivevec.stages.store import transform_stretch
-from fivevec.stages.stored import stretch_is_current
+from fivevec.stages.stored import download_is_usable, stretch_is_current
 from fivevec.workflow.job import Job, describe_os_error, log, peak_memory
 
 # A job ends once the server has failed this many stretches in a row. Margin: fewer would let a bad
@@ -51,6 +51,8 @@ def store_batch(job: Job) -> None:
     from fivevec.data.download.retry import ServerError
 
     plan, detector = job.plan, job.wildcards.detector
+    if only_fetches(plan, job.rule, {"detector": detector, "batch": job.wildcards.batch}):
+        _fetch(job, int(job.wildcards.batch.partition("-")[0]), patient=True)
     causes: list[str] = []
     unserved = 0
     for start in _unfinished(plan, detector, job.wildcards.batch):
@@ -107,13 +109,10 @@ def _fetch(job: Job, start: int, patient: bool) -> None:
 
     plan, detector, data = job.plan, job.wildcards.detector, job.plan.config.data
     folder = Path(plan.paths.download(detector, start))
-    if folder.is_dir():
-        earlier = read_log(plan.paths.log(f"download/{detector}-{start}"))
-        wanted = digest(STAGES["download"].settings(plan, detector, start))
-        if plan.backlog and (detector, start) in plan.backlog.refetch:
-            shutil.rmtree(folder)
-        elif earlier and earlier.receipt and earlier.receipt.settings == wanted:
-            return
+    if download_is_usable(plan, detector, start):
+        return
+    if folder.is_dir() and plan.backlog and (detector, start) in plan.backlog.refetch:
+        shutil.rmtree(folder)
     if not patient:
         data = data.model_copy(update={"download": data.download.model_copy(update={"outage": 0})})
     span, keep = plan.config.span, plan.archive(detector).keep_in(start)
@@ -135,7 +134,7 @@ def _transform(job: Job, start: int) -> None:
     with _recorded(job, "sfdb", start, Path(path)):
         transform_stretch(plan, detector, start, inputs)(path, provenance=provenance)
     damage_mark(path).unlink(missing_ok=True)
-    keep = plan.backlog.keep_raw if plan.backlog else plan.config.data.download.keep
+    keep = plan.backlog.keeps(detector, start) if plan.backlog else plan.config.data.download.keep
     if job.rule == "download" and not keep:
         shutil.rmtree(folder)
 

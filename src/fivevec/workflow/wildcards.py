@@ -37,7 +37,10 @@ def misfit(plan: Plan, rule: str, wildcards: Mapping[str, str]) -> str | None:
             return f"{plan.config.data.format} data have no store"
         if stretch not in map(str, plan.archive(detector).stretches):
             return f"no stretch of {detector}'s data starts at GPS {stretch}"
-    if batches.is_batch(rule, wildcards) and dict(wildcards) not in batches.jobs(plan, rule):
+    batch = batches.is_batch(rule, wildcards) and not batches.only_fetches(
+        plan, rule, {**wildcards}
+    )
+    if batch and dict(wildcards) not in batches.jobs(plan, rule):
         return f"no job of `{rule}` stores the stretches {wildcards['batch']} of {detector}"
     if part is not None and band is not None and stage and stage.parts:
         parts = list(stage.parts(plan, band))

@@ -24,14 +24,26 @@ def freeze(workflow: Any, plan: Plan, keep_config: bool) -> None:
     get the options `--config` and `--configfile`, as far as Snakemake has read them, for a
     Snakefile of the user's that needs their values itself.
     """
-    content = pickle.dumps(plan)
-    path = f".snakemake/fivevec/plan-{xxhash.xxh3_64_hexdigest(content)}.pickle"
-    write_bytes(path, content)
     settings = workflow.config_settings
     if not keep_config or is_left_to_fivevec():
         settings.configfiles = []
     kept = settings.config_args if keep_config else ()
-    settings.config_args = [*(kept or ()), f"{_KEY}={path}"]
+    settings.config_args = [*(kept or ()), _save(plan)]
+
+
+def refreeze(workflow: Any, plan: Plan) -> None:
+    """Have the cluster jobs of `workflow` read the `plan` as it is now, if it was frozen before."""
+    settings = workflow.config_settings
+    if settings.config_args and settings.config_args[-1].startswith(f"{_KEY}="):
+        settings.config_args = [*settings.config_args[:-1], _save(plan)]
+
+
+def _save(plan: Plan) -> str:
+    """Pickle the `plan` into a file, and return the word for `--config` that names the file."""
+    content = pickle.dumps(plan)
+    path = f".snakemake/fivevec/plan-{xxhash.xxh3_64_hexdigest(content)}.pickle"
+    write_bytes(path, content)
+    return f"{_KEY}={path}"
 
 
 def thaw(workflow: Any) -> Plan | None:
