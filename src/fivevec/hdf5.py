@@ -34,6 +34,12 @@ _LEAST_MAPPED = 2**22
 # The fields that have another name in the files than in the code.
 _STORED_AS = {"filters": "templates"}
 
+# A text attribute's type in NumPy, in the file and in memory, and its shape. h5py's `attrs` works
+# these out at each use, which takes longer than the reading or writing.
+_TEXT = h5py.string_dtype()
+_TEXT_IN_FILE, _TEXT_IN_MEMORY = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5t.py_create(_TEXT)
+_SCALAR = h5py.h5s.create(h5py.h5s.SCALAR)
+
 Record = TypeVar("Record")
 
 _type_hints: Callable[[type], dict[str, Any]] = functools.cache(typing.get_type_hints)
@@ -62,8 +68,8 @@ def create(path: str | Path, kind: str, provenance: Mapping[str, Any]) -> Iterat
     try:
         with atomic(path) as partial, h5py.File(partial, "w", locking=False) as file:
             file.attrs["format_version"] = FORMAT_VERSION
-            file.attrs["kind"] = kind
-            file.attrs["provenance"] = json.dumps({"fivevec": __version__, **provenance})
+            _write_text(file, "kind", kind)
+            _write_text(file, "provenance", json.dumps({"fivevec": __version__, **provenance}))
             yield file
     except RuntimeError as error:
         # On a full disk it is closing that fails last, and h5py has the cause only as text.
@@ -91,7 +97,7 @@ def opened(path: str | Path, kind: str | None = None) -> Iterator[h5py.File]:
                     f"{path} has format version {version}, and this fivevec reads up to "
                     f"{FORMAT_VERSION}: upgrade fivevec"
                 )
-            if kind not in (None, attrs["kind"]):
+            if kind not in (None, _read_text(file, "kind")):
                 raise InputError(f"{path} holds a {attrs['kind']}, not a {kind}")
             yield file
     except PermissionError as error:
@@ -126,7 +132,7 @@ def load_arrays(path: str | Path, *names: str) -> list[np.ndarray]:
 def provenance(path: str | Path) -> dict[str, Any]:
     """Return an HDF5 file's record of its origin: fivevec's version, rule, inputs and settings."""
     with opened(path) as file:
-        return json.loads(file.attrs["provenance"])
+        return json.loads(_read_text(file, "provenance"))
 
 
 def checksum(array: np.ndarray) -> str:
@@ -144,15 +150,33 @@ def write_group(group: h5py.Group, record: Any) -> None:
     for field in dataclasses.fields(record):
         name, value = _STORED_AS.get(field.name, field.name), getattr(record, field.name)
         if isinstance(value, np.ndarray):
-            group.create_dataset(name, data=value).attrs["xxh3"] = checksum(value)
+            _write_text(group.create_dataset(name, data=value), "xxh3", checksum(value))
         elif isinstance(value, Blocks):
             _write_blocks(group.create_dataset(name, (value.size,), value.dtype), value.parts)
         elif dataclasses.is_dataclass(value):
             write_group(group.create_group(name), value)
         else:
             scalars[name] = json.dumps(value, default=lambda number: number.item())
-    group.attrs.update(scalars)
-    group.attrs["xxh3"] = _scalar_checksum(scalars)
+    for name, text in (*scalars.items(), ("xxh3", _scalar_checksum(scalars))):
+        _write_text(group, name, text)
+
+
+def _write_text(owner: h5py.Group | h5py.Dataset, name: str, text: str) -> None:
+    """Give an HDF5 group or dataset a new attribute that holds `text`, as h5py's `attrs` would."""
+    attribute = h5py.h5a.create(owner.id, name.encode(), _TEXT_IN_FILE, _SCALAR)
+    attribute.write(np.array(text, _TEXT), mtype=_TEXT_IN_MEMORY)
+
+
+def _read_text(owner: h5py.Group | h5py.Dataset, name: str) -> str:
+    """Return the text in an attribute of an HDF5 group or dataset.
+
+    Raises a `KeyError` if it is missing, and an `OSError` or a `ValueError` if it is not one text.
+    """
+    attribute, text = h5py.h5a.open(owner.id, name.encode()), np.zeros((), _TEXT)
+    if attribute.shape != ():  # Reading does not check that the value fits.
+        raise ValueError(f"the attribute {name} of {owner.name} is not one text")
+    attribute.read(text, mtype=_TEXT_IN_MEMORY)
+    return text.item().decode()
 
 
 def _write_blocks(dataset: h5py.Dataset, parts: Iterable[np.ndarray]) -> None:
@@ -177,12 +201,12 @@ def read_group(group: h5py.Group, kind: type[Record], mapped: bool = False) -> R
     for field, hint in _type_hints(kind).items():
         name = _STORED_AS.get(field, field)
         if name in attrs:
-            scalars[name] = attrs[name]
+            scalars[name] = _read_text(group, name)
             value = json.loads(scalars[name])
             values[field] = tuple(value) if typing.get_origin(hint) is tuple else value
         elif name in group:
             values[field] = _read_member(group[name], hint, mapped)
-    if attrs["xxh3"] != _scalar_checksum(scalars):
+    if _read_text(group, "xxh3") != _scalar_checksum(scalars):
         raise ValueError(f"the attributes of {group.name} fail their checksum")
     try:
         return kind(**values)
@@ -200,7 +224,7 @@ def _read_member(member: h5py.Group | h5py.Dataset, hint: Any, mapped: bool = Fa
         options: list[Any] = [hint, *typing.get_args(hint)]
         return read_group(member, next(o for o in options if hasattr(o, "__dataclass_fields__")))
     array = _map_or_read(member) if mapped else member[()]
-    if checksum(array) != member.attrs["xxh3"]:
+    if checksum(array) != _read_text(member, "xxh3"):
         raise ValueError(f"{member.name} fails its checksum")
     return array
 

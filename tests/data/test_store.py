@@ -10,7 +10,7 @@ import pytest
 from fivevec import hdf5
 from fivevec.data.grid import SCALE, Grid
 from fivevec.data.store import files as store
-from fivevec.data.store.files import read_band
+from fivevec.data.store.files import read_band, skipped_files, write_manifest
 from fivevec.errors import DamagedFileError
 from tests.data.writers import T0, build_store, write_gwosc
 
@@ -85,3 +85,12 @@ def test_reading_and_planning_import_no_heavy_package():
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"gwpy", "astropy", "lal", "scipy", "numba", "requests"}.intersection(loaded)
+
+
+@pytest.mark.parametrize("value", [5, ["a", "b"], np.bytes_("a"), h5py.Empty("f")])
+def test_an_attribute_that_is_not_one_text_counts_as_damage(tmp_path, value):
+    write_manifest(path := tmp_path / "manifest.h5", [])
+    with h5py.File(path, "r+") as file:
+        file.attrs["xxh3"] = value
+    with pytest.raises(DamagedFileError):
+        skipped_files(path)
