@@ -94,8 +94,10 @@ def running_grid():
         (folder / "apptainer").chmod(0o755)
         for path in (execute, folder / "unpacked"):
             path.mkdir(exist_ok=True)
+        (folder / "unpack").touch()
         unpack = "build", "--force", "--sandbox", folder / "sandbox", image
         subprocess.run([folder / "apptainer", *unpack], check=True)
+        (folder / "unpack").unlink()
         # A small disk that a job can fill. Where none can be mounted, a limit on files stands in.
         subprocess.run(["mount", "-t", "tmpfs", "-o", "size=4g", "worker", execute], check=False)
         for path in (folder, folder / "sandbox", execute, folder / "unpacked"):

@@ -17,6 +17,11 @@ from tests.support.workflow import NOMINAL, O3_START
 pytestmark = pytest.mark.grid
 
 TAG = {"accounting_group": "ligo.dev.cw", "accounting_group_user": "my.name"}
+STOPS = {
+    "evict": ["condor_vacate_job"],
+    "kill the worker": ["condor_vacate_job", "-fast"],
+    "hold": ["condor_hold"],
+}
 RUN = ("snakemake", "--profile", "grid")
 
 
@@ -194,15 +199,27 @@ def test_no_finished_scan_is_redone_after_evictions_a_full_disk_a_cut_result_and
 ):
     copy = lay_out(grid, "faults")
     # The result that is cut short is the first, and its job is the only one that runs twice.
-    faults = iter(["outlast", "kill the worker", None, "evict", "fill the disk", None, "wait"])
+    faults = iter(
+        [
+            "outlast",
+            "kill the worker",
+            "outlast",
+            "hold",
+            None,
+            "evict",
+            "fill the disk",
+            None,
+            "wait",
+        ]
+    )
     waiting, go, cut = threading.Event(), threading.Event(), []
 
     def decide(seen):
         fault = "wait" if seen["job"].startswith("semicoherent_limit") else next(faults, None)
         if fault == "outlast":
             time.sleep(8)  # Its result is then saved as a checkpoint.
-        elif fault in ("kill the worker", "evict"):
-            copy.run("condor_vacate_job", *["-fast"] * (fault != "evict"), "-all")
+        elif fault in STOPS:
+            copy.run(*STOPS[fault], "-all")
             time.sleep(60)
         elif fault == "wait":
             waiting.set()
@@ -214,7 +231,8 @@ def test_no_finished_scan_is_redone_after_evictions_a_full_disk_a_cut_result_and
 
     def start():
         with (copy.folder / "printed").open("a") as file:
-            return copy.start(*RUN, "--fivevec-grid-checkpoint-seconds", "8", stdout=file)
+            quick = "--fivevec-grid-checkpoint-seconds=8", "--fivevec-grid-held-timeout=3"
+            return copy.start(*RUN, *quick, stdout=file)
 
     def kill_when_a_scan_waits(process):
         wait_until(lambda: waiting.is_set() or process.poll() is not None, 600)
@@ -251,7 +269,7 @@ def test_no_finished_scan_is_redone_after_evictions_a_full_disk_a_cut_result_and
     ended, started = control.count("end"), control.count("start")
     assert len(ended) == len(travelling_logs(copy)) > 7
     assert ended == {job: 1 + (job in cut) for job in ended}
-    assert (started - ended).total() == 3, "two evictions and the full disk each end one scan"
+    assert (started - ended).total() == 4, "the evictions, the hold and the disk each end a scan"
     assert not (copy.folder / ".snakemake/grid").exists()
 
 

@@ -85,6 +85,13 @@ class Parcel(Ticket):
                 with atomic(target) as partial:
                     shutil.copyfile(self.stem / RETURNED / f"{key}.{number}", partial)
 
+    def rescue(self, saved: Path) -> None:
+        """Copy from the folder `saved` the files of each job that is whole there, but not here."""
+        for key in self.outputs:
+            if read_note(saved, key) and not self.note(key):
+                for path in saved.glob(f"{key}.*"):
+                    shutil.copyfile(path, self.stem / RETURNED / path.name)
+
     def remove(self, log: bool = True) -> None:
         """Delete the folder, and if `log` is true also what the cluster job printed."""
         (self.stem / SENT / ORDER).unlink(missing_ok=True)

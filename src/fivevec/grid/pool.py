@@ -1,6 +1,8 @@
 """An HTCondor pool to which parcels are submitted, as container jobs with file transfer."""
 
 import re
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -76,6 +78,20 @@ class Pool(HTCondor):
         with self._schedd() as schedd:
             if schedd.query(_live_job_of(parcel), ["ClusterId"]):
                 schedd.act(htcondor2.JobAction.Remove, _live_job_of(parcel))
+
+    def cancel(self, jobs: Collection[str]) -> None:
+        """Remove the jobs with these ClusterIds, and first rescue the results that they have saved.
+
+        HTCondor keeps those in the schedd's spool, and deletes them with the job. They are rescued
+        only if this host can read them there.
+        """
+        for job in jobs:
+            if parcel := self._parcels.get(job):
+                # This is where the schedd keeps the files of a cluster's first job.
+                own = f"{int(job) % 10000}/0/cluster{job}.proc0.subproc0/{returned.RETURNED}"
+                with suppress(OSError):
+                    parcel.rescue(Path(str(htcondor2.param.get("SPOOL", "")), own))
+        super().cancel(jobs)
 
     def _read(self, ad: Any) -> Seen:
         """Return the state of one of the run's jobs, from its ClassAd and from what came back.
