@@ -85,3 +85,6 @@ rule manifest:
         **search.params("manifest"),
     script:
         "../scripts/manifest.py"
+
+
+search.show_stretches(rules)

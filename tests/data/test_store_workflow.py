@@ -103,12 +103,12 @@ def test_a_killed_job_resumes_and_only_what_is_new_or_forced_is_stored(tmp_path)
 
 OWN_RULES = """
 rule size:
-    input: "results/sfdb/H1/{gps}.h5"
-    output: "size-{gps}"
+    input: expand(rules.sfdb.output, detector="H1", allow_missing=True)
+    output: "size-{stretch}"
     shell: "wc -c < {input} > {output}"
 
 rule names:
-    input: "results/downloads/H1/{gps}"
+    input: lambda job: expand(rules.download.output, detector="H1", stretch=job.gps)
     output: "names-{gps}"
     shell: "ls {input} > {output}"
 """

@@ -23,6 +23,7 @@ from tests.support.workflow import BIN, ENVIRONMENT, ROOT, small_search
 
 #: The private names that each module uses. A new one needs a test.
 PRIVATE = {
+    "backlog": {"_output"},
     "extracted": {"_needrun", "_n_until_ready", "_len"},
     "forked": {"_process_prefix", "_process_suffix"},
     "grid": {"_executor", "_free_resources", "_local_executor", "_localrules"},

@@ -21,6 +21,7 @@ from fivevec.stages.exact.limits import injection_detectors
 from fivevec.stages.listed import STAGES, job_settings
 from fivevec.stages.searches import configured, kernel_modules
 from fivevec.stages.stage import Settings
+from fivevec.workflow.engine.backlog import show_stretches
 from fivevec.workflow.engine.forked import fork_scripts
 from fivevec.workflow.engine.frozen import thaw
 from fivevec.workflow.engine.interrupt import watch_for_ctrl_c
@@ -95,6 +96,10 @@ class Folder:
         There are none unless the submit host fetches them (`data.download.on_submit_host`).
         """
         return batches.awaited_downloads(self.plan, wildcards.detector, wildcards.batch)
+
+    def show_stretches(self, rules: Any) -> None:
+        """Let users' rules find the stretches and downloads as outputs in Snakemake's `rules`."""
+        show_stretches(rules, self.plan)
 
     def store_parts(self, wildcards: Any) -> list[str]:
         """Return the input paths of the job that indexes the short FFTs of one detector.

@@ -10,6 +10,8 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from snakemake.iocontainers import Namedlist
+
 from fivevec import hdf5
 from fivevec.errors import DamagedFileError
 from fivevec.plan import Plan, digest
@@ -23,6 +25,19 @@ from fivevec.workflow.engine.frozen import refreeze
 Stretches = dict[str, tuple[str, int]]
 
 _STORE_RULES = (*batches.RULES, "manifest")
+
+
+def show_stretches(rules: Any, plan: Plan) -> None:
+    """Make `rules.sfdb.output` name a stretch, and `rules.download.output` a stretch's download.
+
+    That is what a user's rule takes as its input, and not the mark that a batch declares. `rules`
+    is the Snakefile's object of that name.
+    """
+    patterns = {"sfdb": plan.paths.stretch()}
+    if plan.config.data.downloaded:
+        patterns["download"] = plan.paths.download()
+    for name, pattern in patterns.items():
+        getattr(rules, name)._output = Namedlist([pattern])
 
 
 def plan_store(workflow: Any, plan: Plan) -> None:
