@@ -91,18 +91,18 @@ def running_grid():
         options = f"IMAGE={image}", f"CONTAINER_OPTIONS=--keep-parts {folder}"
         subprocess.run(["make", "container", *options], cwd=ROOT, check=True)
         (folder / "apptainer").write_text(APPTAINER.format(folder=folder))
-        (folder / "apptainer").chmod(0o755)
         for path in (execute, folder / "unpacked"):
             path.mkdir(exist_ok=True)
-        (folder / "unpack").touch()
-        unpack = "build", "--force", "--sandbox", folder / "sandbox", image
-        subprocess.run([folder / "apptainer", *unpack], check=True)
-        (folder / "unpack").unlink()
         # A small disk that a job can fill. Where none can be mounted, a limit on files stands in.
         subprocess.run(["mount", "-t", "tmpfs", "-o", "size=4g", "worker", execute], check=False)
-        for path in (folder, folder / "sandbox", execute, folder / "unpacked"):
+        for path in (folder, folder / "apptainer", execute, folder / "unpacked"):
             path.chmod(0o755)
             shutil.chown(path, USER, USER)
+        (folder / "unpack").touch()
+        unpack = folder / "apptainer", "build", "--force", "--sandbox", folder / "sandbox", image
+        as_user = {"user": USER, "group": USER, "extra_groups": [], "env": {"HOME": str(folder)}}
+        subprocess.run(unpack, cwd=folder, check=True, **as_user)
+        (folder / "unpack").unlink()
         with running_pool(RULES.format(folder=folder)) as pool:
             yield pool, image
     finally:

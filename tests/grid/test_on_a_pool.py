@@ -184,6 +184,7 @@ def test_all_searches_give_the_local_tables_and_a_failed_scan_is_redone_alone(gr
     assert "In the queue: 1 running" in shown[0] and "2 running" in shown[0]
     (job,) = shown[1]
     assert job["WantContainer"] and job["AcctGroup"] == "ligo.dev.cw"
+    assert "has_avx" in job["Requirements"] and "X86_64" in job["Requirements"]
     assert 500 < job["RequestMemory"] < 1500 and job["AllowedJobDuration"] > 600
     assert job["RequestDisk"] * 1024 > grid[1].stat().st_size
     assert not copy.litter() and not list(copy.results.rglob("extract-*.h5"))

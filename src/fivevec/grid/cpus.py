@@ -1,7 +1,7 @@
 """The kinds of CPU for which an image holds compiled kernels, and a worker's choice among them.
 
 A pool has dozens of CPU models, and a job keeps no cache. So the image has kernels for the CPU that
-built it, and for two levels of the x86-64 psABI that between them cover CPUs since 2013. Any other
+built it, and for two levels of the x86-64 psABI that between them cover CPUs since 2013. An older
 CPU compiles its own at the start of each job. numba reads the choice from the environment when it
 is imported, so this module must not import it.
 """

@@ -19,6 +19,9 @@ from fivevec.grid.parcel import IMAGE, Parcel
 
 _COMMAND = [PYTHON, "-I", "-m", "fivevec.grid.worker"]
 
+# Measured on emulated CPUs: the wheel of the FFT library ducc0 crashes on one without AVX.
+_CPU = "TARGET.has_avx =?= true"
+
 
 class Pool(HTCondor):
     """The jobs of one run on a grid. Each carries its parcel's name as `FivevecParcel`."""
@@ -51,6 +54,7 @@ class Pool(HTCondor):
             **dict.fromkeys(("output", "error"), f"../{log.name}"),
             "MY.FivevecParcel": classad2.quote(parcel.stem.name),
         }
+        values["requirements"] = f"({values.get('requirements', 'true')}) && {_CPU}"
         if self._shunned and "rank" not in values:
             names = ", ".join(map(classad2.quote, sorted(self._shunned)))
             values["rank"] = f"ifThenElse(member(Machine, {{{names}}}), -1, 0)"
