@@ -124,7 +124,7 @@ def test_a_users_rule_gets_the_profiles_resources_and_ours_the_cost_models(tmp_p
 
 def test_a_thin_folder_holds_what_a_user_edits_and_plans_for_slurm(tmp_path):
     assert main(["init", "--thin", str(tmp_path)]) == 0
-    laid_out = {"Snakefile", "config", "profiles", "slurm", "htcondor"}
+    laid_out = {"Snakefile", "config", "profiles", "slurm", "htcondor", "grid"}
     with (tmp_path / "Snakefile").open("a") as snakefile:
         snakefile.write("# mine\n")
     for again in ([], ["--update"]):
