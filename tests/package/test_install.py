@@ -50,7 +50,7 @@ def assert_serves_as_a_module(folder, environment):
 def lowest_versions():
     """Return each dependency, pinned to the lowest version that pyproject.toml allows."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    pins = [entry.replace(">=", "==") for entry in project["dependencies"]]
+    pins = [entry.partition(",<")[0].replace(">=", "==") for entry in project["dependencies"]]
     assert [pin for pin in pins if "==" not in pin] == []
     return pins
 
