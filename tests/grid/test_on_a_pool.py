@@ -1,7 +1,9 @@
 """`snakemake --profile grid` on a real pool, in containers. `make test-grid` runs this, as root."""
 
 import json
+import os
 import re
+import signal
 import threading
 import time
 
@@ -27,7 +29,7 @@ RUN = ("snakemake", "--profile", "grid")
 
 def three_searches():
     """Two bands with all three searches and their limits, and files that only this host has."""
-    signal = {"frequency": 229.02, "h0": 8e-25, "cosi": 0.3, "orbit": NOMINAL}
+    wave = {"frequency": 229.02, "h0": 8e-25, "cosi": 0.3, "orbit": NOMINAL}
     return search(
         bands={"only": [229, 300], "width": 0.04},
         data={
@@ -36,7 +38,7 @@ def three_searches():
             "lines": {"H1": "lines.txt"},
         },
         search={"threshold": 7, "keep_extracted": False},
-        injections=[signal],
+        injections=[wave],
         bank={"offsets": {"asini": 0.004}},
         semicoherent={"offsets": {"asini": 0.02}, "wander": 3e-6, "job_minutes": 0.002},
     )
@@ -272,6 +274,41 @@ def test_no_finished_scan_is_redone_after_evictions_a_full_disk_a_cut_result_and
     assert ended == {job: 1 + (job in cut) for job in ended}
     assert (started - ended).total() == 4, "the evictions, the hold and the disk each end a scan"
     assert not (copy.folder / ".snakemake/grid").exists()
+
+
+def test_ctrl_c_removes_the_jobs_and_keeps_their_saved_scans(grid):
+    config = three_searches() | {"bands": {"only": [229], "width": 0.04}, "upper_limits": None}
+    copy = lay_out(grid, "interrupted", config | {"bank": None})
+    waiting, go = threading.Event(), threading.Event()
+
+    def decide(seen):
+        if not control.count("end"):
+            time.sleep(8)  # Its result is then saved as a checkpoint.
+        else:
+            waiting.set()
+            go.wait(300)
+
+    control = Control(copy, decide)
+    with (copy.folder / "printed").open("w") as file:
+        quick = "--fivevec-grid-checkpoint-seconds=8"
+        process = copy.start(*RUN, quick, stdout=file, start_new_session=True)
+    try:
+        wait_until(lambda: waiting.is_set() or process.poll() is not None)
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait(120) == -signal.SIGINT
+        wait_until(lambda: not ads(copy, "condor_q"))
+    finally:
+        process.kill()
+        go.set()
+    assert (copy.folder / "printed").read_text().endswith("run the same command again to resume.\n")
+    assert control.count("end").total() == 1
+
+    copy.run(*RUN, "signals")
+    ended = control.count("end")
+    assert len(ended) > 1 and set(ended.values()) == {1}
+    assert re.search(
+        r"^semicoherent,229\.0", (copy.results / "summary/signals.csv").read_text(), re.M
+    )
 
 
 def test_a_module_with_renamed_rules_sends_its_scans_and_runs_its_own_rules_at_home(grid):
