@@ -64,6 +64,16 @@ def test_the_model_predicts_the_disk_and_bounds_the_memory_of_a_real_run(finishe
     assert not any(stage.over_request for stage in stages)
 
 
+@pytest.mark.long
+def test_the_disk_counts_the_posteriors_and_figures_that_are_no_outputs_of_a_rule(copy):
+    copy.run("snakemake", "--cores", "1")
+    stages = {stage.stage: stage for stage in compare_costs(plan_of(copy))}
+    for name, files in (("signals", "summary/posteriors/*"), ("report", "figures/*")):
+        beside = sum(path.stat().st_size for path in copy.results.glob(files))
+        assert stages[name].real.disk > beside > 100_000
+        assert stages[name].predicted.disk == pytest.approx(stages[name].real.disk, rel=0.3)
+
+
 def test_a_calibrated_model_gives_the_real_costs_and_never_less_memory(finished):
     printed = yaml.safe_load(finished.run("fivevec", "budget", "--calibrate"))
     before, after = compare_costs(plan_of(finished)), compare_costs(plan_of(finished, **printed))

@@ -64,6 +64,8 @@ class Stage:
     #: The summary's tables that it writes, and its part of the closing text.
     tables: tuple[str, ...] = ()
     text: str | None = None
+    #: The methods of `Paths` that name the folders that it fills, which are no outputs of its rule.
+    folders: tuple[str, ...] = ()
 
     def runs(self, plan: Plan) -> bool:
         """Tell whether this rule of the workflow has any job in the configured search."""

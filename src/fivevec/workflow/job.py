@@ -24,7 +24,7 @@ from fivevec.physics.orbit import Orbit
 from fivevec.plan import Plan, digest
 from fivevec.stages.band_data import BandData
 from fivevec.stages.batches import recorded_inputs
-from fivevec.stages.listed import load
+from fivevec.stages.listed import STAGES, load
 from fivevec.stages.provenance import check_side_files, damage_mark, origin
 from fivevec.stages.stage import Tables
 from fivevec.stages.store import transform_stretch
@@ -261,7 +261,9 @@ def _receipt(snakemake: Any, start: Start, wall: float, expects: dict[str, Any] 
     all those tables should have.
     """
     own, children = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    folders = STAGES[start.rule].folders if start.rule in STAGES else ()
     outputs = [Path(path) for path in snakemake.output]
+    outputs += [Path(getattr(snakemake.params.plan.paths, name)()) for name in folders]
     files = [file for path in outputs for file in (path, *path.rglob("*")) if file.is_file()]
     return Receipt(
         **vars(start),

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 # Raised when the tables or the texts change, so that they are made again from the bands' files.
 _TABLES_REVISION = 4
 
+# Measured in `make bench ONLY=workflow`: the bytes of one signal's posterior samples, of the report
+# with its usual figures, and of each drawn signal's figures, in the page and beside it.
+_POSTERIOR_BYTES, _REPORT_BYTES, _DRAWN_BYTES = 0.31 * MB, 1.6 * MB, 1.0 * MB
+
 
 @remembered
 def _signals_settings(plan: Plan) -> Settings:
@@ -36,12 +40,18 @@ def _signals_settings(plan: Plan) -> Settings:
     return {**bands, "tables": _TABLES_REVISION}
 
 
+def _expected_signals(plan: Plan) -> int:
+    """Return how many rows of `signals` the injections give if each search and orbit finds all."""
+    return len(plan.signals) * sum(len(search.names(plan)) for search in configured(plan))
+
+
 def _signals_cost(plan: Plan) -> Cost:
     """Return the predicted cost of writing the table `signals` and the posteriors' tables."""
     bands = len(plan.bands)
-    sampled = min(len(plan.signals) * len(configured(plan)), 100)
+    sampled = min(_expected_signals(plan), 100)
     cpu = TABLE_START + 0.003 * bands + 0.05 * sampled
-    return Cost(cpu, TABLE_BASE + 20_000 * bands + 12 * MB * bool(sampled), 1000)
+    memory = TABLE_BASE + 20_000 * bands + 12 * MB * bool(sampled)
+    return Cost(cpu, memory, 1000 + _POSTERIOR_BYTES * sampled)
 
 
 def tabulate_signals(plan: Plan) -> Tables:
@@ -82,6 +92,7 @@ SIGNALS = Stage(
     _signals_cost,
     tables=("signals",),
     text="signals",
+    folders=("posteriors",),
 )
 
 
@@ -171,7 +182,7 @@ def _report_cost(plan: Plan) -> Cost:
     """Return the predicted cost of writing the report with its figures."""
     searches = len(plan.bands) * len(plan.detectors) * max(len(plan.exact_orbits), 1)
     # Each signal that is drawn adds three figures, and at most ten are.
-    drawn = min(len(plan.signals) * len(configured(plan)), 10)
+    drawn = min(_expected_signals(plan), 10)
     cpu, memory = 5 + 0.002 * searches + 2.5 * drawn, 260.0 * MB + 20_000 * searches
     memory += 30 * MB * drawn
     if not plan.config.search.keep_extracted:
@@ -180,7 +191,7 @@ def _report_cost(plan: Plan) -> Cost:
         again = [EXTRACT.cost(plan, widest, name) for name in plan.detectors]
         cpu += sum(cost.cpu - START for cost in again)
         memory += again[0].memory - BASE
-    return Cost(cpu, memory, MB + 300 * searches)
+    return Cost(cpu, memory, _REPORT_BYTES + _DRAWN_BYTES * drawn + 300 * searches)
 
 
 def search_row(plan: Plan) -> dict[str, Any]:
@@ -250,4 +261,11 @@ def write_report(plan: Plan) -> None:
     page.write_report(gather(plan), plan.paths)
 
 
-REPORT = Stage("report", each(), _report_settings, _report_cost, tables=("search",))
+REPORT = Stage(
+    "report",
+    each(),
+    _report_settings,
+    _report_cost,
+    tables=("search",),
+    folders=("figures", "latex"),
+)
