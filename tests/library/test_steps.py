@@ -14,6 +14,7 @@ import fivevec
 from fivevec import InputError, steps
 from fivevec.report import page
 from fivevec.stages.band_data import BandData
+from fivevec.stages.listed import STAGES
 from fivevec.workflow.job import Job
 from tests.support.workflow import NOMINAL, ROOT, small_search
 
@@ -177,6 +178,23 @@ def test_a_box_has_no_limit_without_the_section_upper_limits(band, search):
     plan = steps.read_plan(SEARCH | {search: DEMO["bank"]})
     with pytest.raises(InputError, match="upper_limits: the configuration has no such section"):
         steps.measure_box_limit(plan, search, band[1], findings=None)
+
+
+@pytest.mark.parametrize("search", ["bank", "semicoherent"])
+def test_a_box_needs_each_of_its_parts_once_in_any_order(search):
+    box = {"centre": "nominal", "offsets": {"asini": 0.1}}
+    plan = steps.read_plan(SEARCH | {"injections": [], search: box | {"job_minutes": 1e-4}})
+    data = steps.load_band(plan, 229.5)
+    parts = STAGES["scan" if search == "bank" else search].parts(plan, data.band.label)
+    scans = [steps.scan_box(plan, search, data, part) for part in parts]
+    assert len(scans) > 1
+    ordered, backwards = (steps.follow_up_box(plan, search, data, s) for s in (scans, scans[::-1]))
+    assert backwards.threshold == ordered.threshold > 0
+    for wrong in (scans[1:], scans[:-1], [*scans, scans[0]]):
+        with pytest.raises(
+            InputError, match=r"band 0229\S* hold [\d,]+ templates, and its box has"
+        ):
+            steps.follow_up_box(plan, search, data, wrong)
 
 
 def test_a_mistake_in_calling_a_step_is_named(band):

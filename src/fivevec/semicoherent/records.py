@@ -151,11 +151,11 @@ def merge(parts: Sequence[Scan]) -> Scan:
     """Return the search results of a whole band, from those of the jobs that shared its templates.
 
     The counts of templates and peaks are added. Each slice of frequency keeps its loudest peaks,
-    and the highest of the jobs' first-stage levels. All else is taken from the first of the
-    `parts`, which must have the distribution of scores in `noise`.
+    and the highest of the jobs' first-stage levels. All else is taken from the one of the
+    `parts`, in whatever order they come, that has measured the distribution of scores in `noise`.
     """
     return replace(
-        parts[0],
+        next((part for part in parts if part.noise), parts[0]),
         templates=sum(part.templates for part in parts),
         peaks=sum(part.peaks for part in parts),
         loudest=keep_loudest(parts[0].band, np.concatenate([part.loudest for part in parts])),

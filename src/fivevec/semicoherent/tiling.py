@@ -8,7 +8,7 @@ import bisect
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -144,6 +144,11 @@ class Tiling:
         middles = [size + half * _middle(n, taken) for n in range(taken)]
         columns = [self.column(a - half / self.count, a + half / self.count) for a in middles]
         return sum(column.discs * each(column) for column in columns) * self.count / taken
+
+    def count_templates(self) -> int:
+        """Return the exact number of templates in all discs, by laying out each column's rings."""
+        # A copy of the rings is laid out, so that the templates of all columns are not kept.
+        return sum(column.discs * len(replace(column.rings).points) for column in self.columns)
 
     @cached_property
     def firsts(self) -> list[int]:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fivevec import hdf5
+from fivevec.errors import InputError
 from fivevec.followup.records import FollowUp
 from fivevec.limits.estimate import Limit, estimate
 from fivevec.limits.population import draw_signals
@@ -61,6 +62,20 @@ class BoxSearch(Search):
 
         `scans` are the results of the jobs that shared the band's templates, and are merged.
         """
+
+    def check_whole(self, plan: Plan, scan: Any, templates: int) -> None:
+        """Raise an `InputError` unless a band's merged `scan` has searched all its `templates`.
+
+        A part that is missing would leave orbits unsearched for which the limit claims to hold. A
+        band without data has no templates, and passes.
+        """
+        if scan.detectors and scan.templates != templates:
+            files = self.scan_stage.path(plan, band=scan.band.label, part="*")
+            raise InputError(
+                f"the scans of band {scan.band.label} hold {scan.templates:,} templates, and its "
+                f"box has {templates:,}. Give each part once; in a workflow, delete {files} and "
+                "run again"
+            )
 
     @abstractmethod
     def blank_limit(self, plan: Plan, findings: Any) -> Limit:

@@ -11,7 +11,6 @@ import numpy as np
 
 from fivevec.bank.bank import bank_trials
 from fivevec.bank.records import CANDIDATE, NAME, Findings, Injected, Scan, merge
-from fivevec.errors import InputError
 from fivevec.followup.records import OrbitMap
 from fivevec.followup.significance import p_value
 from fivevec.limits.estimate import NETWORK, Limit
@@ -70,13 +69,9 @@ class BankSearch(BoxSearch):
         """
         from fivevec.limits.lines import cost_of_lines
 
-        box, span, label = self.box(plan), plan.config.span, data.band.label
+        box, span = self.box(plan), plan.config.span
         bank, scan = band_bank(plan, data.band), merge(scans)
-        if scan.detectors and scan.templates != bank.lattice.templates:
-            raise InputError(
-                f"the scans of band {label} hold {scan.templates:,} templates, and its bank has "
-                f"{bank.lattice.templates:,}; delete {plan.paths.scan(label, '*')} and run again"
-            )
+        self.check_whole(plan, scan, bank.lattice.templates)
         threshold = bank.threshold(bank_options(plan).false_alarm)
         findings = Findings(scan, threshold, cost_of_lines=cost_of_lines(data, box))
         if not len(findings.above):

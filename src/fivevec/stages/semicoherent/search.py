@@ -68,8 +68,12 @@ class SemicoherentSearch(BoxSearch):
         The scans hold the loudest results of each job's share of the templates. The threshold is
         the score (a log Bayes factor) that noise exceeds in the band with the probability
         `semicoherent.false_alarm`. A band without data gets only the joined scan.
+
+        An `InputError` is raised if the band has data and the scans do not hold all its templates.
         """
         options, box, scan = semicoherent_options(plan), self.box(plan), merge(scans)
+        design = design_of(plan, data.band.label)
+        self.check_whole(plan, scan, design.tiling.count_templates())
         if scan.noise is None:
             return Findings(scan)
         from fivevec.limits.lines import cost_of_lines
@@ -84,7 +88,6 @@ class SemicoherentSearch(BoxSearch):
         network = data.flattened(box.fastest, FLOOR_DETAIL)
         flat = list(zip(network.series, network.timings, strict=True))
         strain = FlattenedStrain(flat, network.gains, box.fastest, FLOOR_DETAIL, data.series)
-        design = design_of(plan, data.band.label)
         return examine(findings, strain, design, plan.config.followup.max_tests)
 
     def detection_amplitudes(
