@@ -44,9 +44,10 @@ class Receipt:
 
     `settings` is the digest of the job's settings, and `origin` the digest of those together with
     its input files' names. `cpu` and `wall` are seconds; `cpu` includes Python's start-up. The peak
-    `memory`, the `requested` memory and the size of the files `written` are bytes. A job that
-    writes summary tables records in `expects` what its configuration expects of all the tables (see
-    `workflow.leftover_tables.expectations`).
+    `memory` and the `requested` memory are bytes. So are `written`, the size of the rule's outputs,
+    by which a damaged table is noticed, and `in_folders`, that of the figures or posteriors that
+    the job leaves beside them. A job that writes summary tables records in `expects` what its
+    configuration expects of all the tables (see `workflow.leftover_tables.expectations`).
     """
 
     rule: str
@@ -59,6 +60,7 @@ class Receipt:
     requested: int
     written: int
     expects: dict[str, Any] | None = None
+    in_folders: int = 0
 
     def __str__(self) -> str:
         """Return the last line of a job's log: the rule, `finished:` and the fields as JSON."""

@@ -42,7 +42,7 @@ def compare(plan: Plan, stages: Iterable[Stage], calibrated: bool = True) -> lis
         keys = ((stage.name, *sorted(wildcards.items())) for wildcards in stage.jobs(plan))
         if done := [found[key] for key in keys if key in found]:
             predicted = combined_cost([stage.predict(plan, j.wildcards, calibrated) for j in done])
-            real = combined_cost([Cost(job.cpu, job.memory, job.written) for job in done])
+            real = combined_cost([Cost(j.cpu, j.memory, j.written + j.in_folders) for j in done])
             over = sum(job.memory > job.requested > 0 for job in done)
             comparisons.append(Comparison(stage.name, len(done), predicted, real, over))
     return comparisons

@@ -9,7 +9,7 @@ import runpy
 import signal
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -262,9 +262,6 @@ def _receipt(snakemake: Any, start: Start, wall: float, expects: dict[str, Any] 
     """
     own, children = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     folders = STAGES[start.rule].folders if start.rule in STAGES else ()
-    outputs = [Path(path) for path in snakemake.output]
-    outputs += [Path(getattr(snakemake.params.plan.paths, name)()) for name in folders]
-    files = [file for path in outputs for file in (path, *path.rglob("*")) if file.is_file()]
     return Receipt(
         **vars(start),
         origin=origin(snakemake.params.get("settings"), snakemake.input),
@@ -272,9 +269,16 @@ def _receipt(snakemake: Any, start: Start, wall: float, expects: dict[str, Any] 
         wall=round(wall, 3),
         memory=peak_memory(),
         requested=(snakemake.resources.get("mem_mb") or 0) * 10**6,
-        written=sum(file.stat().st_size for file in files),
+        written=_bytes_in(snakemake.output),
         expects=expects,
+        in_folders=_bytes_in(getattr(snakemake.params.plan.paths, name)() for name in folders),
     )
+
+
+def _bytes_in(paths: Iterable[str]) -> int:
+    """Return the total size in bytes of the files at these `paths`, or below them if folders."""
+    found = (file for path in map(Path, paths) for file in (path, *path.rglob("*")))
+    return sum(file.stat().st_size for file in found if file.is_file())
 
 
 def peak_memory() -> int:
