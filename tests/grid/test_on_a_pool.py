@@ -81,9 +81,7 @@ def lay_out(grid, name, config=None):
 
 
 def tables(copy):
-    found = {path.name: path.read_text() for path in copy.results.glob("summary/*.csv")}
-    del found["search.csv"]  # It has the CPU time.
-    return found
+    return {path.name: path.read_text() for path in copy.results.glob("summary/*.csv")}
 
 
 @pytest.fixture(scope="module")
