@@ -26,14 +26,13 @@ include: "rules/hardware.smk"
 include: "rules/limits.smk"
 include: "rules/disturbed.smk"
 include: "rules/report.smk"
+include: "rules/catalogue.smk"
 
 
 rule all:
     default_target: True
     input:
-        search.summaries,
-        rules.report.output,
-        kept_files,
+        search.everything,
 
 
 onstart:

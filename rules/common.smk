@@ -22,18 +22,14 @@ def searched(pattern):
 
 def deciding(patterns):
     """Return an injection job's input function: its detector's files, or with vetoes everyone's."""
-    return lambda wildcards: expand(
-        patterns, band=wildcards.band, detector=search.deciding_detectors(wildcards)
-    )
+
+    def files(wildcards):
+        values = dict(wildcards.items()) | {"detector": search.deciding_detectors(wildcards)}
+        return expand(patterns, **values)
+
+    return files
 
 
 def temporary_unless(keep, pattern):
     """Return an output pattern, marked as temporary unless the user asked to `keep` the file."""
     return pattern if keep else temp(pattern)
-
-
-def kept_files(wildcards):
-    """Return the large intermediate files that the user asked to keep."""
-    options = search.config.search
-    kept = {"resample": options.keep_resampled, "statistic": options.keep_statistic}
-    return search.files(*(rule for rule, keep in kept.items() if keep))(wildcards)

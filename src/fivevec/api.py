@@ -40,7 +40,7 @@ from fivevec.stages.given import Examined, examine_planned
 from fivevec.stages.results.one_band import Outcome, run_band
 from fivevec.stages.stored import load_band
 from fivevec.tables import read_table
-from fivevec.workflow.leftover_tables import refuse_leftover_tables
+from fivevec.workflow.leftover_tables import is_catalogue, refuse_leftover_tables
 
 if TYPE_CHECKING:
     from gwpy.timeseries import TimeSeries
@@ -490,7 +490,7 @@ def search_strain(
         The band is gated and weighted by its noise as configured, and holds the software
         injections.
         """
-        timing = tabulate_timing(plan, detector)
+        timing = tabulate_timing(plan, detector).in_band(band)
         arrays = [(one.value, one.span[0], one.sample_rate.value) for one in pieces[detector]]
         segments, gate = plan.segments(detector), plan.config.data.gate
         raw = band_from_series(arrays, plan.grid(band), segments, gate)
@@ -516,7 +516,8 @@ def load_results(results: str | Path) -> dict[str, pd.DataFrame]:
     -------
     dict of str to pandas.DataFrame
         Each CSV file of `summary/`, by its name without the suffix. An `injections.csv` of over
-        256 MB is left out, with a warning.
+        256 MB is left out, with a warning. A catalogue has `targets`, `target_waves` and any
+        `review`, and each star's own tables are loaded from its folder below `targets/`.
 
     Raises
     ------
@@ -529,6 +530,9 @@ def load_results(results: str | Path) -> dict[str, pd.DataFrame]:
     >>> signals = fivevec.load_results("results/demo")["signals"]  # doctest: +SKIP
     """
     paths = Paths(str(Path(results).expanduser()))
+    if is_catalogue(paths):
+        names = ("targets", "target_waves", "review")
+        return {n: read_table(paths.table(n)) for n in names if Path(paths.table(n)).exists()}
     counts = Path(paths.table("counts"))
     others = sorted(counts.parent.glob("*.csv"))
     injections = Path(paths.table("injections"))

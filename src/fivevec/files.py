@@ -23,6 +23,14 @@ def atomic(path: str | Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def damage_mark(path: str | Path) -> Path:
+    """Return the path `<path>.damaged`, of a marker that makes the next run rebuild `path`.
+
+    The marker is not created here.
+    """
+    return Path(f"{path}.damaged")
+
+
 def remove_partials(path: str | Path) -> None:
     """Delete the temporary files that killed processes left while they were writing `path`.
 

@@ -6,6 +6,12 @@ from dataclasses import dataclass
 BAND, DETECTOR, TEMPLATE, STRETCH = "{band}", "{detector}", "{template}", "{stretch}"
 PART, BATCH, TRIAL, PULSAR = "{part}", "{batch}", "{trial}", "{pulsar}"
 
+#: The wildcard that names a star of a catalogue, by its folder.
+TARGET = "target"
+
+# How the names of the logs begin whose jobs all stars of a catalogue share.
+_SHARED_LOGS = ("download/", "sfdb/", "manifest-", "review_hardware-")
+
 
 @dataclass(frozen=True)
 class Paths:
@@ -14,16 +20,31 @@ class Paths:
     A `band` is named by its label, such as `0229`, and a `stretch` by the GPS second at which it
     starts. `template` is the name of an orbit, and `part` names one job's share of a band's search,
     such as `0-3`.
+
+    A star of a catalogue keeps what it shares with the others in the folder `catalogue`.
     """
 
     results: str
+    catalogue: str | None = None
+
+    @property
+    def common(self) -> str:
+        """The folder of what a whole run has once: the store, the hardware injections, its state."""
+        return self.catalogue or self.results
+
+    def of_star(self, folder: str = f"{{{TARGET}}}") -> "Paths":
+        """Return the paths of the star of this catalogue whose folder has this name.
+
+        The default argument is a Snakemake wildcard.
+        """
+        return Paths(f"{self.results}/targets/{folder}", self.results)
 
     def store(self, detector: str = DETECTOR) -> str:
         """Return the folder of a detector's store, which holds its data as short FFTs.
 
-        The default argument is a Snakemake wildcard.
+        With `data.store`, only the manifest lies here. The default argument is a Snakemake wildcard.
         """
-        return f"{self.results}/sfdb/{detector}"
+        return f"{self.common}/sfdb/{detector}"
 
     def stretch(self, detector: str = DETECTOR, stretch: str | int = STRETCH) -> str:
         """Return the path of the file with the short FFTs of 65,536 s of one detector's data.
@@ -59,7 +80,7 @@ class Paths:
 
         `stretch` is the GPS second at which they start. The defaults are Snakemake wildcards.
         """
-        return f"{self.results}/downloads/{detector}/{stretch}"
+        return f"{self.common}/downloads/{detector}/{stretch}"
 
     def timing(self, detector: str = DETECTOR) -> str:
         """Return the path of a detector's `Timing`, the table of its delays to the barycentre.
@@ -224,7 +245,7 @@ class Paths:
 
         `pulsar` is a name such as `O3-8`, or by default a Snakemake wildcard.
         """
-        return f"{self.results}/review/hardware-{pulsar}.h5"
+        return f"{self.common}/review/hardware-{pulsar}.h5"
 
     def table(self, name: str) -> str:
         """Return the path of the summary's CSV table of this name, such as `signals`."""
@@ -270,22 +291,22 @@ class Paths:
 
     def runner(self) -> str:
         """Return the path of the file that names the Snakemake process, while one is running."""
-        return f"{self.results}/logs/running.json"
+        return f"{self.common}/logs/running.json"
 
     def queue(self) -> str:
         """Return the path of the file that lists a run's cluster jobs."""
-        return f"{self.results}/logs/queue.json"
+        return f"{self.common}/logs/queue.json"
 
     def redo(self) -> str:
         """Return the path of the file that records the requests of `fivevec redo --older`.
 
         It names the oldest version of fivevec whose results are kept.
         """
-        return f"{self.results}/redo.json"
+        return f"{self.common}/redo.json"
 
     def log(self, name: str) -> str:
         """Return the path of the log of the job `name`, which belongs to no band."""
-        return f"{self.results}/logs/{name}.log"
+        return f"{self.common if name.startswith(_SHARED_LOGS) else self.results}/logs/{name}.log"
 
     def band_log(self, name: str, band: str = BAND) -> str:
         """Return the path of the log of the job `name` of one band.

@@ -5,6 +5,7 @@ one band through them. Each is defined in `fivevec.stages`, beside the cost of i
 docstring names the module that holds the physics.
 """
 
+from fivevec.stages.catalogue.summary import write_catalogue
 from fivevec.stages.checks import read_plan
 from fivevec.stages.exact.followup import follow_up_candidates
 from fivevec.stages.exact.limits import measure_limit
@@ -44,6 +45,6 @@ __all__ = [  # noqa: RUF022 (they stand in the order of a search)
     "scan_box", "follow_up_box", "inject_into_part", "measure_box_limit",
     "choose_trials", "scan_trial", "run_trial", "follow_up_hardware", "tabulate_review",
     "tabulate_candidates", "tabulate_box", "tabulate_signals", "tabulate_limits",
-    "write_injections", "tabulate_disturbed", "write_report",
+    "write_injections", "tabulate_disturbed", "write_report", "write_catalogue",
 ]
 # fmt: on

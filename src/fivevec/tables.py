@@ -8,7 +8,7 @@ from fivevec.errors import InputError
 from fivevec.files import atomic
 
 _FORMULA = r"^(?=[=+\-@\t\r'])"
-_TEXT_COLUMNS = ("template", "search", "detector", "source", "failed")
+_TEXT_COLUMNS = ("template", "search", "detector", "source", "failed", "name", "folder")
 
 
 def write_table(path: str | Path, table: pd.DataFrame) -> None:

@@ -192,7 +192,7 @@ def parse_table(lines: list[str], path: str | Path) -> Table:
         elif fields and line not in preamble:
             raise _not_a_row(line, where)
     _check_preamble(preamble, found[0][2] if found else [], path)
-    mark = _decimal_mark([field for _, numeric, _ in found for field in numeric])
+    mark = decimal_mark([field for _, numeric, _ in found for field in numeric])
     rows = (
         Row(where, tuple(parse_number(field, where, mark) for field in numeric), tuple(fields))
         for where, numeric, fields in found
@@ -282,7 +282,7 @@ def parse_number(field: str, where: str, mark: str | None = ".") -> float:
     return value
 
 
-def _decimal_mark(fields: list[str]) -> str | None:
+def decimal_mark(fields: list[str]) -> str | None:
     """Return the decimal mark, '.' or ',', that the numbers `fields` agree on, or else None.
 
     A number such as 1,234 could have either mark, and does not count.

@@ -7,6 +7,7 @@ from typing import Any
 from fivevec.budget.budget import Budget, Row
 from fivevec.budget.live_days import live_days, live_time_notes
 from fivevec.plan import Plan
+from fivevec.stages.catalogue.stage import star_plans
 from fivevec.stages.search import Search
 from fivevec.stages.searches import configured
 
@@ -28,7 +29,12 @@ def budget_values(plan: Plan, budget: Budget) -> dict[str, Any]:
         "notes": live_time_notes(plan),
         "stages": [{"stage": row.stage, **_costs(row)} for row in budget.rows],
         # The search that assumes least comes first, as in the report.
-        "bands": [row for search in reversed(configured(plan)) for row in _bands(plan, search)],
+        "bands": [
+            ({"name": star.source.name} if plan.stars else {}) | row
+            for star in star_plans(plan)
+            for search in reversed(configured(star))
+            for row in _bands(star, search)
+        ],
     }
 
 
@@ -59,11 +65,13 @@ def _bands(plan: Plan, search: Search) -> list[dict[str, Any]]:
         for wildcards in stage.jobs(plan):
             seconds[wildcards.get("band")] += stage.predict(plan, wildcards).cpu
     names, rows = search.names(plan), []
+    harmonics = {band: {"harmonic": h} for h, bands in plan.harmonics.items() for band in bands}
     for label, band in plan.bands.items():
         depth, h0 = search.expected_limit(plan, label)
         hours = seconds[label] / _HOUR / len(names)
         rows += [
             {"search": name, "band": band.low, "depth": depth, "h0": h0, "cpu_hours": hours}
+            | harmonics.get(band, {})
             for name in names
         ]
     return rows

@@ -4,15 +4,18 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from fivevec.budget.catalogue import forecast_of_stars
 from fivevec.budget.live_days import describe_live_days
 from fivevec.budget.paper import paper_cost
 from fivevec.budget.transfer import Transfer
+from fivevec.paths import TARGET
 from fivevec.plan import Plan
 from fivevec.quantities import duration, hours, size, table
 from fivevec.stages import batches
 from fivevec.stages.cost import MB, Cost
-from fivevec.stages.listed import BAND_RULES, STAGES, planned_jobs, predict
-from fivevec.stages.real_cost import Comparison, compare
+from fivevec.stages.grouping import band_of, cluster_job
+from fivevec.stages.listed import STAGES, planned_jobs, predict
+from fivevec.stages.real_cost import Comparison, compare_all
 from fivevec.stages.searches import configured
 from fivevec.stages.stage import Wildcards
 
@@ -135,23 +138,26 @@ def make_budget(
 ) -> Budget:
     """Return the predicted cost of these `jobs`, by default all of the search's.
 
-    Each job is a rule's name with its wildcards. `slots` jobs run at a time. With `cluster`, the
-    jobs of one band are submitted together, as one cluster job. A download that also stores its
+    Each job is a rule's name with its wildcards. `slots` jobs run at a time. With `cluster`, small
+    jobs are submitted together, as `cluster_job` says. A download that also stores its
     data counts as one job, and the cost of storing is in the row `sfdb`.
     """
     costs: dict[str, list[Cost]] = defaultdict(list)
-    submitted, counts = set(), Counter[str]()
-    extracted: dict[str, float] = defaultdict(float)
+    counts, stars = Counter[str](), set()
+    submitted: dict[str, set[str | int]] = defaultdict(set)
+    extracted: dict[str | None, float] = defaultdict(float)
     for n, (rule, wildcards) in enumerate(planned_jobs(plan) if jobs is None else jobs):
         counts[rule] += 1
         for stage, which in batches.pieces(plan, rule, wildcards):
             costs[stage].append(predict(plan, stage, which))
-        submitted.add(wildcards["band"] if rule in BAND_RULES else n)
+        submitted[rule].add(cluster_job(plan, rule, wildcards) or n)
+        stars.add(wildcards.get(TARGET))
         if rule == "extract" and costs[rule][-1].temporary:
-            extracted[wildcards["band"]] += costs[rule][-1].disk
-    # On a cluster a band's jobs run one after another, so no more of them at once than bands.
-    bands = sum(isinstance(name, str) for name in submitted)
-    most = dict.fromkeys(BAND_RULES if cluster else (), bands) | batches.at_once(plan, counts)
+            extracted[band_of(wildcards)] += costs[rule][-1].disk
+    # The jobs within one cluster job run one after another.
+    most = {rule: len(own) for rule, own in submitted.items() if cluster}
+    most |= batches.at_once(plan, counts)
+    sent = len(set().union(*submitted.values()))
     rows = [
         replace(
             _stage_row(plan, rule, costs[rule], min(slots, most.get(rule, slots))),
@@ -167,12 +173,15 @@ def make_budget(
         rows = [replace(row, peak_disk=held) if row.stage == "extract" else row for row in rows]
     if rows:
         own = _START + _PER_JOB * sum(row.jobs for row in rows)
-        own += _PER_CLUSTER_JOB * len(submitted) * cluster
-        rows.append(Row("snakemake", 0, own, 0, 0, 0, 0, own / min(slots, len(submitted))))
-    due = [s for s in configured(plan) if any(stage.name in costs for stage in s.stages)]
-    forecasts = (describe_live_days(plan), *(search.forecast(plan) for search in due))
-    sent = len(submitted) if cluster else None
-    return Budget(tuple(rows), slots, sent, paper_cost(plan), forecasts)
+        own += _PER_CLUSTER_JOB * sent * cluster
+        rows.append(Row("snakemake", 0, own, 0, 0, 0, 0, own / min(slots, sent)))
+    if plan.stars:
+        forecasts = [forecast_of_stars(plan, plan.stars.keys() & stars)]
+    else:
+        due = [s for s in configured(plan) if any(stage.name in costs for stage in s.stages)]
+        forecasts = [search.forecast(plan) for search in due]
+    texts = describe_live_days(plan), *forecasts
+    return Budget(tuple(rows), slots, sent if cluster else None, paper_cost(plan), texts)
 
 
 def compare_costs(plan: Plan, calibrated: bool = True) -> list[Comparison]:
@@ -181,7 +190,7 @@ def compare_costs(plan: Plan, calibrated: bool = True) -> list[Comparison]:
     The costs are CPU time, memory and disk. With `calibrated`, the predictions include the factors
     of `cluster.calibration`.
     """
-    return compare(plan, STAGES.values(), calibrated)
+    return compare_all(plan, list(STAGES.values()), calibrated)
 
 
 def _stage_row(plan: Plan, rule: str, costs: list[Cost], slots: int) -> Row:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from fivevec.budget.budget import Budget, Row, make_budget
 from fivevec.budget.transfer import Transfer
 from fivevec.grid.packing import Load, Packer, band_bytes
+from fivevec.stages.catalogue.stage import star_plans
 from fivevec.stages.listed import STAGES, planned_jobs
 from fivevec.stages.stage import Wildcards
 
@@ -75,4 +76,4 @@ def _row_on_grid(packer: Packer, row: Row, groups: list[list[Load]], slots: int,
 
 def _all_bands(packer: Packer) -> float:
     """Return the predicted bytes of all extracted bands of the packer's search."""
-    return sum(band_bytes(packer.plan, band) for band in packer.plan.bands)
+    return sum(band_bytes(star, band) for star in star_plans(packer.plan) for band in star.bands)

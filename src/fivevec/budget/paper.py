@@ -2,6 +2,7 @@
 
 from fivevec.physics.constants import DAY
 from fivevec.plan import Plan
+from fivevec.stages.catalogue.stage import star_plans
 from fivevec.stages.cost import MB, Cost
 
 # From the paper's appendix C: each step's CPU seconds and MB per hertz, detector and day, and
@@ -21,7 +22,7 @@ def paper_cost(plan: Plan) -> dict[str, Cost]:
     The keys are the rules `extract`, `resample`, `statistic` and `veto`. Each has the CPU seconds
     and bytes on disk of all its jobs, and the bytes of memory of one.
     """
-    hertz = sum(band.high - band.low for band in plan.bands.values())
+    hertz = sum(band.high - band.low for star in star_plans(plan) for band in star.bands.values())
     units = hertz * len(plan.detectors) * plan.config.span.duration / DAY
     costs = {}
     for rule, (cpu, disk, per_orbit) in _STEPS.items():

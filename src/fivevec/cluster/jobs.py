@@ -1,10 +1,12 @@
 """Turning one of Snakemake's jobs, or a group of them, into a request to a scheduler."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fivevec.cluster.queue import Origin, Request, Size
 from fivevec.cluster.sizes import RESOURCES, amount, default_key
+from fivevec.paths import TARGET
 
 # Snakemake's other names for the memory and the disk.
 _ALIASES = {"memory": ("mem", "mem_mib"), "disk": ("disk", "disk_mib"), "time": ()}
@@ -21,11 +23,13 @@ def request_for(job: Any, command: str, overwritten: Mapping[str, Any]) -> Reque
     `overwritten` has the resources that the user gave each rule with `--set-resources`. The request
     has as many retries as Snakemake has left for the job.
     """
-    bands = sorted({band for one in members(job) if (band := one.wildcards_dict.get("band"))})
-    if job.is_group():
-        name = job.name.partition("_")[0]
-    else:
-        name = "_".join(["rule", job.name, *job.wildcards_dict.values()])
+    bands = sorted(filter(None, {_place(one.wildcards_dict) for one in members(job)}))
+    name = (
+        job.groupid
+        if job.is_group()
+        else "_".join(["rule", job.name, *job.wildcards_dict.values()])
+    )
+    name = re.sub(r"[^\w.+-]", "_", name, flags=re.ASCII)
     origins = dict(_origins(job, overwritten))
     # Snakemake's own retries double the cost model's requests and `cluster.memory`, and no others.
     raised = [size for size, o in origins.items() if not o.chosen or o.key.startswith("cluster.")]
@@ -39,6 +43,12 @@ def request_for(job: Any, command: str, overwritten: Mapping[str, Any]) -> Reque
         origins=origins,
         raised=frozenset(raised if job.attempt > 1 else ()),
     )
+
+
+def _place(wildcards: Mapping[str, str]) -> str:
+    """Return a job's band for the status: `0229`, in a catalogue `STAR/0229` or `STAR/`, or ""."""
+    band = wildcards.get("band", "")
+    return f"{wildcards[TARGET]}/{band}" if TARGET in wildcards else band
 
 
 def _origins(job: Any, overwritten: Mapping[str, Any]) -> Iterator[tuple[Size, Origin]]:

@@ -8,19 +8,23 @@ from pathlib import Path
 from fivevec.config.loader import DEFAULT_CONFIG, load_config
 from fivevec.errors import InputError
 from fivevec.plan import Plan
+from fivevec.plan.catalogue import Catalogue, make_plan
 
 # A hidden option, which `mark_further_files` puts before each file of --configfile but the first.
 _FURTHER = "--merged-file"
 
 
 def add_configfile(parser: argparse.ArgumentParser) -> None:
-    """Add the option `--configfile`, which names the search's configuration files, to a parser."""
+    """Add the options that name a search to a parser: `--configfile`, and `--target` for one star."""
     parser.add_argument(
         "--configfile",
         nargs=1,
         default=[DEFAULT_CONFIG],
         metavar="FILE",
         help=f"the search (default: {DEFAULT_CONFIG}); further files are merged over it, in order",
+    )
+    parser.add_argument(
+        "--target", metavar="NAME", help="in a catalogue, only the star of this name"
     )
     parser.add_argument(_FURTHER, dest="configfile", action="append", help=argparse.SUPPRESS)
 
@@ -54,9 +58,22 @@ def _is_number(word: str) -> bool:
 def load_plan(options: argparse.Namespace) -> Plan:
     """Return the `Plan` of a search: the merged files of `--configfile`, and what they imply.
 
-    The configuration is validated, but the further checks that a run starts with are not made.
+    The configuration is validated, but the further checks that a run starts with are not made. With
+    `--target`, it is the plan of that star of a catalogue.
     """
-    return Plan(load_config(*options.configfile))
+    plan = make_plan(load_config(*options.configfile))
+    if options.target is None:
+        return plan
+    if not isinstance(plan, Catalogue):
+        raise InputError(f"--target: {options.configfile[0]} has no targets")
+    return plan.star(options.target)
+
+
+def load_star(options: argparse.Namespace) -> Plan:
+    """Return the plan as `load_plan` does, but refuse a catalogue unless `--target` names a star."""
+    if (plan := load_plan(options)).stars:
+        raise InputError(f"{plan.config.targets} is a catalogue; name one star with --target NAME")
+    return plan
 
 
 def check_as_a_run_would(plan: Plan) -> None:

@@ -27,6 +27,7 @@ from fivevec.plan.open_data import left_out
 from fivevec.plan.repeats import find_repeats
 from fivevec.plan.span_checks import no_data
 from fivevec.progress import progress
+from fivevec.stages.catalogue.stage import star_plans
 
 _MOST_PROBLEMS_SHOWN = 20
 
@@ -138,6 +139,11 @@ def _coverage_rows(plan: Plan, detector: str, deep: bool, problems: Problems) ->
         yield "frequencies", f"{describe_ranges([(track - reach, track + reach)])} at the source"
     elif data.format not in STORED_FORMATS:
         yield "files", "none: the data are made as they are needed"
+    elif data.store_only:
+        stored = plan.shared_archive(detector)
+        yield from _time_rows(plan, stored.stored_times(), keep)
+        if stored.stored_range is not None:
+            yield "frequencies", describe_ranges(stored.stored_range)
     elif data.downloaded:
         source = plan.archive(detector)
         yield "files", f"from {data.download.host}, in {len(source.stretches)} stretches"
@@ -150,8 +156,12 @@ def _coverage_rows(plan: Plan, detector: str, deep: bool, problems: Problems) ->
             problems[no_data(detector)] = None
     else:
         yield from _file_rows(plan, plan.archive(detector), deep, problems)
+    if plan.shares_store:
+        stored = plan.shared_archive(detector)
+        has = f"has {len(stored.stored)} of the {len(stored.stretches)} stretches"
+        yield "store", f"{stored.folder} {has}"
     yield from (("left out", f"{times}: {cause}") for times, cause in left_out(plan, detector))
-    if detector in data.lines:
+    if detector in data.lines and plan.bands:
         listed = [plan.lines(detector, band) for band in plan.bands.values()]
         yield "lines", f"listed in {sum(map(bool, map(len, listed)))} of {len(listed)} bands"
 
@@ -215,7 +225,8 @@ def _live_time_after_cleaning(
         skipped |= reader.skipped
         tallies.append(reader.ledger.tally())
     dropped, dead = add_up(tally.dropped for tally in tallies), dead_times(tallies)
-    quiet = max(dead_at(dead, (b.low + b.high) / 2)[:, 2].sum() for b in plan.bands.values())
+    bands = (band for star in star_plans(plan) for band in star.bands.values())
+    quiet = max(dead_at(dead, band.middle)[:, 2].sum() for band in bands)
     dropped["quiet"] += quiet
     return max(live - quiet, 0.0), dropped
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from fivevec.commands import add_configfile, load_plan
 from fivevec.errors import InputError, warn
+from fivevec.plan.catalogue import Catalogue
 from fivevec.text import local_path
 
 
@@ -19,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Write the release, repeat its warnings, say where it is, and return 0."""
+    from fivevec.export.catalogue import write_catalogue_release
     from fivevec.export.release import write_release
     from fivevec.workflow.status import read_status
 
@@ -28,7 +30,11 @@ def run(options: argparse.Namespace) -> int:
             f"the search in {plan.paths.results} is running, as {runner}; let it finish or, if it "
             "was killed, run it again"
         )
-    for warning in write_release(plan, folder):
+    if isinstance(plan, Catalogue):
+        warnings = write_catalogue_release(plan, folder)
+    else:
+        warnings = write_release(plan, folder)
+    for warning in warnings:
         warn(warning)
     print(f"The release is in {folder}. Its README.md says what each file is.")
     return 0

@@ -10,7 +10,7 @@ a radian, and the frequency to 10 microhertz.
 import argparse
 from pathlib import Path
 
-from fivevec.commands import add_configfile, load_plan
+from fivevec.commands import add_configfile, load_star
 from fivevec.errors import InputError
 
 _ELEMENTS = {
@@ -64,7 +64,7 @@ def run(options: argparse.Namespace) -> int:
     from fivevec.report.verdicts import parameters
     from fivevec.stages.given import examine_planned
 
-    plan, frequency = load_plan(options), options.frequency
+    plan, frequency = load_star(options), options.frequency
     orbit = {name: value for name in _ELEMENTS if (value := getattr(options, name)) is not None}
     offsets = None if options.offsets is None else _parse_offsets(options.offsets)
     found = examine_planned(plan, frequency, options.template, orbit, offsets, options.wander)

@@ -9,7 +9,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from fivevec.commands import add_configfile, load_plan
+from fivevec.commands import add_configfile, load_star
 from fivevec.errors import InputError
 from fivevec.physics.constants import SIDEREAL_DAY
 
@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
     from fivevec.stages.stored import check_raw_files, load_band
 
     _check_options(arguments)
-    plan, centre, reach = load_plan(arguments), arguments.frequency, arguments.zoom
+    plan, centre, reach = load_star(arguments), arguments.frequency, arguments.zoom
     zoom = None if reach is None else (centre - reach, centre + reach)
     check_raw_files(plan)
     check_plan(plan)

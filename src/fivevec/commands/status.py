@@ -10,7 +10,9 @@ from fivevec.workflow.status import read_status
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of `fivevec status` to its parser."""
     add_configfile(parser)
-    parser.add_argument("--bands", action="store_true", help="list every band with its state")
+    parser.add_argument(
+        "--bands", action="store_true", help="list every star and band with its state"
+    )
 
 
 def run(options: argparse.Namespace) -> int:
@@ -20,6 +22,6 @@ def run(options: argparse.Namespace) -> int:
     status = read_status(plan)
     running = f"is running as {status.runner}" if status.runner else "is not running"
     print(f"The search in {plan.paths.results} {running}.\n{status}")
-    for band, state in status.bands.items() if options.bands else ():
+    for band, state in (status.stars | status.bands).items() if options.bands else ():
         print(band, state)
     return 0

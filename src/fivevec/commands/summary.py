@@ -1,4 +1,4 @@
-"""Write the tables of the bands that are finished so far, and name the missing bands.
+"""Write the tables of the bands or stars that are finished so far, and name the missing ones.
 
 They go to summary/partial/ below the results, apart from the tables of a finished search.
 """
@@ -13,11 +13,16 @@ from fivevec.config.data import STORED_FORMATS
 from fivevec.errors import InputError
 from fivevec.files import write_text
 from fivevec.physics.band import joined
+from fivevec.plan.catalogue import Catalogue
 from fivevec.progress import progress
+from fivevec.report.wording import listing
+from fivevec.stages.catalogue.summary import is_finished
+from fivevec.stages.catalogue.tables import target_table, wave_table
 from fivevec.stages.exact.steps import is_searched
 from fivevec.stages.exact.tables import describe, summarise
 from fivevec.stages.stored import check_raw_files, store_is_current
 from fivevec.tables import write_table
+from fivevec.workflow.status import read_status
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +38,8 @@ def run(options: argparse.Namespace) -> int:
     """
     plan = load_plan_and_warn(options)
     check_raw_files(plan)
+    if isinstance(plan, Catalogue):
+        return _summarise_stars(plan)
     done = [
         label for label in progress(plan.bands, "Reading the bands") if is_searched(plan, label)
     ]
@@ -57,6 +64,30 @@ def run(options: argparse.Namespace) -> int:
         text += (
             f" The store of {', '.join(replaced)} has changed, so its skipped files are unknown."
         )
+    write_text(plan.paths.partial("result.txt"), text)
+    print(f"{text}\nThe tables are in {plan.paths.partial('')}")
+    return 0
+
+
+def _summarise_stars(plan: Catalogue) -> int:
+    """Write a catalogue's tables for the stars that are finished, name the others, and return 0.
+
+    The p-values count every star, so they stay as they are when the others finish.
+    """
+    states = read_status(plan).stars
+    missing = {
+        folder: "failed" if states[star.source.name] == "failed" else "unfinished"
+        for folder, star in plan.stars.items()
+        if not is_finished(star)
+    }
+    if not (done := [folder for folder in plan.stars if folder not in missing]):
+        raise InputError(f"no star in {plan.paths.results} is finished; see fivevec status")
+    write_table(plan.paths.partial("target_waves.csv"), waves := wave_table(plan, done))
+    write_table(plan.paths.partial("targets.csv"), target_table(plan, waves, missing))
+    detected = listing(waves.loc[waves["detection"], "name"].unique())
+    text = f"This covers {len(done)} of {len(plan.stars)} stars. Detected: {detected or 'none'}."
+    if missing:
+        text += f" Missing: {listing(plan.rows[folder].name for folder in missing)}."
     write_text(plan.paths.partial("result.txt"), text)
     print(f"{text}\nThe tables are in {plan.paths.partial('')}")
     return 0

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
 
@@ -112,6 +112,9 @@ SimulatedLines = Annotated[tuple[SimulatedLine, ...], BeforeValidator(as_list)]
 class Data(Section):
     """The input data."""
 
+    #: Whether the search has no input of its own, and knows its data only by a shared store.
+    store_only: ClassVar[bool] = False
+
     format: Annotated[Format, BeforeValidator(lower_case)] = "gwosc"
     """The kind of input."""
     files: dict[DetectorName, Paths] = Field(default_factory=dict)
@@ -134,6 +137,8 @@ class Data(Section):
     """`gwosc`, `frames`, `sfdb`: take out loud glitches."""
     sft_window: Annotated[float, BeforeValidator(_tukey_share)] | None = None
     """`sft`: `rectangular`, `hann` or `tukey 0.001`, for files that do not record their window."""
+    store: LocalPath | None = None
+    """A [store](store.md) of short FFTs that many searches share. By default it is in `results`."""
     store_range: tuple[float, float] | None = None
     """The lowest and highest Hz to store. By default 8 to 1010, or all of narrow-band SFTs."""
     skip_unreadable: bool = False
@@ -161,7 +166,7 @@ class Data(Section):
     @property
     def downloaded(self) -> bool:
         """Whether the strain is fetched from GWOSC: the format is `gwosc`, without `files`."""
-        return self.format == "gwosc" and not self.files
+        return self.format == "gwosc" and not (self.files or self.store_only)
 
     def contaminated(self, detector: str) -> tuple[tuple[int, int], ...]:
         """Return the GPS (start, end) of a detector's times that are left out as known to be bad.
@@ -199,3 +204,23 @@ class Data(Section):
         if hz is not None and not (hz[0] >= 2 and hz[0] + 1 <= hz[1] <= 8191):
             raise ValueError("give [lowest, highest] within 2 to 8191 Hz, at least 1 Hz apart")
         return hz
+
+    @field_validator("store")
+    @classmethod
+    def _check_store(cls, path: str | None) -> str | None:
+        """Refuse a `store` that is blank, or that names a variable which is not set."""
+        if path is not None and not path.strip():
+            raise ValueError("name a folder, or leave the key out")
+        if variable := re.match(r"\$\w+", path or ""):
+            raise ValueError(f"the variable {variable[0]} is not set")
+        return path
+
+
+class SharedData(Data):
+    """The input data of a search of a shared store, completed by the settings of that store."""
+
+
+class StoreOnlyData(SharedData):
+    """The data of a search that can neither read nor download any, and takes a store as it is."""
+
+    store_only = True

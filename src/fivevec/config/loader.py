@@ -7,11 +7,12 @@ called `null` or `no` has no name. So every scalar is read as text, and the sche
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import yaml
 from pydantic import ValidationError
 
+from fivevec.config.base import Section
 from fivevec.config.runs import named_span
 from fivevec.config.schema import Config
 from fivevec.errors import InputError
@@ -25,6 +26,8 @@ MAX_VALUES = 500_000
 
 # The keys whose value may be the name of an orbit.
 _ORBIT_NAME_KEYS = ("orbit", "template", "centre")
+
+AnySection = TypeVar("AnySection", bound=Section)
 
 
 def load_config(*layers: str | Path | Mapping[str, Any]) -> Config:
@@ -55,8 +58,13 @@ def load_config(*layers: str | Path | Mapping[str, Any]) -> Config:
 
 def parse_config(values: Mapping[str, Any]) -> Config:
     """Return the validated configuration from a mapping, or raise an `InputError`."""
+    return parse_section(Config, values)
+
+
+def parse_section(kind: type[AnySection], values: Mapping[str, Any]) -> AnySection:
+    """Return a validated section of this `kind` from a mapping, or raise an `InputError`."""
     try:
-        return Config.model_validate(dict(values))
+        return kind.model_validate(dict(values))
     except ValidationError as error:
         raise InputError(_explain(error)) from None
 

@@ -20,6 +20,9 @@ from fivevec.config.source import Elements, Injection, Offsets, SourceSection
 #: What a named orbit may be called. The name is part of file names and stands in the tables.
 TEMPLATE_NAME = r"[A-Za-z0-9_][A-Za-z0-9_.+-]{0,63}"
 
+# The keys of the searches' sections that a catalogue has for each of its stars.
+_OF_ONE_STAR = {"offsets", "distance", "torque_balance"}
+
 
 def _split_names(value: Any) -> Any:
     """Return names as a list. Text such as `H1, L1` is split at commas and spaces."""
@@ -43,8 +46,10 @@ class Config(Section):
     """The frequencies to search."""
     data: Data = Field(default_factory=Data)
     """The input data."""
-    source: SourceSection
-    """The star."""
+    source: SourceSection = Field(default_factory=SourceSection.model_construct)
+    """The star. It is required, unless there are `targets`."""
+    targets: LocalPath | None = None
+    """A [catalogue](catalogue.md) of stars, in place of `source`, `templates` and all `offsets`."""
     templates: dict[str, Elements] = Field(default_factory=dict, max_length=1000)
     """The named orbits. Omitted means one, `nominal`: an isolated star, or the orbit of `par`."""
     search: Search = Field(default_factory=Search)
@@ -91,7 +96,10 @@ class Config(Section):
 
     def described(self) -> dict[str, Any]:
         """Return the settings that bear on the result, defaults too, as a loadable mapping."""
-        unrelated: Any = {"cluster": True, "data": {"download"}, "search": {"keep_extracted"}}
+        unrelated: Any = {"cluster": True, "search": {"keep_extracted"}}
+        unrelated["data"] = {"download", "store"}
+        if self.targets:
+            unrelated |= {"source": True} | {name: {"offsets"} for name in self.switches}
         values = self.model_dump(mode="json", exclude_none=True, exclude=unrelated)
         # An orbit that is given any element, even a default one, needs all the others.
         orbits = {"templates", "injections"}
@@ -128,6 +136,13 @@ class Config(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         """Refuse sections that contradict each other, and a detector that is listed twice."""
+        if self.targets:
+            self._check_catalogue()
+        elif "source" not in self.model_fields_set:
+            raise ValueError("source is missing")
+        for n, injection in enumerate(self.injections):
+            if injection.target is not None and not self.targets:
+                raise ValueError(f"injections[{n}].target: the configuration has no targets")
         if len(set(self.detectors)) < len(self.detectors):
             raise ValueError("detectors: one is listed twice")
         if self.search.templates == () and not (self.bank or self.semicoherent):
@@ -140,3 +155,24 @@ class Config(Section):
         if self.data.format == "heterodyned" and self.source.par is None:
             raise ValueError("source.par: heterodyned data need the file that they were made with")
         return self
+
+    def _check_catalogue(self) -> None:
+        """Refuse what cannot go with `targets`: whatever describes one star."""
+        given: list[str] = [
+            name for name in ("source", "templates") if name in self.model_fields_set
+        ]
+        for name in self.switches:
+            section = getattr(self, name)
+            keys = section.model_fields_set if section else set()
+            given += [f"{name}.{key}" for key in sorted(keys & _OF_ONE_STAR)]
+        if given:
+            raise ValueError(
+                f"{given[0]}: with targets, each star has its own from its row; remove this key"
+            )
+        if self.data.format == "heterodyned":
+            raise ValueError("targets: heterodyned data hold the wave of only one star")
+        if self.bands.harmonics and self.upper_limits and self.upper_limits.bands != "all":
+            raise ValueError("upper_limits.bands: each star has other bands; remove this key")
+        for n, injection in enumerate(self.injections):
+            if injection.target is None:
+                raise ValueError(f"injections[{n}].target is missing; name the star that sends it")

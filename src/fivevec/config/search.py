@@ -2,12 +2,14 @@
 
 import itertools
 import math
+from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from fivevec.config.base import Section, Text, Time, as_list, lower_case
 from fivevec.config.source import MAX_SPEED
+from fivevec.config.units import retyped
 from fivevec.physics.band import Band
 from fivevec.physics.clock import FIRST_GPS, LAST_GPS
 from fivevec.physics.constants import DAY, SIDEREAL_DAY
@@ -17,7 +19,29 @@ from fivevec.physics.constants import DAY, SIDEREAL_DAY
 MAX_BANDS = 20_000
 MAX_SPAN = 2_000 * DAY
 
-Frequency = Annotated[float, Field(ge=1, le=8192)]
+#: The range of the bands' edges, in Hz.
+LOWEST_FREQUENCY, HIGHEST_FREQUENCY = 1, 8192
+
+# The width in Hz of a harmonic's band, unless it is given. Margin: a timed spin is known far
+# better, and the noise floor needs about so much to be measured.
+_HARMONIC_WIDTH = 0.1
+
+Frequency = Annotated[float, Field(ge=LOWEST_FREQUENCY, le=HIGHEST_FREQUENCY)]
+
+
+def _ratio(value: Any) -> Any:
+    """Return text such as `4/3` as a number, and any other value unchanged."""
+    if not (isinstance(text := retyped(value), str) and "/" in text):
+        return value
+    try:
+        return float(Fraction(text.replace(" ", "")))
+    except (ValueError, ZeroDivisionError):
+        raise ValueError(f"'{value}' is not a number, or a fraction such as 4/3") from None
+
+
+Harmonics = Annotated[
+    tuple[Annotated[PositiveFloat, BeforeValidator(_ratio)], ...], BeforeValidator(as_list)
+]
 
 
 class Span(Section):
@@ -59,7 +83,7 @@ class Span(Section):
 
 
 class Bands(Section):
-    """The wave frequencies to search, in Hz in the source frame: `start` and `end`, or `only`."""
+    """The wave frequencies to search, in Hz at the source: a range, `only` some, or `harmonics`."""
 
     start: Frequency | None = None
     """The lower edge of the first band."""
@@ -69,17 +93,41 @@ class Bands(Section):
     """The width of a band. S' is normalised over it, and memory grows with it."""
     only: Annotated[tuple[Frequency, ...], BeforeValidator(as_list)] | None = None
     """The lower edges of the bands to search, in place of the whole range."""
+    harmonics: Harmonics | None = None
+    """[Multiples of the spin](catalogue.md#harmonics) to centre a band on, as in `[1, 4/3, 2]`.
+
+    With these, `width` is 0.1 by default.
+    """
     orbital_speed: float | None = Field(None, ge=0, le=MAX_SPEED)
     """The orbital v/c that the wings allow for. By default 3.2e-4, or more if an orbit needs it.
 
     A change extracts every band again, so set it high enough for orbits that you may add later.
     """
 
+    @model_validator(mode="before")
+    @classmethod
+    def _narrow_for_harmonics(cls, given: Any) -> Any:
+        """Return the section's mapping, with a narrow `width` if it has harmonics and no width."""
+        if not isinstance(given, dict):
+            return given
+        keys = {str(key).lower() for key, value in given.items() if value is not None}
+        return (
+            given | {"width": _HARMONIC_WIDTH}
+            if keys & {"harmonics", "width"} == {"harmonics"}
+            else given
+        )
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         """Refuse bands that are missing, too many, overlapping, or outside `start` to `end`."""
+        if self.harmonics is not None:
+            if (self.start, self.end, self.only) != (None, None, None):
+                raise ValueError("give either harmonics, or start, end and only, not both")
+            if not self.harmonics or len(set(self.harmonics)) < len(self.harmonics):
+                raise ValueError("harmonics must list one multiple of the spin or more, each once")
+            return self
         if self.only is None and (self.start is None or self.end is None):
-            raise ValueError("give start and end, or only")
+            raise ValueError("give start and end, or only, or harmonics")
         low, high = self.start or 0, self.end or math.inf
         if low >= high:
             raise ValueError("end must lie above start")
@@ -103,8 +151,10 @@ class Bands(Section):
         """Return the bands to search by rising frequency: those of `only`, or all from `start` on.
 
         Each is `width` Hz wide, but is cut off at `end`. Edges are rounded to 1 nHz, so that
-        neighbours share one.
+        neighbours share one. The bands of `harmonics` need the spin, and are not listed here.
         """
+        if self.harmonics:
+            return []
         low, high = self.start or 0, self.end or math.inf
         edges = self.only or [
             low + n * self.width for n in range(max(1, math.ceil((high - low) / self.width - 1e-6)))

@@ -28,6 +28,9 @@ _ROUNDED_HALF_TURN = 3.2
 # In erg/cm²/s. This margin, 25 times Sco X-1's flux, catches a luminosity or another unit.
 _BRIGHTEST_FLUX = 1e-5
 
+# In Hz. This margin, three times the fastest known spin, catches revolutions per minute.
+_FASTEST_SPIN = 2200
+
 #: The radius in km of the neutron star of the paper's equation 26. No lever arm is shorter.
 STAR_RADIUS = 10.0
 
@@ -107,6 +110,20 @@ def _tilt(value: Any) -> float:
     return angle
 
 
+def _small_angle(value: Any) -> float:
+    """Return the error of a position in radians.
+
+    As for every angle, a bare number is radians. But a round one of half a degree or more was
+    almost surely meant in another unit, and is refused.
+    """
+    angle, text = parse_angle(value), str(value).strip()
+    if angle >= 0.01 and len(text) < 8 and not text.strip("0123456789."):
+        raise ValueError(f"a bare number is radians, so give the unit, as in '{text} arcsec'")
+    if not 0 <= angle <= math.pi:
+        raise ValueError(f"'{value}' does not lie within 0 to 180 deg")
+    return angle
+
+
 def _mean_alone(value: Any) -> Any:
     """Return an inclination as a mapping. A single angle is its mean, which is known exactly."""
     if isinstance(value, list | tuple):
@@ -158,8 +175,20 @@ class SourceSection(Section):
     """Right ascension (ICRS): `16h19m55.067s`, `16:19:55.067`, `244.98 deg` or radians."""
     dec: Angle | None = None
     """Declination (ICRS): `-15d38m25.02s`, `-15:38:25.02`, `-15.64 deg` or radians."""
+    position_error: Annotated[float, BeforeValidator(_small_angle)] | None = None
+    """How far the star may be from that position, as in `0.6 arcsec`.
+
+    A [loss](catalogue.md#rough-positions) of over 1% gives a warning, and marks the limits.
+    """
+    spin: Annotated[float, Field(gt=0, le=_FASTEST_SPIN)] | None = None
+    """The star's rotation in Hz at `span.start`, for `bands.harmonics`."""
+    spin_offset: NonNegativeFloat | None = None
+    """The half-width in Hz of the range of spins that the harmonics' bands must cover."""
     spindown: Annotated[tuple[float, ...], BeforeValidator(as_list)] = Field((), max_length=12)
-    """Derivatives of the wave frequency at `span.start`: Hz/s, Hz/s², ..."""
+    """Derivatives of the wave frequency at `span.start`: Hz/s, Hz/s², ...
+
+    With `bands.harmonics`, they are those at twice the spin, and are scaled to each harmonic.
+    """
     par: LocalPath | None = None
     """A TEMPO `.par` file with the position and spin-down. Its orbit is named `nominal`."""
     flux: Annotated[float, Field(gt=0), AfterValidator(_an_x_ray_flux)] | None = None
@@ -176,9 +205,11 @@ class SourceSection(Section):
     def _check(self) -> Self:
         """Refuse a source that lacks both `par` and a position, or whose position is off the sky.
 
-        `par` together with `ra`, `dec` or `spindown` is refused too.
+        `par` together with `ra`, `dec`, `spin` or `spindown` is refused too.
         """
         if self.par is not None:
+            if self.spin is not None:
+                raise ValueError("give either par or spin, not both")
             if self.ra is not None or self.dec is not None or self.spindown:
                 raise ValueError("give either par, or ra, dec and spindown, not both")
         elif self.ra is None or self.dec is None:
@@ -321,5 +352,7 @@ class Injection(Section):
 
     `frequency` and `data.seed` pick the walk.
     """
+    target: Name | None = None
+    """With `targets`: the name of the star that sends the wave. Its orbit is `nominal`."""
     hardware: bool = False
     """Real data hold this signal already, so add it to `simulated` data only."""

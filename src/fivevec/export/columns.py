@@ -44,6 +44,9 @@ def _text(description: str) -> Meaning:
 #: What one row of each table is. A search of a box of orbits has two tables of its own.
 TITLES = {
     "search": "What was searched",
+    "targets": "The result for each star of the catalogue, and each multiple of its spin",
+    "target_waves": "The waves of all stars that passed every test",
+    "stars": "The stars as they were searched",
     "upper_limits": "Upper limits, for each search, detector and band",
     "sensitivity": "The lowest upper limit of each search and detector",
     "injections": "Every injection behind an upper limit",
@@ -106,6 +109,11 @@ _SHARED = {
     "loudest_frequency": _number("Frequency of the band's loudest result", "Hz"),
 }
 
+_OF_A_STAR = {
+    "name": _text("Name of the star"),
+    "harmonic": _number("The wave's frequency over the star's spin"),
+}
+
 _STAGES = {
     "above_threshold": _count("Bins above the threshold"),
     "internal": _count("Bins that also pass the veto within their detector"),
@@ -130,6 +138,7 @@ _LIMITS = {
     "confidence": _number("Share of the injections that is recovered at the limit"),
     "torque_balance": _number("The h0 of torque balance at mid-band, for the shortest lever arm"),
     "torque_balance_high": _number("The h0 of torque balance at mid-band, for the longest arm"),
+    "position_loss": _number("Share of a wave's power that the position's error can cost"),
     "ellipticity": _number("Upper limit on the star's ellipticity, from h0"),
     "r_mode_amplitude": _number("Upper limit on the amplitude of an r-mode, from h0"),
     "h0_circular": _number("Upper limit on h0 for circular polarisation, |cos(iota)| = 1"),
@@ -298,6 +307,40 @@ _BY_TABLE: dict[str, dict[str, Meaning]] = {
         "statistic_ratio": _number("Root of S after resampling, over that of direct demodulation"),
         "meets_line": _flag("Its frequency crosses an instrumental line"),
         "simulated": _flag("The data are simulated, and the check itself added the wave"),
+    },
+    "targets": {
+        **_LIMITS,
+        **_OF_A_STAR,
+        "frequency": _number("That multiple of the spin, or else the middle of the band", "Hz"),
+        "detections": _count("Waves that passed every test, with a p_value below 0.01"),
+        "p_value": _number("That of the most significant wave over the whole catalogue, or 1"),
+        "review": _text("The verdict of the star's review: passed, failed or not checked"),
+        "whole_orbit": _flag("The time of node was not known, so every orbital phase was searched"),
+        "note": _text("What to know before quoting this row"),
+        "folder": _text("Name of the star's folder below targets"),
+    },
+    "target_waves": {
+        **_OF_A_STAR,
+        "detection": _flag("Its p_value is below 0.01, and no hardware injection explains it"),
+        "p_value": _number("Chance that Gaussian noise gives one as significant for any star"),
+        "star_p_value": _number("Chance that Gaussian noise gives one as loud for this star"),
+        "at_wall": _flag("It may lie outside the searched orbits, so its values may be wrong"),
+        "hardware_injection": _text("The hardware injection that can explain it"),
+    },
+    "stars": {
+        **_OF_A_STAR,
+        "ra": _number("Right ascension, ICRS", "rad"),
+        "dec": _number("Declination, ICRS", "rad"),
+        "position_error": _number("How far the star may be from that position", "rad"),
+        "spin": _number("Frequency of the star's rotation", "Hz"),
+        "tasc": _number("Time of an ascending node, in barycentric GPS seconds", "s"),
+        **{
+            f"{name}_offset": _number(f"Half-width of the range of {name} that was searched", unit)
+            for name, unit in (("spin", "Hz"), ("asini", "s"), ("period", "s"), ("tasc", "s"))
+        },
+        "distance": _number("Distance of the star", "kpc"),
+        "flux": _number("Mean bolometric X-ray flux", "erg / (cm2 s)"),
+        "par": _text("What stands for the star's timing solution, which is not in this release"),
     },
     **{f"{name}_bands": _BOX_BANDS for name in BOX_KEYS},
     **{f"{name}_candidates": _BOX_CANDIDATES for name in BOX_KEYS},

@@ -6,6 +6,9 @@ from pathlib import Path
 from fivevec.errors import InputError
 from fivevec.logs import Log, Receipt, read_log
 from fivevec.plan import Plan, digest
+from fivevec.plan.catalogue import Catalogue
+from fivevec.stages.catalogue.stage import CATALOGUE
+from fivevec.stages.catalogue.summary import is_finished
 from fivevec.stages.listed import STAGES
 from fivevec.stages.results.stages import REPORT
 from fivevec.stages.rules import note_lacking_rules
@@ -32,6 +35,22 @@ def check_finished(plan: Plan) -> dict[Stage, Log]:
             f"{undone[0]}) are unfinished, or were searched with other settings; {_ADVICE}"
         )
     return table_logs(plan)
+
+
+def check_catalogue_finished(plan: Catalogue) -> Log:
+    """Raise an `InputError` unless a catalogue's search has finished with this configuration.
+
+    The result is the log of the job that joined the stars' results.
+    """
+    if undone := [star.source.name for star in plan.stars.values() if not is_finished(star)]:
+        raise InputError(
+            f"{len(undone)} of the {len(plan.stars)} stars in {plan.paths.results} (the first is "
+            f"{undone[0]}) are unfinished, or were searched with other settings; {_ADVICE}"
+        )
+    log = read_log(plan.paths.log(CATALOGUE.name))
+    if not (log and log.receipt and log.receipt.settings == digest(CATALOGUE.settings(plan))):
+        raise InputError(f"{plan.paths.table('targets')} is not that of this catalogue; {_ADVICE}")
+    return log
 
 
 def _lacking_results(plan: Plan) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from fivevec.config.schema import Config
 from fivevec.followup.significance import SIGNIFICANT
 from fivevec.limits.derived import MOMENT_OF_INERTIA, R_MODE_RADIUS, STAR_MASS
 from fivevec.limits.estimate import NETWORK
@@ -81,13 +82,18 @@ def as_document(paragraph: str) -> str:
 
 def warnings(findings: Findings) -> list[str]:
     """Return what nobody who uses a table may miss: made-up data, and a failed or absent review."""
-    config, said = findings.config, []
+    return warnings_for(findings.config, findings.tables.get("review"))
+
+
+def warnings_for(config: Config, review: pd.DataFrame | None) -> list[str]:
+    """Return the `warnings` for a configuration, and the table of its review if it had one."""
+    said = []
     if config.data.format == "simulated":
         said.append("The data are simulated: this is a test, and no observation.")
     if added := len(list(filter(config.adds, config.injections))):
         were = "was" if added == 1 else "were"
         said.append(f"{counted(added, 'software signal')} {were} added to the searched data.")
-    if (review := findings.tables.get("review")) is None:
+    if review is None:
         return [*said, "No review was run, so the search has not been checked on these data."]
     if "FAILED" in (verdicts := checks.verdicts(review)):
         pairs = zip(review["check"], verdicts, strict=True)
@@ -111,7 +117,9 @@ def _data(findings: Findings) -> Iterator[str]:
         f"{exact(round(max(band.high - band.low for band in bands), 9))} Hz."
     )
     if any(source.spindown):
-        yield f"The frequency's derivative was fixed at {scientific(source.spindown[0])} Hz/s."
+        scaled = " at twice the spin, and in proportion at other harmonics" * bool(source.harmonics)
+        rate = scientific(source.spindown[0])
+        yield f"The frequency's derivative was fixed at {rate} Hz/s{scaled}."
     yield (
         f"We used fivevec {__version__}, which builds on the five-vector resampling method "
         f"({PAPER})."
@@ -268,8 +276,9 @@ def _limits(findings: Findings) -> Iterator[str]:
     yield from torque_balance_sentences(
         findings.config, bands, limits, best, findings.title, disturbed=findings.tables["disturbed"]
     )
-    if options.distance and len(rows := headline_rows(limits, best).dropna(subset="h0")):
-        yield lowest_deformations(findings, rows, options.distance)
+    rows = headline_rows(limits, best).dropna(subset="h0")
+    if options.distance and (text := lowest_deformations(findings, rows, options.distance)):
+        yield text
         yield (
             f"The first is for a moment of inertia of {scientific(MOMENT_OF_INERTIA)} kg m², and "
             f"the second for {exact(STAR_MASS)} solar masses and a radius of "

@@ -92,7 +92,10 @@ def _any_of(words: Iterable[str]) -> str:
 def _configured_paths(plan: Plan) -> Iterator[str]:
     """Yield the paths and patterns of a search, with the home and the working folder."""
     data = plan.config.data
-    yield from (plan.config.results, "~", ".")
+    yield from filter(None, (plan.config.results, plan.paths.common, data.store, "~", "."))
+    yield from filter(
+        None, (plan.config.targets, *(s.config.source.par for s in plan.stars.values()))
+    )
     yield from (path for _, _, path in side_inputs(plan))
     for patterns in (*data.files.values(), *data.segments.values(), *data.lines.values()):
         yield from patterns

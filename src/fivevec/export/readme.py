@@ -36,7 +36,7 @@ _LAYOUT = """# {title}
 ```python
 from astropy.table import Table
 
-limits = Table.read("upper_limits.ecsv")
+limits = Table.read("{main}.ecsv")
 limits.info()
 ```
 
@@ -57,14 +57,20 @@ for each point that is drawn, in the units of the axes, which the header lists u
 """
 
 
-def readme(title: str, warnings: Sequence[str], entries: Sequence[Entry]) -> str:
-    """Return a release's README in Markdown: the `warnings` in bold, and a row for each entry."""
+def readme(
+    title: str, warnings: Sequence[str], entries: Sequence[Entry], main: str = "upper_limits"
+) -> str:
+    """Return a release's README in Markdown: the `warnings` in bold, and a row for each entry.
+
+    Its example reads the table called `main`.
+    """
     rows = [(one.figure, f"| {_code(one.name)} | {_literal(one.holds)} |") for one in entries]
     return _LAYOUT.format(
         title=_literal(title),
         warnings="".join(f"**{_literal(warning)}**\n\n" for warning in warnings),
         version=__version__,
         paper=PAPER,
+        main=main,
         checksums=CHECKSUMS,
         files="\n".join(row for figure, row in rows if not figure),
         figures="\n".join(row for figure, row in rows if figure),

@@ -22,6 +22,7 @@ from fivevec.cluster.executor import QueueExecutor
 from fivevec.cluster.jobs import request_for
 from fivevec.cluster.queue import Queue, SchedulerError
 from fivevec.errors import InputError
+from fivevec.files import damage_mark
 from fivevec.grid.errand import job_key
 from fivevec.grid.label import check_image
 from fivevec.grid.packing import USUAL_IMAGE, Packer
@@ -29,7 +30,6 @@ from fivevec.grid.parcel import Parcel, kind_of, parcels_in
 from fivevec.grid.requests import joint_request, site_settings
 from fivevec.grid.returned import Note
 from fivevec.logs import add_error, read_log
-from fivevec.stages.provenance import damage_mark
 
 if TYPE_CHECKING:
     from fivevec.grid.pool import Pool

@@ -13,6 +13,7 @@ from typing import Any
 
 from fivevec.plan import Plan, remembered
 from fivevec.stages.cost import MB
+from fivevec.stages.grouping import band_of, plan_of_band
 from fivevec.stages.listed import STAGES, predict
 from fivevec.stages.stage import Wildcards
 
@@ -56,12 +57,13 @@ class Packer:
         the image. In a trial, whose bands together are smaller than the image, every scan travels.
         """
         portable = rule in STAGES and STAGES[rule].portable
-        return portable and wildcards["band"] in _travelling_bands(self.plan, rule, self.image)
+        plan = self.plan.for_job(wildcards)[0]
+        return portable and wildcards["band"] in _travelling_bands(plan, rule, self.image)
 
     def load(self, rule: str, wildcards: Wildcards, job: Any = None) -> Load:
         """Return the predicted `Load` of the job of `rule` with these wildcards."""
         cost = predict(self.plan, rule, wildcards)
-        return Load(wildcards["band"], cost.cpu, cost.disk, job)
+        return Load(band_of(wildcards) or "", cost.cpu, cost.disk, job)
 
     def sent(self, loads: Iterable[Load]) -> float:
         """Return the bytes that go to the worker of these jobs: the image, and each band once."""
@@ -77,7 +79,7 @@ class Packer:
         groups: list[list[Load]] = []
         waiting: list[Load] = []
         moved, cpu = self.image, 0.0
-        ordered = sorted(loads, key=lambda load: float(load.band))
+        ordered = sorted(loads, key=lambda load: (float(load.band.rpartition("/")[2]), load.band))
         for band, same in itertools.groupby(ordered, lambda load: load.band):
             parts, size = list(same), band_bytes(self.plan, band)
             left, left_bytes = sum(load.cpu for load in parts), sum(load.returns for load in parts)
@@ -106,6 +108,7 @@ class Packer:
 @remembered
 def band_bytes(plan: Plan, band: str) -> float:
     """Return the predicted bytes of the files that a scan of a band reads, in all detectors."""
+    plan, band = plan_of_band(plan, band)
     return sum(
         predict(plan, "extract", {"band": band, "detector": name}).disk
         + predict(plan, "timing", {"detector": name}).disk

@@ -45,9 +45,11 @@ class Parcel(Ticket):
         inputs = list(dict.fromkeys(str(path) for job in jobs.values() for path in job.input))
         for number, path in enumerate(inputs):
             (sent / str(number)).symlink_to(Path(path).absolute())
-        plan = next(iter(jobs.values())).params.get("plan")
-        plan = plan and _for_worker(plan)
-        errands = {key: make_errand(job, plan) for key, job in jobs.items()}
+        plans = {job.params.get("plan") for job in jobs.values()}
+        moved = {plan: plan and _for_worker(plan) for plan in plans}
+        errands = {
+            key: make_errand(job, moved[job.params.get("plan")]) for key, job in jobs.items()
+        }
         write_bytes(sent / ERRANDS, pickle.dumps(errands))
         order = {
             "software": software(),

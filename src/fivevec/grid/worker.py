@@ -95,7 +95,7 @@ def _run_and_hand_in(key: str, errand: Any, back: Path) -> None:
     if status:
         for name in errand.output:
             Path(name).unlink(missing_ok=True)
-    from fivevec.stages.provenance import damage_mark
+    from fivevec.files import damage_mark
 
     damaged = [number for number, path in enumerate(errand.input) if damage_mark(path).exists()]
     returned.hand_in(back, key, files, status, damaged)

@@ -27,13 +27,18 @@ class Band:
         """The name of the band's folder: its lower edge, as `0229` or `0191.009`."""
         return f"{self.low:014.9f}".rstrip("0").rstrip(".")
 
+    @property
+    def middle(self) -> float:
+        """The frequency in the middle of the band, in Hz."""
+        return (self.low + self.high) / 2
+
     def with_wings(self, speed: float, source: Source, duration: float) -> tuple[float, float]:
         """Return the lowest and highest frequency (Hz) that the band's waves have at a detector.
 
         The range allows for the Earth's motion, an orbital v/c of up to `speed`, the source's
         spin-down over `duration` seconds, and 8 sidereal frequencies past each edge (`EDGE_REACH`).
         """
-        down, up = source.drift_range(duration)
+        down, up = source.near(self.middle).drift_range(duration)
         return (
             (self.low - EDGE_REACH + down) * (1 - EARTH_DOPPLER) / (1 + speed),
             (self.high + EDGE_REACH + up) * (1 + EARTH_DOPPLER) / (1 - speed),

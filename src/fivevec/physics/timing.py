@@ -1,9 +1,10 @@
 """The delay between a detector and the solar-system barycentre, as a table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fivevec.physics.band import Band
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.source import Source
 
@@ -27,6 +28,10 @@ class Timing:
     delays: np.ndarray
     inverse_delays: np.ndarray
     response: np.ndarray
+
+    def in_band(self, band: Band) -> "Timing":
+        """Return this timing with the spin-down that the source's wave has in a band."""
+        return replace(self, source=self.source.near(band.middle))
 
     def delay(self, t: np.ndarray) -> np.ndarray:
         """Return barycentric minus detector time, in seconds, at `t` seconds after `epoch`.

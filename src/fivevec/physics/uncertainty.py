@@ -31,6 +31,16 @@ class Uncertainties:
         elapsed = gps - self.spin_epoch
         return math.hypot(*(e * elapsed**n / math.factorial(n) for n, e in enumerate(self.spin)))
 
+    def orbit_errors(self, elapsed: float, period: float) -> tuple[float, float]:
+        """Return the one-sigma errors of the time of node and of the period, in seconds.
+
+        They hold `elapsed` seconds after the orbit's epoch, for an orbit of this `period`.
+        """
+        rates = list(enumerate(self.orbital_rate))
+        turns = (error * elapsed ** (n + 1) / math.factorial(n + 1) for n, error in rates)
+        rate = math.hypot(*(error * elapsed**n / math.factorial(n) for n, error in rates))
+        return math.hypot(self.node, period * math.hypot(*turns)), rate * period**2
+
     def phase_errors(
         self, model: TimingModel, start: float, duration: float, frequency: float
     ) -> dict[str, float]:

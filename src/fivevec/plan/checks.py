@@ -7,6 +7,7 @@ from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.plan.open_data import open_data_warnings
 from fivevec.plan.plan import Plan
 from fivevec.plan.span_checks import check_runs, check_some_data
+from fivevec.plan.store_checks import check_shared_store
 from fivevec.plan.unused import unused_settings
 from fivevec.plan.warnings import unlikely_values
 
@@ -54,6 +55,7 @@ def check_input(plan: Plan, own_strain: bool = False) -> None:
         from fivevec.plan.coverage import check_files
 
         check_runs(plan)
+        check_shared_store(plan)
         check_files(plan)
     check_some_data(plan)
 

@@ -14,7 +14,7 @@ from fivevec.data.reading.series import Series, sample
 from fivevec.data.reading.stretches import Archive
 from fivevec.data.segments import intersect, merge
 from fivevec.errors import InputError, warn
-from fivevec.plan.plan import Plan
+from fivevec.plan.plan import Plan, shared
 from fivevec.plan.repeats import describe_repeat, find_repeats
 
 # The Hz by which a band may reach outside the data. Margin: it only allows for rounding.
@@ -35,14 +35,27 @@ def check_files(plan: Plan) -> None:
     archives = [plan.archive(detector) for detector in plan.detectors]
     all_series = []
     for source in archives:
-        all_series += (series := sample(source))
+        all_series += (series := sampled(plan, source.detector))
         check_frequencies(plan, source, series)
         if source.downloaded:
             _warn_outside_known_runs(source)
         else:
-            _warn_of_files(source, series)
+            for message in _file_warnings(plan, source.detector):
+                warn(message)
     _check_stated_window(plan, all_series)
-    files = [file for source in archives for file in source.files]
+    _check_names_and_times(plan)
+
+
+@shared
+def sampled(plan: Plan, detector: str) -> list[Series]:
+    """Return a detector's groups of like input files, from the headers of a few of them."""
+    return sample(plan.archive(detector))
+
+
+@shared
+def _check_names_and_times(plan: Plan) -> None:
+    """Raise an `InputError` if an input file's path has braces, or if all lie outside the span."""
+    files = [file for detector in plan.detectors for file in plan.archive(detector).files]
     for file in files:
         if "{" in str(file.path):
             raise InputError(
@@ -87,19 +100,20 @@ def _warn_outside_known_runs(source: Archive) -> None:
         )
 
 
-def _warn_of_files(source: Archive, series: list[Series]) -> None:
-    """Warn of a detector's files that repeat each other, or of which none can be read.
+@shared
+def _file_warnings(plan: Plan, detector: str) -> list[str]:
+    """Return warnings of a detector's files that repeat each other, or of which none can be read.
 
     Any warnings that the reader of the files has collected are passed on too.
     """
+    source, series, messages = plan.archive(detector), sampled(plan, detector), []
     if repeat := next(find_repeats(source, series), None):
-        warn(describe_repeat(source, repeat))
+        messages.append(describe_repeat(source, repeat))
     skipped = source.skipped | source.reader.skipped
     if skipped and not series:
         name, cause = min(skipped.items())
-        warn(f"data.files.{source.detector}: no file to search can be read ({name}: {cause})")
-    for message in source.reader.warnings:
-        warn(message)
+        messages.append(f"data.files.{detector}: no file to search can be read ({name}: {cause})")
+    return [*messages, *source.reader.warnings]
 
 
 def held_throughout(source: Archive, series: list[Series]) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fivevec.data.segments import intersect, merge, subtract, total
 from fivevec.data.simulation.noise import noise_curve
-from fivevec.plan.plan import Plan, remembered
+from fivevec.plan.plan import Plan, shared
 from fivevec.plan.public_runs import (
     ASSUMED_DUTY_CYCLE,
     FILLED_SHARE,
@@ -44,7 +44,7 @@ class ExpectedData:
         return self.share * np.diff(np.interp(edges, self.times.ravel(), elapsed))
 
 
-@remembered
+@shared
 def expected_data(plan: Plan) -> list[ExpectedData]:
     """Return a forecast of the search's data: an entry for each detector and observing run.
 
@@ -55,6 +55,7 @@ def expected_data(plan: Plan) -> list[ExpectedData]:
     return [one for one in found if len(one.times)]
 
 
+@shared
 def possible_times(plan: Plan, detector: str) -> np.ndarray:
     """Return the GPS segments in which the span, the segment lists and the files allow data."""
     data = plan.config.data
@@ -67,6 +68,8 @@ def possible_times(plan: Plan, detector: str) -> np.ndarray:
     archive = plan.archive(detector)
     if data.downloaded:
         return archive.keep
+    if data.store_only:
+        return plan.shared_archive(detector).stored_times()
     return intersect(archive.keep, [(file.start, file.end) for file in archive.files])
 
 
@@ -120,7 +123,7 @@ def _expected_in_detector(plan: Plan, detector: str) -> list[ExpectedData]:
             )
             for run, dates in observing_times(detector).items()
         ]
-    share = FILLED_SHARE if data.format == "gwosc" and not listed else 1.0
+    share = FILLED_SHARE if data.format == "gwosc" and not (listed or data.store_only) else 1.0
     releases = released_times(detector)
     outside = subtract(times, list(releases.values()))
     if data.downloaded:

@@ -9,6 +9,7 @@ from fivevec.errors import InputError, warn
 from fivevec.physics.band import Band
 from fivevec.physics.constants import DAY, SIDEREAL_DAY, YEAR
 from fivevec.physics.pulsar import TimingModel
+from fivevec.physics.source import MOUNTAIN
 from fivevec.plan.plan import Plan
 
 #: The shares of a wave's power whose loss earns a warning, and a refusal. Margins: they raise the
@@ -33,7 +34,9 @@ def check_par(plan: Plan) -> None:
         # The whole model was taken out of these data, so no term of it costs anything.
         _check_heterodyned_range(plan)
         return
-    if not _in_a_band(plan, wave):
+    if plan.harmonics:
+        wave = max(plan.harmonics) / MOUNTAIN * wave
+    elif not _in_a_band(plan, wave):
         warn(f"{path}: {_wave_not_searched(plan, wave)}")
         wave = max(band.high for band in plan.bands.values())
     _warn_of_validity(plan, model, wave)
@@ -57,7 +60,7 @@ def _wave_not_searched(plan: Plan, wave: float) -> str:
     if plan.source.spindown:
         cause += (
             ". The spin-down that is searched is twice the star's too, which suits no other "
-            "frequency; for another, give source.ra, dec and spindown, and the orbit in templates"
+            "frequency; for another multiple of the spin, give bands.harmonics"
         )
     return cause
 

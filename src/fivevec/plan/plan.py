@@ -1,7 +1,7 @@
 """A configuration with its names resolved: the source, the orbits, the bands and their files."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, wraps
@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fivevec.config.base import suggest
-from fivevec.config.data import STORED_FORMATS
+from fivevec.config.data import STORED_FORMATS, SharedData
 from fivevec.config.schema import Config
 from fivevec.config.source import Elements
 from fivevec.data.grid import Grid
@@ -18,15 +18,17 @@ from fivevec.data.reading.globs import expand
 from fivevec.data.reading.line_lists import read_lines
 from fivevec.data.reading.par import Pulsar, read_par
 from fivevec.data.reading.stretches import Archive
+from fivevec.data.store.shared import Choice, SharedArchive, as_the_store_was_made
 from fivevec.errors import InputError
-from fivevec.paths import Paths
+from fivevec.paths import TARGET, Paths
 from fivevec.physics.band import Band
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.orbit import Orbit
-from fivevec.physics.source import Source
+from fivevec.physics.source import MOUNTAIN, Source
 from fivevec.physics.waveform import Signal
 from fivevec.plan.backlog import Backlog
 from fivevec.plan.digest import digest
+from fivevec.plan.harmonics import harmonic_bands
 from fivevec.search.records import sidereal_days
 
 # The orbital v/c that a band's wings allow for, and the factor by which it grows if an orbit is
@@ -51,14 +53,27 @@ def remembered(function: Callable[..., Value]) -> Callable[..., Value]:
 
     The plan is its first argument, and the others must be hashable.
     """
+    return _cached_in("memo", function)
+
+
+def shared(function: Callable[..., Value]) -> Callable[..., Value]:
+    """Decorate a function as `remembered` does, but for one that depends on the data and no star.
+
+    The stars of a catalogue then work its results out only once.
+    """
+    return _cached_in("shared_memo", function)
+
+
+def _cached_in(attribute: str, function: Callable[..., Value]) -> Callable[..., Value]:
+    """Return a function of a plan whose results are cached in the plan's dict of this name."""
 
     @wraps(function)
     def recall(plan: "Plan", *values: Any, **named: Any) -> Value:
         """Return the cached result for these arguments, computing it the first time."""
-        key = (function, *values, *sorted(named.items()))
-        if key not in plan.memo:
-            plan.memo[key] = function(plan, *values, **named)
-        return plan.memo[key]
+        memo, key = getattr(plan, attribute), (function, *values, *sorted(named.items()))
+        if key not in memo:
+            memo[key] = function(plan, *values, **named)
+        return memo[key]
 
     return recall
 
@@ -71,26 +86,25 @@ class Plan:
 
         The file `source.par` is read if it is given, but no strain is.
         """
-        self.config = config
+        self._begin(config)
+        self._resolve_star()
+
+    def _begin(self, config: Config) -> None:
+        """Set up all that does not depend on the star."""
         self.paths = Paths(config.results.rstrip("/") or "/.")
         self.detectors: tuple[str, ...] = config.detectors
-        self.bands: dict[str, Band] = {band.label: band for band in config.bands.listed()}
-        self.pulsar: Pulsar | None = None
-        given = config.source
-        if given.par is None:
-            name = given.name or "the source"
-            self.source = Source(name, given.ra or 0.0, given.dec or 0.0, given.spindown)
-        else:
-            self.pulsar = read_par(given.par, config.span.start, config.span.duration)
-            name, frequency = given.name or self.pulsar.source.name, self.pulsar.frequency
-            self.source = replace(self.pulsar.source, name=name, frequency=frequency)
-        self.named_orbits = self._named_orbits()
-        #: The named orbits at which the paper's search runs.
-        self.exact_orbits = self._exact_orbits()
-        # The rules of older folders read these names.
-        self.templates = self.exact_templates = self.exact_orbits
-        #: What has been computed or read for this plan already; see `remembered`.
+        data = config.data
+        if data.store and not isinstance(data, SharedData) and data.format in STORED_FORMATS:
+            manifests = {name: self.paths.manifest(name) for name in self.detectors}
+            config = config.model_copy(update={"data": as_the_store_was_made(data, manifests)})
+        self.config = config
+        #: The plans of a catalogue's stars, by the name of their folder. A single star has none.
+        self.stars: dict[str, Plan] = {}
+        #: What has been computed or read for this plan already; see `remembered` and `shared`.
         self.memo: dict[Any, Any] = {}
+        self.shared_memo: dict[Any, Any] = {}
+        #: The files of a shared store that a run has chosen for all its jobs, by detector.
+        self.chosen: dict[str, Choice] = {}
         #: Digests of the segment lists and the like, as a run found them when it started.
         self.side_files: dict[str, str] = {}
         #: The usual name of each rule that `use rule ... as` has renamed.
@@ -98,13 +112,90 @@ class Plan:
         #: The stretches that a run has to store, if its rules store them in batches.
         self.backlog: Backlog | None = None
 
+    def _resolve_star(self) -> None:
+        """Set up the source, its bands and its orbits. A catalogue raises an `InputError`."""
+        config, given = self.config, self.config.source
+        if config.targets:
+            raise InputError(
+                "targets: this works on one star, and the configuration has a catalogue; take the "
+                "star's configuration from steps.read_plan(FILE).star(NAME).config"
+            )
+        self.pulsar: Pulsar | None = None
+        if given.par is None:
+            name = given.name or "the source"
+            self.source = Source(name, given.ra or 0.0, given.dec or 0.0, given.spindown)
+        else:
+            self.pulsar = read_par(given.par, config.span.start, config.span.duration)
+            name, frequency = given.name or self.pulsar.source.name, self.pulsar.frequency
+            self.source = replace(self.pulsar.source, name=name, frequency=frequency)
+        #: The star's rotation in Hz, if the search is told of it.
+        self.spin: float | None = given.spin
+        #: The bands around each multiple of the spin in `bands.harmonics`.
+        self.harmonics = self._follow_spin() if config.bands.harmonics else {}
+        listed = [band for bands in self.harmonics.values() for band in bands]
+        self.bands: dict[str, Band] = {band.label: band for band in listed or config.bands.listed()}
+        self.named_orbits = self._named_orbits()
+        #: The named orbits at which the paper's search runs.
+        self.exact_orbits = self._exact_orbits()
+        # The rules of older folders read these names.
+        self.templates = self.exact_templates = self.exact_orbits
+
+    def changed(self, **sections: Any) -> "Plan":
+        """Return the plan of a search of the same stored data, with these sections replaced."""
+        plan = Plan(self.config.model_copy(update=sections))
+        plan.paths = self.paths
+        if self.shares_store:
+            self.settle_store()
+            plan.chosen, plan.stores = self.chosen, self.stores
+        return plan
+
+    def for_job(self, wildcards: Mapping[str, str]) -> tuple["Plan", dict[str, str]]:
+        """Return the plan that a job works on, and the job's wildcards within that plan.
+
+        In a catalogue, that is the plan of the star which the wildcard `target` names, if any.
+        """
+        own = dict(wildcards.items())
+        return self.stars.get(own.pop(TARGET, ""), self), own
+
     def stage_name(self, rule: str) -> str:
         """Return the name that a rule has in fivevec's own Snakefile, undoing any renaming."""
         return self.renamed_rules.get(rule, rule)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Return the attributes to pickle, without the cached values in `memo`."""
-        return self.__dict__ | {"memo": {}}
+        """Return the attributes to pickle, without the cached values."""
+        return self.__dict__ | {"memo": {}, "shared_memo": {}}
+
+    def _follow_spin(self) -> dict[float, list[Band]]:
+        """Return the bands around each of `bands.harmonics`, and let the source know of them.
+
+        The spin is that of `source.spin` or `source.par`, and without either an `InputError` is
+        raised.
+        """
+        self.spin = self.pulsar.frequency / MOUNTAIN if self.pulsar else self.spin
+        if self.spin is None:
+            raise InputError("source.spin is missing; bands.harmonics are multiples of it")
+        found = harmonic_bands(self.config.bands, self.spin, self.config.source.spin_offset or 0)
+        if self.pulsar or self.source.spindown:
+            frequency = MOUNTAIN * self.spin
+            self.source = replace(self.source, frequency=frequency, harmonics=tuple(found))
+        return found
+
+    def may_hold(self, band: Band, harmonic: float) -> bool:
+        """Tell whether a wave in a band can be at this multiple of the star's spin.
+
+        Any can if the spin is not known.
+        """
+        if self.spin is None:
+            return True
+        offset = self.config.source.spin_offset or 0
+        return band.low <= harmonic * (self.spin + offset) and band.high > harmonic * (
+            self.spin - offset
+        )
+
+    def drift_range(self) -> tuple[float, float]:
+        """Return the lowest and highest shift in Hz that the spin-down gives a wave of any band."""
+        highest = list(self.bands.values())[-1]
+        return self.source.near(highest.middle).drift_range(self.config.span.duration)
 
     def _named_orbits(self) -> dict[str, Orbit]:
         """Return the configuration's orbits by name: those under the key `templates`.
@@ -214,10 +305,37 @@ class Plan:
         boxes = [box.fastest for box in self.boxes.values()]
         return max(orbit.speed for orbit in (*self.named_orbits.values(), *boxes))
 
-    @remembered
+    @shared
     def archive(self, detector: str) -> Archive:
         """Return a detector's `Archive`: its input files or download, and the times to use."""
-        return Archive(detector, self.config.data, self.config.span.start, self.config.span.end)
+        given = detector, self.config.data, self.config.span.start, self.config.span.end
+        if not self.shares_store:
+            return Archive(*given)
+        return SharedArchive(*given, self.chosen.get(detector) or self.paths.manifest(detector))
+
+    @property
+    def shares_store(self) -> bool:
+        """Whether the short FFTs lie in the store that `data.store` names, and not in `results`."""
+        return isinstance(self.config.data, SharedData)
+
+    def shared_archive(self, detector: str) -> SharedArchive:
+        """Return a detector's `archive` in a search that `shares_store`, with that store's files."""
+        archive = self.archive(detector)
+        assert isinstance(archive, SharedArchive)
+        return archive
+
+    def settle_store(self) -> None:
+        """Fix the files of the store that the search takes, so that no job looks for them again."""
+        if self.shares_store:
+            self.chosen = {name: self.shared_archive(name).choice for name in self.detectors}
+        _ = self.stores
+
+    def stretch_file(self, detector: str, start: int | str) -> str:
+        """Return the path of the search's file of short FFTs that starts at a GPS second."""
+        if not self.shares_store:
+            return self.paths.stretch(detector, start)
+        archive = self.shared_archive(detector)
+        return str(archive.folder / archive.choice.names[int(start)])
 
     @property
     def stored_detectors(self) -> tuple[str, ...]:
@@ -233,8 +351,13 @@ class Plan:
 
         It is empty for simulated and heterodyned data, which are not stored as short FFTs.
         """
-        sources = map(self.archive, self.stored_detectors)
-        return {one.detector: digest(list(map(one.settings, one.stretches))) for one in sources}
+        return {detector: self._store_digest(detector) for detector in self.stored_detectors}
+
+    @shared
+    def _store_digest(self, detector: str) -> str:
+        """Return a hash of the settings of all of a detector's files of short FFTs."""
+        archive = self.archive(detector)
+        return digest(list(map(archive.settings, archive.stretches)))
 
     def needed(self, band: Band) -> tuple[float, float]:
         """Return the lowest and highest frequency, in Hz at the detector, of a band's waves.
@@ -295,8 +418,10 @@ class Plan:
 
         Each row has a line's lowest and highest frequency, in Hz at the detector.
         """
-        if ("lines", detector) not in self.memo:
-            files = self.files("lines", detector)
-            self.memo["lines", detector] = read_lines(files, self.config.span.start)
-        lines, grid = self.memo["lines", detector], self.grid(band)
+        lines, grid = self._all_lines(detector), self.grid(band)
         return lines[(lines[:, 1] >= grid.low) & (lines[:, 0] <= grid.high)]
+
+    @shared
+    def _all_lines(self, detector: str) -> np.ndarray:
+        """Return the lowest and highest frequency of every line in a detector's `data.lines`."""
+        return read_lines(self.files("lines", detector), self.config.span.start)

@@ -7,6 +7,7 @@ from fivevec.config.data import STORED_FORMATS
 from fivevec.limits.derived import known_torque_balance
 from fivevec.physics.band import joined
 from fivevec.physics.detectors import DETECTORS
+from fivevec.physics.source import R_MODE
 from fivevec.plan.plan import Plan
 
 # The formats that use each key of `data`. The other keys apply to all.
@@ -17,6 +18,7 @@ _FORMATS = {
     "quality": ("gwosc", "frames"),
     "gate": ("gwosc", "frames", "sfdb"),
     "sft_window": ("sft",),
+    "store": STORED_FORMATS,
     "store_range": STORED_FORMATS,
     "skip_unreadable": STORED_FORMATS,
     "download": ("gwosc",),
@@ -43,6 +45,11 @@ def unused_settings(plan: Plan, own_strain: bool = False) -> Iterator[str]:
     yield from _unused_detector_entries(plan)
     yield from _unused_limit_keys(plan)
     yield from _outside_bands(plan)
+    if config.source.spin_offset and plan.spin is None:
+        yield "source.spin_offset is not used, as there is neither source.spin nor bands.harmonics"
+    for harmonic in plan.harmonics:
+        if 1e-9 < abs(harmonic - R_MODE) < 0.04:
+            yield f"bands.harmonics: {harmonic:.10g} is taken as it is; for an r-mode, write 4/3"
     if len(plan.detectors) == 1 and "coincident_peaks" in _changed_keys(config.search):
         yield "search.coincident_peaks is not used, as only one detector is searched"
     if not plan.exact_orbits:

@@ -9,7 +9,7 @@ from fivevec.config.source import Elements
 from fivevec.data.reading.line_lists import doubtful_lists
 from fivevec.physics.constants import YEAR
 from fivevec.physics.orbit import Orbit, heaviest_companion
-from fivevec.plan.plan import Plan
+from fivevec.plan.plan import Plan, shared
 
 #: The most warnings about orbits that are given one by one.
 _LISTED = 5
@@ -44,7 +44,7 @@ def unlikely_values(plan: Plan) -> Iterator[str]:
         )
     if (distance := config.upper_limits and config.upper_limits.distance) and distance > _FARTHEST:
         yield f"upper_limits.distance: {distance:g} kpc is far beyond the Galaxy; the unit is kpc"
-    yield from _file_warnings(plan)
+    yield from _listed_file_warnings(plan)
     if config.data.format == "heterodyned":
         yield from _column_warnings(plan)
     yield from _results_folder_warnings(config.results)
@@ -74,6 +74,12 @@ def _orbit_warnings(elements: Elements, end: float) -> Iterator[str]:
             f".{name}: {epoch:.12g} is in the year {math.floor(1980.014 + epoch / YEAR)}; it is "
             "taken as GPS seconds, not as Unix time or as seconds into the span"
         )
+
+
+@shared
+def _listed_file_warnings(plan: Plan) -> list[str]:
+    """Return the warnings of `_file_warnings`, which all stars of a catalogue have in common."""
+    return list(_file_warnings(plan))
 
 
 def _file_warnings(plan: Plan) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """The blocks that the report is made of. Their text is plain, and each writer escapes it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from matplotlib.figure import Figure
@@ -55,4 +55,12 @@ class Heading:
     text: str
 
 
-Block = Paragraph | Table | Plot | Listing | Heading
+@dataclass(frozen=True)
+class Links:
+    """Links to other `pages`, after a `lead`. Each is a path beside the report, by its title."""
+
+    lead: str
+    pages: Mapping[str, str]
+
+
+Block = Paragraph | Table | Plot | Listing | Heading | Links

@@ -77,7 +77,7 @@ class BandData:
             band,
             plan.detectors,
             lambda detector: hdf5.load(plan.paths.extract(band.label, detector), BandSeries),
-            lambda detector: hdf5.load(plan.paths.timing(detector), Timing),
+            lambda detector: hdf5.load(plan.paths.timing(detector), Timing).in_band(band),
         )
 
     @classmethod
@@ -104,12 +104,12 @@ class BandData:
         ('L1',)
         """
         pairs = list(data)
-        held = {series.detector: series for series, _ in pairs}
+        band, held = pairs[0][0].band, {series.detector: series for series, _ in pairs}
         return cls(
-            pairs[0][0].band,
+            band,
             tuple(held),
             lambda detector: replace(held[detector], samples=held[detector].samples.copy()),
-            {timing.detector: timing for _, timing in pairs}.__getitem__,
+            {timing.detector: timing.in_band(band) for _, timing in pairs}.__getitem__,
         )
 
     def __iter__(self) -> Iterator[tuple[BandSeries, Timing]]:

@@ -15,7 +15,7 @@ import numpy as np
 from fivevec.plan import Plan, digest, remembered
 from fivevec.stages.cost import MB, Cost
 from fivevec.stages.stage import Settings, Wildcards
-from fivevec.stages.store import DOWNLOAD, SFDB
+from fivevec.stages.store import DOWNLOAD, SFDB, stretch_files
 
 Job = tuple[str, Wildcards]
 
@@ -60,7 +60,7 @@ def batches_of(plan: Plan, detector: str) -> dict[str, list[int]]:
     The batches have about equal work. After a download on the submit host each has one stretch, so
     that its raw files are deleted as soon as possible.
     """
-    data, starts = plan.config.data, list(plan.archive(detector).stretches)
+    data, starts = plan.config.data, plan.archive(detector).to_write
     if not starts or (data.downloaded and data.download.on_submit_host):
         return {_name([start]): [start] for start in starts}
     seconds = np.array([_seconds(plan, detector, start) for start in starts])
@@ -102,7 +102,7 @@ def due_in(plan: Plan, detector: str, batch: str) -> list[int]:
 
     Outside a run, as in the budget of a whole search, that is all of them.
     """
-    due = plan.backlog.due[detector] if plan.backlog else plan.archive(detector).stretches
+    due = plan.backlog.due[detector] if plan.backlog else plan.archive(detector).to_write
     return _within(batch, due)
 
 
@@ -220,6 +220,7 @@ def manifest_inputs(plan: Plan, detector: str) -> list[str]:
 
     They are the files of the stretches that are up to date, and the marks of the batches that hold
     the others. Snakemake deletes a failed job's output, so that cannot be the stretches themselves.
+    The files that a shared store has already are in no batch, and are not waited for.
     """
     inputs = []
     for batch, starts in batches_of(plan, detector).items():
@@ -238,6 +239,8 @@ def recorded_inputs(plan: Plan, rule: str, wildcards: Any, inputs: Iterable[str]
     if rule != "manifest" or plan.backlog is None:
         return list(inputs)
     detector = wildcards.detector
+    if plan.shares_store:
+        return stretch_files(plan, detector)
     written = [plan.paths.stretch(detector, start) for start in plan.backlog.due[detector]]
     found = [str(path) for path in inputs if path.endswith(".h5")]
     return sorted({*found, *written}, key=lambda path: (len(path), path))

@@ -8,9 +8,12 @@ from fivevec.config.loader import load_config
 from fivevec.data.segments import total
 from fivevec.errors import InputError, warn
 from fivevec.plan import Plan
+from fivevec.plan.catalogue import Catalogue, make_plan
 from fivevec.plan.checks import check_bands, check_input
 from fivevec.plan.live_time import possible_times
 from fivevec.plan.par_checks import check_par
+from fivevec.stages.catalogue.checks import check_catalogue
+from fivevec.stages.position import warn_of_position
 from fivevec.stages.review.slots import check_review, trial_searches
 from fivevec.stages.search import injected_bands
 from fivevec.stages.searches import configured
@@ -36,7 +39,8 @@ def read_plan(config: str | Path | Mapping[str, Any]) -> Plan:
     -------
     Plan
         The configuration as `config`, with its names resolved: `detectors`, `bands` by label,
-        `named_orbits`, the `exact_orbits` of the paper's search, `source` and `paths`.
+        `named_orbits`, the `exact_orbits` of the paper's search, `source` and `paths`. With
+        `targets`, `star(name)` gives each star's plan, and only that serves the other steps.
 
     Raises
     ------
@@ -50,7 +54,7 @@ def read_plan(config: str | Path | Mapping[str, Any]) -> Plan:
     >>> plan.detectors, list(plan.exact_orbits)
     (('H1', 'L1'), ['nominal'])
     """
-    plan = Plan(load_config(config))
+    plan = make_plan(load_config(config))
     check_raw_files(plan)
     check_plan(plan)
     return plan
@@ -63,12 +67,16 @@ def check_plan(plan: Plan, own_strain: bool = False) -> None:
     doubtful gives a warning. With `own_strain` the caller holds the data, and `data.format` means
     nothing.
     """
+    if isinstance(plan, Catalogue):
+        check_catalogue(plan, check_plan)
+        return
     check_bands(plan)
     check_par(plan)
     injected_bands(plan)  # This refuses those that are not searched.
     for search in configured(plan):
         search.check(plan)
     check_review(plan)
+    warn_of_position(plan)
     check_input(plan, own_strain)
     if not own_strain:
         _check_enough_data(plan)

@@ -2,14 +2,17 @@
 
 import dataclasses
 from collections.abc import Sequence
+from pathlib import Path
 
+from fivevec import hdf5
 from fivevec.data.band import BandSeries
-from fivevec.data.grid import CELL
+from fivevec.data.grid import CELL, Grid, RawBand
+from fivevec.data.store.files import Manifest, make_manifest, read_band, read_shared_band
 from fivevec.errors import InputError
 from fivevec.physics.band import Band
 from fivevec.physics.timing import Timing
 from fivevec.physics.waveform import Signal
-from fivevec.plan import Plan, digest, remembered
+from fivevec.plan import Plan, digest, remembered, shared
 from fivevec.plan.digest import content_digest
 from fivevec.stages.cost import BASE, MB, START, Cost, band_size, injected_signals
 from fivevec.stages.revisions import LOUD_INJECTION, LOUD_INJECTION_REVISION
@@ -28,6 +31,7 @@ def _timing_settings(plan: Plan, detector: str) -> Settings:
         "position": [source.ra, source.dec],
         "spindown": list(source.spindown),
         "frequency": source.frequency,
+        **({"harmonics": list(source.harmonics)} if source.harmonics else {}),
     }
 
 
@@ -70,8 +74,8 @@ def tabulate_timing(plan: Plan, detector: str) -> Timing:
 TIMING = Stage("timing", each("detector"), _timing_settings, _timing_cost, Timing)
 
 
-@remembered
-def _input_settings(plan: Plan, detector: str) -> Settings:
+@shared
+def input_settings(plan: Plan, detector: str) -> Settings:
     """Return the settings that identify a detector's data: format, weights, times and content."""
     data = plan.config.data
     values: Settings = {"format": data.format, "weights": data.weights}
@@ -115,13 +119,13 @@ def _extract_settings(plan: Plan, band: str, detector: str) -> Settings:
     lines = plan.config.data.simulated_lines.get(detector, ())
     return {
         **TIMING.settings(plan, detector=detector),
-        **_input_settings(plan, detector=detector),
+        **input_settings(plan, detector=detector),
         "band": [edges.low, edges.high],
         "wings": [grid.low, grid.high],
         "injections": [
             _signal_settings(signal, span.duration)
             for signal in plan.signals
-            if grid.overlaps(*signal.arrival_range(plan.source, span.duration))
+            if grid.overlaps(*signal.arrival_range(plan.source.near(edges.middle), span.duration))
         ],
         "simulated_lines": [
             line.model_dump()
@@ -190,16 +194,16 @@ def extract_with_waves(
     from fivevec.data.reading.heterodyned import restore
     from fivevec.data.simulation.inject import inject, inject_unweighted
     from fivevec.data.simulation.simulate import simulate, simulated_segments
-    from fivevec.data.store.files import read_band
 
     data, span, detector = plan.config.data, plan.config.span, timing.detector
+    timing = timing.in_band(band)
     grid, segments, later = plan.grid(band), plan.segments(detector), plan.signals
     if data.format == "heterodyned" and plan.pulsar:
         samples, later = plan.heterodyned(detector), (*later, *waves)
         series = restore(samples, plan.pulsar, timing, band, grid, segments, data.weights)
     else:
         if data.format != "simulated":
-            raw = read_band(plan.paths.manifest(detector), grid).within(segments)
+            raw = _stored_band(plan, detector, grid).within(segments)
             check_stored(plan, band, detector, raw.covered)
         else:
             if detector not in data.segments:
@@ -212,6 +216,24 @@ def extract_with_waves(
     for signal in later:
         inject(series, timing, signal)
     return series
+
+
+def _stored_band(plan: Plan, detector: str, grid: Grid) -> RawBand:
+    """Return a detector's band on `grid` from the store of short FFTs, not yet weighted.
+
+    A shared store is read even if the workflow has not written this search's index of it.
+    """
+    manifest = plan.paths.manifest(detector)
+    if not plan.shares_store:
+        return read_band(manifest, grid)
+    archive = plan.shared_archive(detector)
+    recorded = hdf5.provenance(manifest).get("settings") if Path(manifest).exists() else None
+    if recorded and recorded.get("stretches") == plan.stores[detector]:
+        listed = hdf5.load(manifest, Manifest)
+    else:
+        files = [archive.folder / name for name in archive.choice.names.values()]
+        listed = make_manifest(files, archive.folder)
+    return read_shared_band(listed, manifest, archive.folder, grid)
 
 
 def check_stored(plan: Plan, band: Band, detector: str, covered: tuple[float, float]) -> None:

@@ -277,4 +277,6 @@ def _one_band_plan(plan: Plan, frequency: float, orbit: Orbit, box: OrbitBox | N
     if fastest.speed > plan.speed:
         extra = {"(given)": Elements.model_construct(**vars(fastest))}
         changes["templates"] = {**config.templates, **extra}
-    return Plan(config.model_copy(update=changes))
+    one_band = plan.changed(**changes)
+    one_band.source = plan.source  # It knows the harmonics, by which the spin-down is scaled.
+    return one_band

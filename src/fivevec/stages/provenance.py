@@ -22,21 +22,16 @@ def origin(settings: Any, inputs: Iterable[str]) -> str:
     return digest([settings, sorted(path.rpartition("/")[2] for path in inputs)])
 
 
-def damage_mark(path: str | Path) -> Path:
-    """Return the path `<path>.damaged`, of a marker that makes the next run rebuild `path`.
-
-    The marker is not created here.
-    """
-    return Path(f"{path}.damaged")
-
-
 def is_superseded(plan: Plan, record: Mapping[str, Any]) -> bool:
     """Tell whether a file must be made again, as it predates a request of `fivevec redo --older`.
 
     `record` is the file's provenance, which names the version and the rule that wrote it. That
     version must be older than the one that made the request. A request for `store` affects every
-    file, and one for `bands` all but the stored FFTs and their manifest.
+    file, and one for `bands` all but the stored FFTs and their manifest. The files of a shared
+    store are never made again.
     """
+    if plan.shares_store and record.get("rule") == "sfdb":
+        return False
     asked = redo_requests(plan)
     levels = ("store",) if record.get("rule") in ("sfdb", "manifest") else REDO_LEVELS
     return any(

@@ -1,6 +1,6 @@
 """The cost that finished jobs recorded, beside the prediction for the same jobs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from fivevec.logs import read_logs
@@ -46,6 +46,26 @@ def compare(plan: Plan, stages: Iterable[Stage], calibrated: bool = True) -> lis
             over = sum(job.memory > job.requested > 0 for job in done)
             comparisons.append(Comparison(stage.name, len(done), predicted, real, over))
     return comparisons
+
+
+def compare_all(plan: Plan, stages: Sequence[Stage], calibrated: bool = True) -> list[Comparison]:
+    """Return what `compare` does, but for a catalogue with the jobs of all its stars together."""
+    if not plan.stars:
+        return compare(plan, stages, calibrated)
+    found = compare(plan, [stage for stage in stages if stage.shared], calibrated)
+    for star in plan.stars.values():
+        found += compare(star, [stage for stage in stages if not stage.shared], calibrated)
+    return [
+        Comparison(
+            stage.name,
+            sum(one.jobs for one in own),
+            combined_cost([one.predicted for one in own]),
+            combined_cost([one.real for one in own]),
+            sum(one.over_request for one in own),
+        )
+        for stage in stages
+        if (own := [one for one in found if one.stage == stage.name])
+    ]
 
 
 def combined_cost(costs: list[Cost]) -> Cost:

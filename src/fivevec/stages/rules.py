@@ -8,6 +8,7 @@ from fivevec.config.base import suggest
 from fivevec.errors import InputError
 from fivevec.logs import read_log
 from fivevec.plan import Plan, digest
+from fivevec.stages.catalogue.stage import CATALOGUE, star_plans
 from fivevec.stages.listed import STAGES
 from fivevec.stages.stage import Stage, do_without
 
@@ -31,8 +32,9 @@ def check_rules(plan: Plan, rules: Collection[str]) -> None:
                 f"cluster.{key}: no rule is called '{name}'{suggest(name, sorted(known))}"
             )
     do_without(plan, (name for name, one in STAGES.items() if one.optional and name not in rules))
-    for name, stage in STAGES.items():
-        if name not in rules and stage.needs and stage.runs(plan):
+    star = star_plans(plan)[0]
+    for name, stage in {CATALOGUE.name: CATALOGUE, **STAGES}.items():
+        if name not in rules and stage.needs and stage.runs(plan if stage.shared else star):
             raise InputError(
                 f"{stage.needs[0]}: this folder's workflow has no rule `{name}`; bring it up to "
                 "date with `fivevec init --update .`"

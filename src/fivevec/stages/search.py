@@ -152,6 +152,14 @@ class Search(Protocol):
         """
         return 0.0
 
+    def coherence(self, plan: Plan) -> tuple[int, float | None]:
+        """Return in how many pieces of the span the search is coherent, and its segments' seconds.
+
+        The segments are those whose power a first stage adds up. By default there are none, and the
+        whole span is one piece.
+        """
+        return 1, None
+
     def survivor(self, plan: Plan, number: int, row: Mapping[Any, Any]) -> Survivor:
         """Return one outlier with its band's saved follow-up, from which the report plots it.
 

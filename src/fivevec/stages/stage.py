@@ -68,6 +68,8 @@ class Stage:
     folders: tuple[str, ...] = ()
     #: A folder with older rules may lack it, and then finishes its search without it.
     optional: bool = False
+    #: A catalogue has its jobs once, and not for each star.
+    shared: bool = False
 
     def has_jobs(self, plan: Plan) -> bool:
         """Tell whether the configuration gives this rule any job, whichever rules a folder has."""

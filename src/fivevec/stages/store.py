@@ -11,7 +11,7 @@ from fivevec.data.reading.formats import reader_for
 from fivevec.data.reading.stretches import Stretch
 from fivevec.data.shortfft import BLOCK, COLUMN, columns_of
 from fivevec.data.store.files import Manifest, write_manifest
-from fivevec.plan import Plan, remembered
+from fivevec.plan import Plan, shared
 from fivevec.plan.live_time import downloaded_seconds
 from fivevec.plan.public_runs import FILLED_SHARE
 from fivevec.stages.cost import BASE, MB, START, Cost
@@ -53,7 +53,7 @@ def raw_input(plan: Plan, wildcards: Any) -> list[str]:
 
 def stretch_files(plan: Plan, detector: str) -> list[str]:
     """Return the paths of all of a detector's files of short FFTs, existing or not."""
-    return [plan.paths.stretch(detector, start) for start in plan.archive(detector).stretches]
+    return [plan.stretch_file(detector, start) for start in plan.archive(detector).stretches]
 
 
 def unplaced_files(plan: Plan, detector: str) -> list[tuple[str, str]]:
@@ -67,9 +67,9 @@ def unplaced_files(plan: Plan, detector: str) -> list[tuple[str, str]]:
 
 
 def _stretch_jobs(plan: Plan) -> Iterator[Wildcards]:
-    """Yield the wildcards `detector` and `stretch` (the GPS start) of every file of short FFTs."""
+    """Yield the wildcards `detector` and `stretch` (the GPS start) of each stretch to write."""
     for detector in plan.stored_detectors:
-        for start in plan.archive(detector).stretches:
+        for start in plan.archive(detector).to_write:
             yield {"detector": detector, "stretch": str(start)}
 
 
@@ -81,7 +81,7 @@ def _data_hours(plan: Plan, detector: str, stretch: str) -> float:
     data, times = plan.config.data, plan.archive(detector).stretches[int(stretch)]
     if data.downloaded and detector not in data.segments:
         return downloaded_seconds(detector, times.keep) / FILLED_SHARE / 3600
-    return times.seconds / 3600
+    return times.seconds / 3600 if times.files or data.downloaded else 0
 
 
 def _download_settings(plan: Plan, detector: str, stretch: str) -> Settings:
@@ -144,6 +144,7 @@ DOWNLOAD = Stage(
     lambda plan: _stretch_jobs(plan) if plan.config.data.downloaded else (),
     _download_settings,
     _download_cost,
+    shared=True,
 )
 
 
@@ -155,7 +156,7 @@ def _sfdb_settings(plan: Plan, detector: str, stretch: str) -> Settings:
     return plan.archive(detector).settings(int(stretch))
 
 
-@remembered
+@shared
 def _sft_range(plan: Plan, detector: str) -> tuple[float, float] | None:
     """Return the lowest and highest frequency in Hz of a detector's SFTs, for the cost model.
 
@@ -164,7 +165,8 @@ def _sft_range(plan: Plan, detector: str) -> tuple[float, float] | None:
     """
     source = plan.archive(detector)
     edges: list[float] = []
-    for file in next(iter(source.stretches.values())).files if source.data.format == "sft" else ():
+    first = next((one.files for one in source.stretches.values() if one.files), ())
+    for file in first if source.data.format == "sft" else ():
         with suppress(OSError, ValueError):
             edges += layout.frequencies if (layout := source.reader.layout(file.path)) else ()
     return (min(edges), max(edges)) if edges else None
@@ -237,15 +239,17 @@ def transform_stretch(
     return partial(write_stretch, reader=reader, files=files, keep=keep)
 
 
-SFDB = Stage("sfdb", _stretch_jobs, _sfdb_settings, _sfdb_cost)
+SFDB = Stage("sfdb", _stretch_jobs, _sfdb_settings, _sfdb_cost, shared=True)
 
 
 def _manifest_settings(plan: Plan, detector: str) -> Settings:
     """Return the settings of the job that writes the index of a detector's files of short FFTs.
 
-    The one entry, `skipped`, has the name and fault of each input file whose times are unreadable.
+    The entry `skipped` has the name and fault of each input file whose times are unreadable. The
+    files of a shared store are no input of the job, so there `stretches` has a hash of them.
     """
-    return {"skipped": unplaced_files(plan, detector)}
+    taken = {"stretches": plan.stores[detector]} if plan.shares_store else {}
+    return {"skipped": unplaced_files(plan, detector), **taken}
 
 
 def _manifest_cost(plan: Plan, detector: str) -> Cost:
@@ -287,4 +291,5 @@ MANIFEST = Stage(
     _manifest_settings,
     _manifest_cost,
     Manifest,
+    shared=True,
 )

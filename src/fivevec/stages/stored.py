@@ -3,6 +3,7 @@
 Configurations that share a folder write their stores under the same names.
 """
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +20,12 @@ from fivevec.logs import read_log
 from fivevec.physics.band import Band
 from fivevec.physics.timing import Timing
 from fivevec.plan import Plan, digest
+from fivevec.plan.store_checks import describe_lack
 from fivevec.progress import progress
 from fivevec.stages.band_data import BandData
 from fivevec.stages.extract import EXTRACT, extract_band, tabulate_timing
 from fivevec.stages.provenance import is_superseded
-from fivevec.stages.store import DOWNLOAD, unplaced_files
+from fivevec.stages.store import DOWNLOAD, MANIFEST, stretch_files
 
 _OTHER_TIMES = "it was made for other times than those of span, data.segments and data.files"
 
@@ -42,7 +44,7 @@ def check_raw_files(plan: Plan) -> None:
     That input is the data files that the configuration names. The message explains that only they
     can show that the short FFTs belong to this search.
     """
-    for detector in plan.stored_detectors:
+    for detector in () if plan.shares_store else plan.stored_detectors:
         if Path(plan.paths.manifest(detector)).exists():
             try:
                 _ = plan.archive(detector).files
@@ -60,6 +62,10 @@ def check_store(plan: Plan, detector: str) -> None:
     They must exist, and be made from the configured data and settings. They may cover further
     times.
     """
+    if plan.shares_store:
+        if (archive := plan.shared_archive(detector)).to_write:
+            raise InputError(f"data.store: {describe_lack(archive)}; run the workflow first")
+        return
     manifest = plan.paths.manifest(detector)
     if not Path(manifest).exists():
         raise InputError(f"{manifest} does not exist; run the workflow first, to read the data")
@@ -124,7 +130,9 @@ def store_is_current(plan: Plan, detector: str) -> bool:
     """
     try:
         recorded = hdf5.provenance(plan.paths.manifest(detector)).get("settings")
-        same = digest(recorded) == digest({"skipped": unplaced_files(plan, detector)})
+        same = digest(recorded) == digest(MANIFEST.settings(plan, detector))
+        if plan.shares_store:
+            return same and all(map(os.path.exists, stretch_files(plan, detector)))
         return same and not _store_mismatch(plan, detector, exact=True)
     except InputError:
         return False
@@ -137,7 +145,7 @@ def stretch_is_current(plan: Plan, detector: str, stretch: str) -> bool:
     `fivevec redo --older` has asked to make again.
     """
     try:
-        record = hdf5.provenance(plan.paths.stretch(detector, stretch))
+        record = hdf5.provenance(plan.stretch_file(detector, stretch))
     except InputError:
         return False
     expected = plan.archive(detector).settings(int(stretch))

@@ -3,18 +3,19 @@
 import resource
 import shutil
 import time
+import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fivevec.errors import InputError
-from fivevec.files import remove_partials, write_text
+from fivevec.files import damage_mark, remove_partials, write_text
 from fivevec.logs import Receipt, write_receipt
 from fivevec.plan import Plan, digest
 from fivevec.plan.backlog import write_time
 from fivevec.stages.batches import due_in, only_fetches
 from fivevec.stages.listed import STAGES
-from fivevec.stages.provenance import check_side_files, damage_mark, origin
+from fivevec.stages.provenance import check_side_files, origin
 from fivevec.stages.store import transform_stretch
 from fivevec.stages.stored import download_is_usable, stretch_is_current
 from fivevec.workflow.job import Job, describe_os_error, log, peak_memory
@@ -22,6 +23,10 @@ from fivevec.workflow.job import Job, describe_os_error, log, peak_memory
 # A job ends once the server has failed this many stretches in a row. Margin: fewer would let a bad
 # file hold up the stretches after it, and more would go on asking a server that is down.
 _MOST_UNSERVED = 3
+
+# An unfinished file in a shared store is deleted once it has not changed for so long. Margin: a
+# stretch takes a minute to write, but a scheduler may suspend its job.
+_ABANDONED_SECONDS = 2 * 86_400
 
 
 def store_batch(job: Job) -> None:
@@ -57,6 +62,8 @@ def store_batch(job: Job) -> None:
     unserved = 0
     for start in _unfinished(plan, detector, job.wildcards.batch):
         check_side_files(plan)
+        if plan.shares_store and _is_sound(plan, detector, start):
+            continue  # Another run has added it meanwhile.
         failed_before = len(causes)
         try:
             if job.rule == "download":
@@ -67,10 +74,10 @@ def store_batch(job: Job) -> None:
             unserved = unserved + 1 if isinstance(error, ServerError) else 0
             causes.append(str(error))
         except OSError as error:
-            causes.append(describe_os_error(error, plan.paths.stretch(detector, start)))
+            causes.append(describe_os_error(error, plan.stretch_file(detector, start)))
         except Exception as error:
             log.exception("%s: %s", type(error).__name__, error)
-            causes.append(f"{plan.paths.stretch(detector, start)}: {type(error).__name__}: {error}")
+            causes.append(f"{plan.stretch_file(detector, start)}: {type(error).__name__}: {error}")
         for cause in causes[failed_before:]:
             log.error("%s", cause)
         if unserved == _MOST_UNSERVED:
@@ -91,7 +98,7 @@ def _unfinished(plan: Plan, detector: str, batch: str) -> list[int]:
     starts = [
         start
         for start in due_in(plan, detector, batch)
-        if write_time(plan.paths.stretch(detector, start)) == found.get(start)
+        if write_time(plan.stretch_file(detector, start)) == found.get(start)
         or not stretch_is_current(plan, detector, str(start))
     ]
     store = Path(plan.paths.store(detector))
@@ -123,20 +130,50 @@ def _fetch(job: Job, start: int, patient: bool) -> None:
 def _transform(job: Job, start: int) -> None:
     """Write the short FFTs of the stretch at GPS `start`, and delete the job's own download."""
     plan, detector = job.plan, job.wildcards.detector
-    source, path = plan.archive(detector), plan.paths.stretch(detector, start)
+    source, path = plan.archive(detector), plan.stretch_file(detector, start)
     if start not in source.stretches:
         raise InputError(f"data.files.{detector}: the files of {path} have gone; run again")
     folder, files = plan.paths.download(detector, start), source.stretches[start].files
     inputs = [folder] if source.downloaded else [str(file.path) for file in files]
     provenance = {"rule": "sfdb", "inputs": inputs, "settings": source.settings(start)}
-    remove_partials(path)
     log.info("Storing %s", path)
-    with _recorded(job, "sfdb", start, Path(path)):
-        transform_stretch(plan, detector, start, inputs)(path, provenance=provenance)
+    with _recorded(job, "sfdb", start, Path(path)), _place_for(plan, detector, start) as place:
+        transform_stretch(plan, detector, start, inputs)(place, provenance=provenance)
     damage_mark(path).unlink(missing_ok=True)
     keep = plan.backlog.keeps(detector, start) if plan.backlog else plan.config.data.download.keep
     if job.rule == "download" and not keep:
         shutil.rmtree(folder)
+
+
+def _is_sound(plan: Plan, detector: str, start: int) -> bool:
+    """Tell whether the stretch at GPS `start` is stored as the search needs it, and undamaged."""
+    damaged = damage_mark(plan.stretch_file(detector, start)).exists()
+    return not damaged and stretch_is_current(plan, detector, str(start))
+
+
+@contextmanager
+def _place_for(plan: Plan, detector: str, start: int) -> Iterator[Path]:
+    """Yield the path to write the stretch at GPS `start` to, and clear what killed jobs left.
+
+    In a shared store, another run may be writing the same stretch. So each writes to a name of its
+    own, and only the first to finish gives its file the final one.
+    """
+    path = Path(plan.stretch_file(detector, start))
+    if not plan.shares_store:
+        remove_partials(path)
+        yield path
+        return
+    for partial in path.parent.glob(".*.partial"):
+        with suppress(OSError):
+            if time.time() - partial.stat().st_mtime > _ABANDONED_SECONDS:
+                partial.unlink()
+    own = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    try:
+        yield own
+        if not _is_sound(plan, detector, start):
+            own.replace(path)
+    finally:
+        own.unlink(missing_ok=True)
 
 
 @contextmanager

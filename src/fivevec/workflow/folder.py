@@ -4,6 +4,7 @@ Users keep their copies of those through upgrades, so what `Folder` offers only 
 """
 
 import importlib
+import itertools
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -13,9 +14,12 @@ from typing import Any
 from fivevec.config.loader import DEFAULT_CONFIG, load_config
 from fivevec.config.schema import TEMPLATE_NAME, Config
 from fivevec.errors import InputError, plain_warnings
+from fivevec.paths import TARGET
 from fivevec.plan import Plan
+from fivevec.plan.catalogue import make_plan
 from fivevec.progress import progress
 from fivevec.stages import batches, store
+from fivevec.stages.catalogue.stage import star_plans
 from fivevec.stages.checks import check_plan
 from fivevec.stages.exact.limits import injection_detectors
 from fivevec.stages.listed import STAGES, job_settings
@@ -38,6 +42,9 @@ class Folder:
 
     It holds the search's `plan`, `config` and `paths`. Its methods give the rules their inputs,
     parameters and hooks. `template_name` is the pattern that the name of an orbit must match.
+
+    In a catalogue, the `paths` of a star's files have the wildcard `target`, and the `plan` that a
+    star's job is given is that star's own.
     """
 
     template_name = TEMPLATE_NAME
@@ -50,6 +57,17 @@ class Folder:
         """
         self._workflow, self.plan = workflow, plan_workflow(workflow)
         self.config, self.paths = self.plan.config, self.plan.paths
+        if self.plan.stars:
+            self.paths = self.paths.of_star()
+            workflow.global_wildcard_constraints(**{TARGET: "[^/]+"})
+
+    def _star(self, wildcards: Any) -> Plan:
+        """Return the plan of a job with these wildcards: in a catalogue, that of the job's star."""
+        return self.plan.for_job(wildcards or {})[0]
+
+    def _stars(self, wildcards: Any) -> list[Plan]:
+        """Return the plans whose files a job means: its star's, or without one those of all."""
+        return star_plans(self._star(wildcards))
 
     def params(self, rule: str) -> dict[str, Any]:
         """Return a rule's Snakemake `params`: the search's `plan`, and the function `settings`.
@@ -63,25 +81,35 @@ class Folder:
             return job_settings(self.plan, rule, dict(wildcards.items()))
 
         vars(settings)["stage"] = rule  # By this the rule is known, whatever `use rule` calls it.
-        return {"plan": self.plan, "settings": settings}
+        of_star = self.plan.stars and not STAGES[rule].shared
+        return {"plan": self._star if of_star else self.plan, "settings": settings}
 
     def files(self, *rules: str) -> Input:
         """Return a Snakemake input function that lists the outputs of all jobs of these rules.
 
         An optional rule that the folder lacks has none.
         """
-        stages, plan = [STAGES[rule] for rule in rules], self.plan
-        return lambda _: [path for one in stages if one.runs(plan) for path in one.files(plan)]
+
+        def outputs(wildcards: Any) -> list[str]:
+            """Return the outputs of the rules' jobs, for the star that the wildcards name or all."""
+            pairs = itertools.product(self._stars(wildcards), (STAGES[rule] for rule in rules))
+            return [path for plan, one in pairs if one.runs(plan) for path in one.files(plan)]
+
+        return outputs
 
     def parts(self, rule: str) -> Input:
         """Return a Snakemake input function that lists all outputs of `rule` in a job's band.
 
         The rule must be one that shares a band's templates among several jobs, its parts.
         """
-        stage, plan = STAGES[rule], self.plan
-        parts = stage.parts
-        assert parts is not None
-        return lambda job: [stage.path(plan, band=job.band, part=p) for p in parts(plan, job.band)]
+
+        def outputs(job: Any) -> list[str]:
+            """Return the outputs of all parts in the band that a job's wildcards name."""
+            stage, plan = STAGES[rule], self._star(job)
+            assert stage.parts is not None
+            return [stage.path(plan, band=job.band, part=p) for p in stage.parts(plan, job.band)]
+
+        return outputs
 
     def raw_input(self, wildcards: Any) -> list[str]:
         """Return the input paths of the job that makes one file of short FFTs (rule `sfdb`).
@@ -119,7 +147,7 @@ class Folder:
 
         That is the job's own detector alone or, with `upper_limits.vetoes`, all detectors.
         """
-        return injection_detectors(self.plan, wildcards.detector)
+        return injection_detectors(self._star(wildcards), wildcards.detector)
 
     def scratch(self, rule: str) -> str:
         """Return the output path, with wildcards, of the `rule` named `resample` or `statistic`.
@@ -129,15 +157,15 @@ class Folder:
         """
         return scratch_pattern(self._workflow, self.plan, rule)
 
-    def follow_ups(self, _: Any) -> list[str]:
+    def follow_ups(self, wildcards: Any) -> list[str]:
         """Return the paths of the tested candidates' files, one per configured search and band."""
-        stages = (search.followed_by for search in configured(self.plan))
-        return [path for stage in stages for path in stage.files(self.plan)]
+        return self.files(*(search.followed_by.name for search in configured(self.plan)))(wildcards)
 
-    def limit_files(self, _: Any) -> list[str]:
+    def limit_files(self, wildcards: Any) -> list[str]:
         """Return the paths that all searches' upper limits are read from, or [] without limits."""
         searches = configured(self.plan) if self.config.upper_limits else ()
-        return [path for search in searches for path in search.limit_files(self.plan)]
+        pairs = itertools.product(self._stars(wildcards), searches)
+        return [path for plan, search in pairs for path in search.limit_files(plan)]
 
     def stores(self, _: Any) -> list[str]:
         """Return the paths of the indexes of all detectors' short FFTs; [] without a store."""
@@ -148,22 +176,40 @@ class Folder:
 
         The list is empty if the trial is small enough for one job.
         """
-        search = trial_searches(self.plan).get(wildcards.trial)
-        parts = shares(self.plan, search) if search else ()
-        return [self.paths.review_scan(wildcards.trial, part) for part in parts]
+        search = trial_searches(plan := self._star(wildcards)).get(wildcards.trial)
+        parts = shares(plan, search) if search else ()
+        return [plan.paths.review_scan(wildcards.trial, part) for part in parts]
 
-    def reviewed(self, _: Any) -> list[str]:
+    def reviewed(self, wildcards: Any) -> list[str]:
         """Return the paths of the review's tables, or [] if the configuration has no `review`."""
-        return list(map(self.paths.table, STAGES["review"].tables)) if self.config.review else []
+        names = STAGES["review"].tables if self.config.review else ()
+        return [plan.paths.table(name) for plan in self._stars(wildcards) for name in names]
 
-    def summaries(self, _: Any) -> list[str]:
+    def summaries(self, wildcards: Any) -> list[str]:
         """Return the paths of the CSV tables and text files that the report's job waits for.
 
         The texts are those that are printed at the end of a run.
         """
-        stages = [stage for stage in STAGES.values() if stage.text and stage.runs(self.plan)]
-        tables = [self.paths.table(name) for stage in stages for name in stage.tables]
-        return tables + [self.paths.result(stage.text) for stage in stages if stage.text]
+        return [path for plan in self._stars(wildcards) for path in _summaries(plan)]
+
+    def star_results(self, wildcards: Any) -> list[str]:
+        """Return the paths of the tables, the texts and the report of every star of the search."""
+        reports = (plan.paths.report() for plan in self._stars(wildcards))
+        return [*self.summaries(wildcards), *reports]
+
+    @property
+    def joined_review(self) -> list[str]:
+        """The path of the review's table for a whole catalogue, in a list; [] without a review."""
+        return [self.plan.paths.table("review")] if self.config.review else []
+
+    def everything(self, wildcards: Any) -> list[str]:
+        """Return the paths of all results, and of the large files that the user asked to keep."""
+        options = self.config.search
+        kept = {"resample": options.keep_resampled, "statistic": options.keep_statistic}
+        large = self.files(*(rule for rule, keep in kept.items() if keep))(wildcards)
+        return list(
+            dict.fromkeys([*self.star_results(wildcards), self.plan.paths.report(), *large])
+        )
 
     def started(self) -> None:
         """Write the file that marks the run as live, and compile the numba kernels. For `onstart`.
@@ -181,20 +227,30 @@ class Folder:
         """
         if not wants_everything(self._workflow, self.plan):
             return
-        for part in map(Path, self.summaries(None)):
+        paths = self.plan.paths
+        for part in map(
+            Path, [paths.result("targets")] if self.plan.stars else _summaries(self.plan)
+        ):
             if part.suffix == ".txt" and part.exists() and (text := part.read_text("utf-8")):
                 print(f"\n{text}", flush=True)
-        print(f"\nThe report is {self.paths.report()}\n", flush=True)
+        print(f"\nThe report is {paths.report()}\n", flush=True)
 
     def failed(self) -> None:
         """Have the search's status and its failures printed when Snakemake exits. For `onerror`."""
         report_failures(self.plan)
 
 
-def plan_workflow(workflow: Any, kind: type[Plan] = Plan) -> Plan:
+def _summaries(plan: Plan) -> list[str]:
+    """Return the paths of the CSV tables and the closing texts of one star's search."""
+    stages = [stage for stage in STAGES.values() if stage.text and stage.runs(plan)]
+    tables = [plan.paths.table(name) for stage in stages for name in stage.tables]
+    return tables + [plan.paths.result(stage.text) for stage in stages if stage.text]
+
+
+def plan_workflow(workflow: Any, kind: Callable[[Config], Plan] = make_plan) -> Plan:
     """Return the checked `Plan` of the search that Snakemake's `workflow` was started with.
 
-    The plan holds the configuration and what follows from it, and is of the class `kind`. A cluster
+    The plan holds the configuration and what follows from it, and `kind` makes it. A cluster
     job gets the one that its run started with. This also attaches fivevec's hooks to the workflow.
     A mistake in the input exits with one message.
     """

@@ -10,13 +10,13 @@ import signal
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from fivevec import hdf5
 from fivevec.errors import DamagedFileError, InputError
-from fivevec.files import remove_partials, write_text
+from fivevec.files import damage_mark, remove_partials, write_text
 from fivevec.installation import LAYOUT
 from fivevec.logs import FORMAT, Receipt, Start
 from fivevec.physics.band import Band
@@ -25,7 +25,7 @@ from fivevec.plan import Plan, digest
 from fivevec.stages.band_data import BandData
 from fivevec.stages.batches import recorded_inputs
 from fivevec.stages.listed import STAGES, load
-from fivevec.stages.provenance import check_side_files, damage_mark, origin
+from fivevec.stages.provenance import check_side_files, origin
 from fivevec.stages.stage import Tables
 from fivevec.stages.store import transform_stretch
 from fivevec.workflow.leftover_tables import TABLES, expectations
@@ -213,7 +213,7 @@ def job(snakemake: Any) -> Iterator[Job]:
     log.setLevel(logging.INFO)
     log.propagate = False
     run = Job(snakemake)
-    start = Start(run.rule, dict(run.wildcards.items()), digest(run.provenance["settings"]))
+    start = Start(run.rule, run.plan.for_job(run.wildcards)[1], digest(run.provenance["settings"]))
     log.info("%s", start)
     started = time.monotonic()
     # Python would search all that was imported for garbage, which costs a short job a quarter.
@@ -233,8 +233,10 @@ def job(snakemake: Any) -> Iterator[Job]:
         sys.exit(128 + signal.SIGINT)
     except DamagedFileError as error:
         # The file stays, since other bands may be reading sound parts of it.
-        with suppress(OSError):
+        try:
             damage_mark(error.path).touch()
+        except OSError:
+            _fail(f"{error}, and its folder is read-only; have its owner delete it and run again")
         _fail(f"{error}; running again remakes it")
     except InputError as error:
         _fail(str(error))

@@ -37,6 +37,22 @@ def expectations(plan: Plan) -> dict[str, Any]:
     return {**digests, "search": search_row(plan)}
 
 
+def is_catalogue(paths: Paths) -> bool:
+    """Tell whether the last search that wrote tables to these results was that of a catalogue.
+
+    An `InputError` is raised if it was, and its last job has not finished.
+    """
+    own, single = read_log(paths.log("catalogue")), read_log(paths.log("report"))
+    if own is None and not single and Path(paths.of_star("").results).is_dir():
+        raise InputError(f"{paths.table('targets')} does not exist; has the search finished?")
+    if own is not None and not own.receipt:
+        raise InputError(
+            f"{paths.table('targets')}: the job that writes this has not finished; run the "
+            "workflow to its end"
+        )
+    return own is not None and not (single and single.ended > own.ended)
+
+
 def refuse_leftover_tables(paths: Paths, tables: "Tables", overtaken: Guess) -> None:
     """Raise an `InputError` if some summary `tables` are unfinished or from another search.
 

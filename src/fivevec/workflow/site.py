@@ -18,7 +18,9 @@ from fivevec.errors import InputError
 from fivevec.grid.label import check_image
 from fivevec.grid.packing import Packer, band_bytes
 from fivevec.plan import Plan
+from fivevec.plan.store_checks import shared_archives
 from fivevec.stages.cost import MB
+from fivevec.stages.grouping import band_of
 from fivevec.stages.listed import planned_jobs
 from fivevec.stages.provenance import side_files
 from fivevec.version import __version__
@@ -131,7 +133,7 @@ def _largest_on_grid(plan: Plan, grid: GridSettings) -> dict[str, int]:
     """
     packer = Packer.for_image(plan, grid.image)
     jobs = [job for job in planned_jobs(plan) if packer.travels(*job)]
-    bands = (math.ceil(band_bytes(plan, wildcards["band"]) / MB) for _, wildcards in jobs)
+    bands = (math.ceil(band_bytes(plan, band_of(wildcards)) / MB) for _, wildcards in jobs)
     return {
         "memory": max([_GRID_PROBE_MB, *(memory_mb(plan, *job) for job in jobs)]),
         "disk": 100 + max(bands, default=0),
@@ -147,9 +149,15 @@ def _questions(plan: Plan, mark: str) -> dict[str, Any]:
     """
     data = plan.config.data
     modules = ["lalframe"] if data.format == "frames" else []
-    questions = {"environment": {"version": __version__, "modules": modules}, "results": mark}
+    questions: dict[str, Any] = {
+        "environment": {"version": __version__, "modules": modules},
+        "results": mark,
+    }
     if paths := [*side_files(plan), *_one_file_per_folder(plan)]:
         questions["data"] = paths
+    for archive in shared_archives(plan):
+        for file in list(archive.stored.values())[:1]:
+            questions["data"] = [*questions.get("data", ()), str(archive.folder / file.name)]
     if data.downloaded and not data.download.on_submit_host:
         questions["network"] = data.download.host
     return questions

@@ -5,7 +5,8 @@ import json
 import socket
 import time
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -18,7 +19,7 @@ from fivevec.cluster.record import read_queue
 from fivevec.files import write_text
 from fivevec.grid.packing import Packer
 from fivevec.logs import Log, read_logs
-from fivevec.paths import Paths
+from fivevec.paths import TARGET, Paths
 from fivevec.plan import Plan, digest
 from fivevec.progress import progress
 from fivevec.quantities import duration
@@ -38,11 +39,15 @@ _INTERRUPTED = "it was interrupted, and no workflow is running"
 
 @dataclass(frozen=True)
 class Failure:
-    """A failed job: the label of its `band` if it has one, the `cause`, and its `log` file."""
+    """A failed job: the label of its `band` if it has one, the `cause`, and its `log` file.
+
+    In a catalogue, `star` is the name of the star that it belongs to, if any.
+    """
 
     band: str | None
     cause: str
     log: Path
+    star: str | None = None
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,8 @@ class Status:
     belong to no band, the number of jobs done and their total; `download` and `sfdb` count
     stretches instead. `runner` names the Snakemake process, if it may still be running. A run on a
     cluster has the states of the jobs in its `queue`. About `seconds_left` of wall time remain.
-    `waits` has the address and the cause for each download that is waiting to try again.
+    `waits` has the address and the cause for each download that is waiting to try again. A
+    catalogue also has the state of its `stars` by name, and each band under `NAME LABEL`.
     """
 
     bands: dict[str, State]
@@ -63,16 +69,18 @@ class Status:
     queue: list[JobState] | None = None
     seconds_left: float | None = None
     waits: tuple[str, ...] = ()
+    stars: dict[str, State] = field(default_factory=dict)
 
     def __str__(self) -> str:
         """Return the counts of bands and jobs, the time left and each failure, as lines of text."""
-        count = Counter(self.bands.values())
         states = [state for state in get_args(State) if state != "queued" or self.queue is not None]
         stages = (f"{rule} {done}/{total}" for rule, (done, total) in self.stages.items())
         lines = [
-            f"Bands: {', '.join(f'{count[state]} {state}' for state in states)}",
-            f"Other jobs done: {', '.join(stages)}",
+            f"{title}: {', '.join(f'{count[state]} {state}' for state in states)}"
+            for title, things in (("Stars", self.stars), ("Bands", self.bands))
+            if (count := Counter(things.values()))
         ]
+        lines.append(f"Other jobs done: {', '.join(stages)}")
         if self.queue is not None:
             jobs = (f"{self.queue.count(state)} {state}" for state in ("running", "queued", "held"))
             lines.append(f"In the queue: {', '.join(jobs)}")
@@ -81,8 +89,17 @@ class Status:
         lines += [f"A download is waiting for {wait}" for wait in self.waits]
         for failure in self.failures:
             what = f"Band {failure.band}" if failure.band else "A job"
+            what += f" of {failure.star}" if failure.star else ""
             lines += [f"{what} failed: {failure.cause}", f"  log: {failure.log}"]
         return "\n".join(lines)
+
+
+#: The record of a live run, and the state of each band that has a cluster job.
+Run = dict[str, Any] | None
+InQueue = dict[str, State] | None
+
+#: A status, the jobs that remain, and all logs, each with the folder of its star in a catalogue.
+Progress = tuple[Status, list[Job], list[tuple[Log, str | None]]]
 
 
 def announce_run(paths: Paths, slots: int = 1, grid: dict[str, Any] | None = None) -> None:
@@ -128,20 +145,72 @@ def read_status(plan: Plan) -> Status:
 
     The jobs of an optional rule that the folder lacks are not counted.
     """
-    if not lacking_rules(plan):
+    if not lacking_rules(plan) and not plan.stars:
         note_lacking_rules(plan)
     run = _live_run(plan.paths)
     queue = read_queue(plan.paths.queue(), bool(run))
     in_queue: dict[str, State] = {}
     for labels, state in sorted(queue or (), key=lambda job: job[1] == "running"):
-        in_queue |= dict.fromkeys(labels, "running" if state == "running" else "queued")
+        # A job of no band is noted under "".
+        in_queue |= dict.fromkeys(labels or [""], "running" if state == "running" else "queued")
+    read = _read_catalogue if plan.stars else _read_search
+    status, left, logs = read(plan, run, in_queue if queue is not None else None)
+    return replace(
+        status,
+        runner=f"process {run['pid']} on {run['host']}" if run else None,
+        queue=None if queue is None else [state for _, state in queue],
+        seconds_left=_seconds_left(plan, run, left, logs) if run else None,
+    )
+
+
+def _read_catalogue(plan: Plan, run: Run, in_queue: InQueue) -> Progress:
+    """Return what `_read_search` does, for all stars of a catalogue and the jobs that they share."""
+    common, left, logs = _read_search(plan, run, in_queue, shared=True)
+    bands, stars, failures = dict[str, State](), dict[str, State](), common.failures
+    done, total = (Counter({rule: pair[n] for rule, pair in common.stages.items()}) for n in (0, 1))
+    queued: dict[str, dict[str, State]] = defaultdict(dict)
+    for place, state in (in_queue or {}).items():
+        folder, _, label = place.rpartition("/")
+        queued[folder][label] = state
+    for folder, star in progress(plan.stars.items(), "Reading the stars"):
+        name, own = star.source.name, None if in_queue is None else queued[folder]
+        status, star_left, star_logs = _read_search(star, run, own, shared=False)
+        stars[name] = _star_state(status, queued[folder].values())
+        bands |= {f"{name} {label}": state for label, state in status.bands.items()}
+        failures += [replace(failure, star=name) for failure in status.failures]
+        for rule, (finished, count) in status.stages.items():
+            done[rule], total[rule] = done[rule] + finished, total[rule] + count
+        left += [(rule, {**wildcards, TARGET: folder}) for rule, wildcards in star_left]
+        logs += [(log, folder) for log, _ in star_logs]
+    if set(stars.values()) != {"done"}:
+        done["catalogue"] = 0
+    stages = {rule: (done[rule], total[rule]) for rule in STAGES if rule in total}
+    return replace(common, bands=bands, stages=stages, failures=failures, stars=stars), left, logs
+
+
+def _star_state(status: Status, in_queue: Iterable[State]) -> State:
+    """Return the state of a catalogue's star, from its own status and those of its cluster jobs."""
+    states = {*status.bands.values(), *in_queue, *["failed"] * bool(status.failures)}
+    if any(done < total for done, total in status.stages.values()):
+        states.add("waiting")
+    order: tuple[State, ...] = ("failed", "running", "queued", "waiting", "done")
+    return next(state for state in order if state in states)
+
+
+def _read_search(plan: Plan, run: Run, queued: InQueue, shared: bool | None = None) -> Progress:
+    """Return a search's status without that of its run, the jobs that remain, and the jobs' logs.
+
+    `run` is the record of the live run, if any. `queued` has the state of each band with a cluster
+    job, and is None without a cluster. `shared` chooses the jobs as for `planned_jobs`.
+    """
+    in_queue = queued or {}
     jobs: dict[str | None, list[Job]] = defaultdict(list)
-    for rule, wildcards in planned_jobs(plan):
+    for rule, wildcards in planned_jobs(plan, shared):
         if rule not in lacking_rules(plan):
             jobs[wildcards.get("band")] += batches.pieces(plan, rule, wildcards)
     bands: dict[str, State] = {}
     failures, left, ended = [], [], []
-    for band in progress(plan.bands, "Reading the bands"):
+    for band in progress(plan.bands, "Reading the bands") if shared is None else plan.bands:
         logs = _own_logs(plan, band)
         if _band_is_finished(plan, jobs[band]):
             bands[band] = in_queue.get(band, "done")
@@ -151,7 +220,7 @@ def read_status(plan: Plan) -> Status:
             bands[band] = "failed"
             failures.append(failed[0])
         else:
-            at_home = queue is None or bool(run and run.get("grid"))
+            at_home = queued is None or bool(run and run.get("grid"))
             local = at_home and any(not log.receipt for log in logs)
             bands[band] = "running" if local else "waiting"
         if run and bands[band] not in ("done", "failed"):
@@ -162,23 +231,18 @@ def read_status(plan: Plan) -> Status:
     total = Counter(rule for rule, _ in jobs[None])
     done = total - Counter(rule for rule, _ in missing)
     if done != total:
-        failures = _failures(None, logs, bool(run or queue)) + failures
-    if set(bands.values()) != {"done"}:
+        failures = _failures(None, logs, bool(run or queued)) + failures
+    if set(bands.values()) - {"done"}:
         # The jobs without wildcards sum up all bands, so they are still to come.
         done -= Counter(rule for rule, wildcards in jobs[None] if not wildcards)
-    return Status(
-        bands,
-        {rule: (done[rule], total[rule]) for rule in STAGES if rule in total},
-        failures,
-        f"process {run['pid']} on {run['host']}" if run else None,
-        None if queue is None else [state for _, state in queue],
-        _seconds_left(plan, run, left + missing, ended + logs) if run else None,
-        tuple(log.waiting for log in logs if run and log.waiting),
-    )
+    stages = {rule: (done[rule], total[rule]) for rule in STAGES if rule in total}
+    waits = tuple(log.waiting for log in logs if run and log.waiting)
+    status = Status(bands, stages, failures, None, waits=waits)
+    return status, left + missing, [(log, None) for log in ended + logs]
 
 
 def _seconds_left(
-    plan: Plan, run: dict[str, Any], jobs: list[Job], logs: list[Log]
+    plan: Plan, run: dict[str, Any], jobs: list[Job], logs: list[tuple[Log, str | None]]
 ) -> float | None:
     """Return the wall seconds that the remaining `jobs` should take, or None if that is unknown.
 
@@ -188,8 +252,8 @@ def _seconds_left(
     """
     try:
         finished = [
-            (log.receipt.rule, log.receipt.wildcards)
-            for log in logs
+            (log.receipt.rule, log.receipt.wildcards | ({TARGET: star} if star else {}))
+            for log, star in logs
             if log.receipt and log.path.stat().st_mtime > run["since"]
         ]
     except OSError:

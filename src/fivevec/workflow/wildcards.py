@@ -5,6 +5,7 @@ from operator import attrgetter
 
 from fivevec.config.base import suggest
 from fivevec.config.data import STORED_FORMATS
+from fivevec.paths import TARGET
 from fivevec.plan import Plan
 from fivevec.stages import batches
 from fivevec.stages.listed import STAGES
@@ -15,6 +16,9 @@ def misfit(plan: Plan, rule: str, wildcards: Mapping[str, str]) -> str | None:
 
     The reason is a phrase for an error message, such as "this search has no band 0230".
     """
+    if TARGET in wildcards and wildcards[TARGET] not in plan.stars:
+        return f"no star of the catalogue has the folder '{wildcards[TARGET]}'"
+    plan, wildcards = plan.for_job(wildcards)
     stage = STAGES.get(rule)
     for section in stage.needs if stage else ():
         if attrgetter(section)(plan.config) is None:

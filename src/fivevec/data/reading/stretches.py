@@ -137,12 +137,21 @@ class Archive:
             for start in _stretch_starts(max(file.start, starts.start), min(file.end, starts.stop)):
                 files[start].append(file)
         found = {}
-        for start in starts if self.downloaded else sorted(files):
+        for start in starts:
             keep = self.keep_in(start)
             used = tuple(file for file in files[start] if _touches(keep, file))
-            if used or (self.downloaded and len(keep)):
-                found[start] = Stretch(start, keep, used)
+            if self.has_file(stretch := Stretch(start, keep, used)):
+                found[start] = stretch
         return found
+
+    def has_file(self, stretch: Stretch) -> bool:
+        """Tell whether the store has a file for a stretch: it does if there may be data in it."""
+        return bool(stretch.files or (self.downloaded and len(stretch.keep)))
+
+    @property
+    def to_write(self) -> list[int]:
+        """The GPS starts of the stretches that this search writes itself, which is all of them."""
+        return list(self.stretches)
 
     def keep_in(self, start: int) -> np.ndarray:
         """Return the GPS segments to search in the `STRETCH` seconds from GPS `start`."""
@@ -155,19 +164,24 @@ class Archive:
         input files' names, sizes and dates. A change of any of them makes the file's job rerun.
         """
         stretch = self.stretches[start]
-        states = [(file.path.name, *_size_and_date(file.path)) for file in stretch.files]
         settings: dict[str, object] = {
             **self.data.model_dump(mode="json", include=_SETTINGS),
             "sample_rate": self.data.download.sample_rate if self.downloaded else None,
             "channel": self.data.channels.get(self.detector),
             "keep": stretch.keep.tolist(),
-            "files": xxhash.xxh3_64_hexdigest(os.fsencode(repr(states))),
+            "files": files_digest(stretch.files),
         }
         by_usual_flags = self.data.quality is None and self.data.format in ("gwosc", "frames")
         if by_usual_flags and start < RUNS["S6"].end:
             # Version 0.2.0 passed over CW_CAT1, so its stores of S5 and S6 have to be redone.
             settings["quality"] = list(USUAL_FLAGS)
         return settings
+
+
+def files_digest(files: Iterable[InputFile]) -> str:
+    """Return a hash of the names, sizes and dates of input files, without their folders."""
+    states = [(file.path.name, *_size_and_date(file.path)) for file in files]
+    return xxhash.xxh3_64_hexdigest(os.fsencode(repr(states)))
 
 
 def _stretch_starts(start: float, end: float) -> range:

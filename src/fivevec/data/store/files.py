@@ -163,6 +163,15 @@ def write_manifest(
     the dropped and dead times, and the unreadable input. `skipped` adds (file, cause) for
     unreadable input files that none of the `stretches` has tried.
     """
+    manifest = make_manifest(stretches, Path(path).parent, skipped)
+    hdf5.save(path, manifest, provenance)
+    return manifest
+
+
+def make_manifest(
+    stretches: Sequence[str | Path], folder: Path, skipped: Iterable[tuple[str, str]] = ()
+) -> Manifest:
+    """Return the manifest that `write_manifest` saves, with its files relative to a `folder`."""
     files, spans, digests, live_time, causes = [], [], [], 0.0, dict(skipped)
     tallies = []
     for stretch in stretches:
@@ -172,11 +181,11 @@ def write_manifest(
         for name, cause in header.skipped:
             causes.setdefault(name, cause)
         if len(header.starts):
-            files.append(os.path.relpath(stretch, Path(path).parent))
+            files.append(os.path.relpath(stretch, folder))
             spans.append((header.starts[0], header.starts[-1] + BLOCK))
             digests.append(header.digest)
             live_time += CELL * float(header.live.sum(dtype=float))
-    manifest = Manifest(
+    return Manifest(
         files=_encode(files),
         spans=np.array(spans, np.int64).reshape(-1, 2),
         digests=np.array(digests, np.uint64),
@@ -185,8 +194,6 @@ def write_manifest(
         dropped=add_up(tally.dropped if tally else {} for tally in tallies),
         dead=dead_times(filter(None, tallies)),
     )
-    hdf5.save(path, manifest, provenance)
-    return manifest
 
 
 def skipped_files(manifest: str | Path) -> list[tuple[str, str]]:
@@ -203,21 +210,45 @@ def read_band(manifest: str | Path, grid: Grid) -> RawBand:
     it a gap. Raise `DamagedFileError` if a file is missing or damaged.
     """
     listed = hdf5.load(manifest, Manifest)
+    return _read_listed(
+        listed, [Path(manifest).parent / os.fsdecode(n) for n in listed.files], grid
+    )
+
+
+def read_shared_band(listed: Manifest, manifest: str, folder: Path, grid: Grid) -> RawBand:
+    """Return the band on `grid` as `read_band` does, from a detector's `folder` of a shared store.
+
+    `listed` is the search's own index of its files there, which belongs at the path `manifest`.
+    That counts as damaged if one of the files has been replaced, so that it is made again.
+    """
+    paths = [folder / Path(os.fsdecode(name)).name for name in listed.files]
+    return _read_listed(listed, paths, grid, manifest)
+
+
+def _read_listed(
+    listed: Manifest, paths: Sequence[Path], grid: Grid, manifest: str | None = None
+) -> RawBand:
+    """Return the band on `grid` from the files of short FFTs at `paths`, which are those `listed`.
+
+    With the path of their `manifest`, each must still have the checksum that is listed.
+    """
     builder = BandBuilder(grid)
-    for name, (start, end) in zip(listed.files, listed.spans, strict=True):
+    for path, (start, end), digest in zip(paths, listed.spans, listed.digests, strict=True):
         if start < grid.epoch + grid.cells * CELL and end > grid.epoch:
-            with _opened(Path(manifest).parent / os.fsdecode(name)) as file:
-                _add_stretch(file, builder)
+            with _opened(path) as file:
+                header = hdf5.read_group(file["header"], Header)
+                if manifest and header.digest != int(digest):
+                    raise DamagedFileError(manifest, f"{path} has been replaced since")
+                _add_stretch(file, header, builder)
     return builder.finish(listed.dropped).without(dead_at(listed.dead, (grid.low + grid.high) / 2))
 
 
-def _add_stretch(file: h5py.File, builder: BandBuilder) -> None:
+def _add_stretch(file: h5py.File, header: Header, builder: BandBuilder) -> None:
     """Add to `builder` the bins that its band needs from an open file of short FFTs.
 
     Raise `ValueError` if they fail their checksums, and `InputError` if the file lacks the middle
     of the band. If it lacks that and some of its input was skipped, nothing is added instead.
     """
-    header = hdf5.read_group(file["header"], Header)
     middle = (builder.grid.low + builder.grid.high) / 2
     held = [(low, high) for low, high in header.covered.tolist() if low <= middle <= high]
     if not held and header.skipped:

@@ -61,23 +61,27 @@ def blocks(findings: Findings) -> Iterator[Block]:
         yield _balance_table(findings, rows)
     if not options.distance or limits.loc[limits["status"] == "ok", "h0"].isna().all():
         return
-    if len(rows):
-        yield Paragraph(lowest_deformations(findings, rows, options.distance))
+    if text := lowest_deformations(findings, rows, options.distance):
+        yield Paragraph(text)
     what = f"{exact(100 * options.confidence)}% upper limits"
     how = f"from the limits on h₀ for an unknown inclination, at {exact(options.distance)} kpc"
-    yield Plot(
-        "ellipticity",
-        f"The {what} on the star's ellipticity, {how}. The wave is at twice the spin, and the "
-        f"moment of inertia is {scientific(MOMENT_OF_INERTIA)} kg m².",
-        derived_figure(findings, options, "ellipticity", "Ellipticity", ellipticity),
-    )
-    yield Plot(
-        "r-mode-amplitude",
-        f"The {what} on the amplitude α of an r-mode (Owen 2010), {how}. The wave is at about 4/3 "
-        f"of the spin, and the star has {exact(STAR_MASS)} solar masses and a radius of "
-        f"{exact(R_MODE_RADIUS)} km.",
-        derived_figure(findings, options, "r_mode_amplitude", "r-mode amplitude", r_mode_amplitude),
-    )
+    if limits["ellipticity"].notna().any():
+        yield Plot(
+            "ellipticity",
+            f"The {what} on the star's ellipticity, {how}. The wave is at twice the spin, and the "
+            f"moment of inertia is {scientific(MOMENT_OF_INERTIA)} kg m².",
+            derived_figure(findings, options, "ellipticity", "Ellipticity", ellipticity),
+        )
+    if limits["r_mode_amplitude"].notna().any():
+        yield Plot(
+            "r-mode-amplitude",
+            f"The {what} on the amplitude α of an r-mode (Owen 2010), {how}. The wave is at about 4/3 "
+            f"of the spin, and the star has {exact(STAR_MASS)} solar masses and a radius of "
+            f"{exact(R_MODE_RADIUS)} km.",
+            derived_figure(
+                findings, options, "r_mode_amplitude", "r-mode amplitude", r_mode_amplitude
+            ),
+        )
 
 
 def _whose(findings: Findings, rows: pd.DataFrame) -> str:
@@ -89,16 +93,20 @@ def _whose(findings: Findings, rows: pd.DataFrame) -> str:
 def lowest_deformations(findings: Findings, rows: pd.DataFrame, distance: float) -> str:
     """Return the sentences on the lowest limits on the ellipticity and the r-mode amplitude.
 
-    `rows` are the limits of the search to quote, and `distance` is the star's in kpc.
+    `rows` are the limits of the search to quote, and `distance` is the star's in kpc. The text is
+    empty if they have neither.
     """
     texts = []
-    for column in ("ellipticity", "r_mode_amplitude"):
-        row = rows.sort_values(column).iloc[0]
-        texts.append(f"{scientific(row[column])} at {ranges(findings.at([row['band']]))}")
+    for column, name in (("ellipticity", "ellipticity"), ("r_mode_amplitude", "r-mode amplitude")):
+        for row in rows.dropna(subset=column).sort_values(column).head(1).to_dict("records"):
+            where = ranges(findings.at([row["band"]]))
+            texts.append(f"on the {name} is {scientific(row[column])} at {where}.")
+    if not texts:
+        return ""
     failed = " The review of these limits failed." * bool(len(failed_review(rows)))
     return (
-        f"At {exact(distance)} kpc, the lowest limit from {_whose(findings, rows)} on the "
-        f"ellipticity is {texts[0]}. That on the r-mode amplitude is {texts[1]}.{failed}"
+        f"At {exact(distance)} kpc, the lowest limit from {_whose(findings, rows)} "
+        f"{' That '.join(texts)}{failed}"
     )
 
 

@@ -2,12 +2,13 @@
 
 import math
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib import metadata
 from itertools import product
 
 import yaml
 
+from fivevec.config.schema import Config
 from fivevec.physics.orbit import Orbit
 from fivevec.report.blocks import Block, Listing, Paragraph, Table
 from fivevec.report.findings import Findings
@@ -37,13 +38,18 @@ def cost_blocks(findings: Findings) -> Iterator[Block]:
     if not findings.costs:
         yield Paragraph("The cost is unknown, because the jobs' logs are gone.")
         return
+    yield cost_table(findings.costs)
+
+
+def cost_table(rows: Sequence[Sequence[str]]) -> Table:
+    """Return the table of each stage's predicted and real cost, from the text of its `rows`."""
     compared = map(", ".join, product(("CPU", "Memory", "Disk"), ("predicted", "real")))
-    yield Table(
+    return Table(
         "cost",
         "The cost of the jobs whose logs remain. This report and Snakemake itself are not counted. "
         "Memory is that of the largest job. Disk is all that was written, temporary files too.",
         ["Stage", "Jobs", *compared],
-        findings.costs,
+        rows,
     )
 
 
@@ -55,6 +61,7 @@ def configuration_blocks(findings: Findings) -> Iterator[Block]:
     """
     source = findings.source
     spindown = "".join(f", f{n} = {exact(f)}" for n, f in enumerate(source.spindown, start=1))
+    spindown += " at twice the spin" * bool(spindown and source.harmonics)
     searched, some = findings.tables["counts"]["template"].unique(), ""
     if len(searched) < len(findings.named_orbits):
         some = f" The exact-orbit search ran at {listing(searched) or 'none of them'}."
@@ -65,8 +72,13 @@ def configuration_blocks(findings: Findings) -> Iterator[Block]:
         ["Orbit", *ORBIT_HEADINGS],
         [[name, *orbit_cells(orbit)] for name, orbit in findings.named_orbits.items()],
     )
+    yield from provenance_blocks(findings.config)
+
+
+def provenance_blocks(config: Config) -> Iterator[Block]:
+    """Yield the configuration as YAML, the software's versions, and the method's paper."""
     text = yaml.safe_dump(
-        findings.config.described(), sort_keys=False, allow_unicode=True, default_flow_style=None
+        config.described(), sort_keys=False, allow_unicode=True, default_flow_style=None
     )
     yield Listing("The configuration with its defaults (angles in radians, times in GPS)", text)
     yield Paragraph(", ".join(versions()) + ".", "Versions.")

@@ -95,5 +95,5 @@ def _geometry(plan: Plan) -> Geometry:
     It holds the box of orbits, the span, and the largest drift in Hz that the spin-down causes.
     """
     span = plan.config.span
-    drift = max(map(abs, plan.source.drift_range(span.duration)))
+    drift = max(map(abs, plan.drift_range()))
     return Geometry(plan.boxes["bank"], span.start, span.duration, drift)

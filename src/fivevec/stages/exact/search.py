@@ -145,7 +145,9 @@ class ExactOrbitSearch(Search):
             timing = hdf5.load(plan.paths.timing(detector), Timing)
             for band in plan.bands if vetoes else others:
                 selection = stored_selection(plan, band, detector)
-                blanks[band, detector] = blank_limit(plan, selection, timing)
+                blanks[band, detector] = blank_limit(
+                    plan, selection, timing.in_band(plan.bands[band])
+                )
         for detector in plan.detectors:
             paths = (plan.paths.injection(band, detector) for band in injected_bands(plan))
             measured = [hdf5.load(path, Limit) for path in paths]

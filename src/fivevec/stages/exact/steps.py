@@ -90,6 +90,7 @@ def resample(
     """
     from fivevec.search import resample as resampling
 
+    timing = timing.in_band(series.band)
     if not in_blocks:
         return resampling.resample(series, timing, orbit, plan.days)
     record, sampling = resampling.lay_out(series, timing, orbit, plan.days)

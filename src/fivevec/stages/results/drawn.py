@@ -121,6 +121,7 @@ def outlier_views(series: BandSeries, timing: Timing, row: Mapping[Any, Any]) ->
         return []
     orbit = Orbit(*(row[name] for name in ELEMENTS)) if row["asini"] else Orbit()
     wave, grid = Signal(row["frequency"], 0, orbit=orbit), series.grid
+    timing = timing.in_band(series.band)
     orbits = timing.duration / orbit.period if orbit.asini else 0
     views = [_view(series, timing, wave, range(grid.cells), _FREQUENCIES)]
     if orbits > 4 * _ORBITS:

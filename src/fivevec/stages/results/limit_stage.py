@@ -16,7 +16,8 @@ def _limits_settings(plan: Plan) -> Settings:
     """Return the settings on which the tables `upper_limits` and `sensitivity` depend.
 
     They are those of the table `signals`, the section `upper_limits`, the source's torque balance,
-    flux, lever arm and inclination, the section `review`, and the revision of the limits' code.
+    flux, lever arm, inclination, spin and error of position, the section `review`, and the revision
+    of the limits' code.
     """
     options, source, review = plan.config.upper_limits, plan.config.source, plan.config.review
     return {
@@ -27,6 +28,8 @@ def _limits_settings(plan: Plan) -> Settings:
         "review": digest(review and review.model_dump()),
         "injections": LIMIT_REVISION,
         **inclination_settings(plan),
+        **({"spin": [plan.spin, source.spin_offset]} if plan.spin else {}),
+        **source.model_dump(include={"position_error"}, exclude_none=True),
     }
 
 

@@ -20,7 +20,9 @@ from fivevec.limits.estimate import H0_TO_STRAIN, NETWORK, Limit
 from fivevec.limits.extrapolate import extrapolate
 from fivevec.limits.population import FIXED
 from fivevec.physics.band import Band
+from fivevec.physics.source import MOUNTAIN, R_MODE
 from fivevec.plan import Plan
+from fivevec.stages.position import with_position_marks
 from fivevec.stages.search import limit_options
 from fivevec.stages.searches import configured
 
@@ -57,7 +59,7 @@ def limit_table(plan: Plan, signals: pd.DataFrame) -> pd.DataFrame:
     for search in configured(plan) if plan.config.upper_limits else ():
         for limits in search.limits(plan):
             rows += limit_rows(plan, limits.measured, limits.blank, signals, limits.residual_delay)
-    return pd.DataFrame(rows, columns=LIMIT_COLUMNS)
+    return with_position_marks(plan, pd.DataFrame(rows, columns=LIMIT_COLUMNS))
 
 
 def limit_rows(
@@ -144,11 +146,12 @@ def _row(plan: Plan, limit: Limit, method: str) -> dict[str, Any]:
 
     Its status is `ok`, `no data`, or `not reached` if it has no limit on H0. Where they are known,
     the row has the limits with their errors, the depths (ASD over limit), the ellipticity, the
-    r-mode amplitude and the torque-balance strains. Only a row that is `ok` has the limits at a
+    r-mode amplitude and the torque-balance strains. A known spin leaves the ellipticity to the band
+    at twice it, and the r-mode amplitude to that at 4/3 of it. Only a row that is `ok` has the limits at a
     fixed inclination. `method` is `injections` or `extrapolated`.
     """
     options = limit_options(plan)
-    middle = (limit.band.low + limit.band.high) / 2
+    middle = limit.band.middle
     row = {
         "search": limit.search,
         "detector": limit.detector,
@@ -172,7 +175,8 @@ def _row(plan: Plan, limit: Limit, method: str) -> dict[str, Any]:
         row |= {"h0": limit.h0, "h0_error": limit.h0_error, "h0_depth": limit.asd / limit.h0}
         if (error := calibration_error(plan.config, limit.detector)) is not None:
             row["h0_calibrated"] = limit.h0 * (1 + error)
-        if options.distance:
+        if options.distance and plan.may_hold(limit.band, MOUNTAIN):
             row["ellipticity"] = ellipticity(limit.h0, middle, options.distance)
+        if options.distance and plan.may_hold(limit.band, R_MODE):
             row["r_mode_amplitude"] = r_mode_amplitude(limit.h0, middle, options.distance)
     return row

@@ -61,15 +61,14 @@ def line_rows(plan: Plan, bands: pd.DataFrame, waves: pd.DataFrame) -> Iterator[
     `bands` has one row of that table for each band and detector with data. `waves` are the rows of
     `signals` that are detections, since a loud one shows in the spectrum too.
     """
-    shifts = {
-        name: Doppler.of(hdf5.load(plan.paths.timing(name), Timing), plan.speed)
-        for name in bands["detector"].unique()
-    }
+    names = bands["detector"].unique()
+    timings = {name: hdf5.load(plan.paths.timing(name), Timing) for name in names}
     for edge, own in bands.groupby("band"):
         band = plan.band_at(float(str(edge)))
         spectrum = stored_spectrum(plan, band.label)
         for name, live in zip(own["detector"], own["live_time"], strict=True):
-            place, doppler = {"band": band.low, "detector": name}, shifts[name]
+            place = {"band": band.low, "detector": name}
+            doppler = Doppler.of(timings[name].in_band(band), plan.speed)
             if spectrum and name in spectrum.detectors:
                 features = find_features(spectrum, name)
                 features = [f for f in features if not _is_wave(f, doppler, waves, name, live)]

@@ -18,7 +18,7 @@ from fivevec.report.findings import Coverage, Findings, Survivor
 from fivevec.report.wording import scientific
 from fivevec.stages.cost import Cost
 from fivevec.stages.extract import EXTRACT
-from fivevec.stages.real_cost import combined_cost, compare
+from fivevec.stages.real_cost import Comparison, combined_cost, compare
 from fivevec.stages.results.assumptions import assumed, generality
 from fivevec.stages.results.disturbances import disturbed_table
 from fivevec.stages.results.drawn import band_again, read_spectra, with_spectrograms
@@ -57,7 +57,7 @@ def read_findings(plan: Plan, stages: Sequence[Stage]) -> Findings:
         list(_coverage(plan, with_data)),
         with_spectrograms(plan, list(_survivors(plan, tables["signals"]))),
         _recoveries(plan, tables["upper_limits"]),
-        _cost_rows(plan, stages),
+        cost_rows(compare(plan, stages)),
         _assumptions(plan, tables["upper_limits"], tables["sensitivity"]),
         BOX_KEYS,
         read_spectra(plan, tables["disturbed"]),
@@ -135,9 +135,8 @@ def _recoveries(plan: Plan, limits: pd.DataFrame) -> list[Limit]:
     ]
 
 
-def _cost_rows(plan: Plan, reported: Sequence[Stage]) -> list[list[str]]:
+def cost_rows(stages: Sequence[Comparison]) -> list[list[str]]:
     """Return the report's table of predicted and real costs, for each stage and in total."""
-    stages = compare(plan, reported)
     rows = [(stage.stage, stage.jobs, stage.predicted, stage.real) for stage in stages]
     if rows:
         predicted = combined_cost([stage.predicted for stage in stages])

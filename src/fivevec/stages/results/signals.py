@@ -73,7 +73,7 @@ def meets_line(plan: Plan, table: pd.DataFrame) -> np.ndarray:
     """
     speed = (math.tau * table["asini"] / table["period"]).fillna(0).to_numpy(float)
     shift = speed / np.sqrt(1 - table["ecc"].fillna(0).to_numpy(float) ** 2) + EARTH_DOPPLER
-    down, up = plan.source.drift_range(plan.config.span.duration)
+    down, up = plan.drift_range()
     frequency, met = table["frequency"].to_numpy(float), np.zeros(len(table), bool)
     low, high = (frequency + down) * (1 - shift), (frequency + up) * (1 + shift)
     for edge, rows in table.groupby("band").indices.items():

@@ -10,11 +10,11 @@ from fivevec.data.band import BandSeries
 from fivevec.data.grid import Grid
 from fivevec.errors import DamagedFileError, InputError
 from fivevec.physics.timing import Timing
-from fivevec.plan import Plan, digest, remembered
+from fivevec.plan import Plan, digest, shared
 from fivevec.review.hardware_verdict import HardwareFollowUp
 from fivevec.review.outcome import Outcome
 from fivevec.stages.cost import KERNEL_BASE, KERNEL_START, MB, Cost
-from fivevec.stages.extract import EXTRACT, extract_band, tabulate_timing
+from fivevec.stages.extract import TIMING, extract_band, input_settings, tabulate_timing
 from fivevec.stages.review.hardware_jobs import (
     LEAST_LIVE_TIME,
     HardwareJob,
@@ -25,10 +25,6 @@ from fivevec.stages.stage import Settings, Stage
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# The settings of an extracted band that describe the search's own band, and those of its source.
-_OF_THE_BAND = ("span", "band", "wings", "injections", "simulated_lines")
-_OF_THE_SOURCE = ("position", "spindown", "frequency")
 
 
 def _job(plan: Plan, pulsar: str) -> HardwareJob:
@@ -48,19 +44,18 @@ def _grid(plan: Plan, job: HardwareJob) -> Grid:
     return Grid.covering(one.start, one.end, *wings)
 
 
-@remembered
+@shared
 def _settings(plan: Plan, pulsar: str) -> Settings:
     """Return all that an injection's follow-up depends on: the wave, its band, and the data.
 
     The search's own bands do not count, nor does its source unless the data are heterodyned.
     """
     job, data = _job(plan, pulsar), plan.config.data
-    grid, first_band = _grid(plan, job), next(iter(plan.bands))
-    unrelated = _OF_THE_BAND + (() if data.format == "heterodyned" else _OF_THE_SOURCE)
-    values = dataclasses.asdict(job)
+    grid, values = _grid(plan, job), dataclasses.asdict(job)
     for detector in job.detectors:
-        extracted = EXTRACT.settings(plan, band=first_band, detector=detector)
-        values[detector] = {key: value for key, value in extracted.items() if key not in unrelated}
+        source = TIMING.settings(plan, detector=detector) if data.format == "heterodyned" else {}
+        values[detector] = {key: value for key, value in source.items() if key != "span"}
+        values[detector] |= input_settings(plan, detector=detector)
         values[detector]["simulated_lines"] = [
             line.model_dump()
             for line in data.simulated_lines.get(detector, ())
@@ -128,7 +123,7 @@ def _extract(own: Plan, job: HardwareJob, detector: str) -> tuple[BandSeries, Ti
     one, kind = job.injection, own.config.data.format
     timing = compute_timing(detector, one.source, one.start, one.end)
     followed = tabulate_timing(own, detector) if kind == "heterodyned" else timing
-    if own.stored_detectors:
+    if own.stored_detectors and not own.shares_store:
         hdf5.provenance(own.paths.manifest(detector))  # This refuses a missing store.
     try:
         series = extract_band(own, job.band, followed)
@@ -148,13 +143,18 @@ REVIEW_HARDWARE = Stage(
     _cost,
     HardwareFollowUp,
     needs=("review",),
+    shared=True,
 )
 
 
 def label_settings(plan: Plan) -> Settings:
     """Return what the outliers' labels depend on beyond the search: injections of `hardware`."""
     waves = [
-        [n, given.model_dump(mode="json"), dataclasses.asdict(plan.injection_orbit(n))]
+        [
+            n,
+            given.model_dump(mode="json", exclude={"target"}),
+            dataclasses.asdict(plan.injection_orbit(n)),
+        ]
         for n, given in enumerate(plan.config.injections)
         if given.hardware
     ]

@@ -11,7 +11,7 @@ from fivevec.config.source import Elements, SourceSection
 from fivevec.data.segments import intersect, total
 from fivevec.physics.band import Band
 from fivevec.physics.constants import EARTH_DOPPLER, SIDEREAL_DAY
-from fivevec.plan import Plan, remembered
+from fivevec.plan import Plan, shared
 from fivevec.plan.live_time import possible_times
 from fivevec.review.catalogue import INJECTED_DETECTORS, HardwareInjection, injections_during
 
@@ -41,7 +41,7 @@ class HardwareJob:
     band: Band
 
 
-@remembered
+@shared
 def hardware_jobs(plan: Plan) -> dict[str, HardwareJob]:
     """Return the injections that the review follows up, by names such as `O3-8`.
 
@@ -72,7 +72,10 @@ def own_plan(plan: Plan, job: HardwareJob) -> Plan:
     """
     one, config = job.injection, plan.config
     width, speed = job.band.high - job.band.low, one.wave.orbit.speed
-    changes: dict[str, object] = dict.fromkeys(config.switches) | {"injections": ()}
+    changes: dict[str, object] = dict.fromkeys(config.switches) | {
+        "injections": (),
+        "targets": None,
+    }
     if plan.pulsar and config.data.format == "heterodyned":
         speed = max(speed, plan.pulsar.orbit.speed)
         changes["templates"] = {}
@@ -86,10 +89,10 @@ def own_plan(plan: Plan, job: HardwareJob) -> Plan:
         "bands": Bands(only=(job.band.low,), width=width, orbital_speed=speed),
         "search": config.search.model_copy(update={"templates": None}),
     }
-    return Plan(config.model_copy(update=changes))
+    return plan.changed(**changes)
 
 
-@remembered
+@shared
 def _seconds(plan: Plan, detector: str, start: float, end: float) -> float:
     """Return the most seconds of data that a detector can have between two GPS times."""
     return total(intersect(possible_times(plan, detector), [(start, end)]))
@@ -114,7 +117,7 @@ def _held_band(plan: Plan, detector: str, one: HardwareInjection) -> Band | None
     return None
 
 
-@remembered
+@shared
 def _held_ranges(plan: Plan, detector: str) -> list[list[float]]:
     """Return the (low, high) ranges in Hz that a detector's store holds at all times.
 
@@ -123,11 +126,13 @@ def _held_ranges(plan: Plan, detector: str) -> list[list[float]]:
     stored = plan.config.data.store_range or DEFAULT_RANGE
     if detector not in plan.stored_detectors:
         return [list(stored)]
-    from fivevec.data.reading.series import sample
-    from fivevec.plan.coverage import held_throughout
+    from fivevec.plan.coverage import held_throughout, sampled
 
+    if plan.config.data.store_only:
+        held = plan.shared_archive(detector).stored_range
+        return [] if held is None else held.tolist()
     archive = plan.archive(detector)
-    held = held_throughout(archive, series := sample(archive))
+    held = held_throughout(archive, series := sampled(plan, detector))
     if series and len(held):
         stored = archive.reader.store_range(held[0, 0], held[-1, 1])
     return intersect(held, [stored]).tolist()

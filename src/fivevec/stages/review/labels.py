@@ -42,7 +42,7 @@ def hardware_labels(plan: Plan, outliers: pd.DataFrame) -> list[str]:
     frequency, amplitude = outliers["frequency"].to_numpy(float), _amplitudes(outliers)
     elements = outliers[list(ELEMENTS)].fillna(vars(Orbit())).to_numpy(float)
     shift = math.tau * elements[:, 0] / elements[:, 1] / (1 - elements[:, 2]) + EARTH_DOPPLER
-    down, up = plan.source.drift_range(plan.config.span.duration)
+    down, up = plan.drift_range()
     low, high = (frequency + down) * (1 - shift), (frequency + up) * (1 + shift)
     own = {"ra": plan.source.ra, "dec": plan.source.dec}
     positions = outliers.reindex(columns=list(own)).astype(float).fillna(own).to_numpy()
@@ -52,7 +52,7 @@ def hardware_labels(plan: Plan, outliers: pd.DataFrame) -> list[str]:
         for n in np.flatnonzero((low < highest) & (high > lowest) & (amplitude < most)):
             ra, dec = positions[n]
             if (ra, dec) not in overlaps:
-                searched = replace(plan.source, ra=ra, dec=dec)
+                searched = replace(plan.source.near(wave.frequency), ra=ra, dec=dec)
                 overlaps[ra, dec] = Overlap(wave, origin, times, searched, plan.config.span.start)
             if amplitude[n] < most * overlaps[ra, dec].share(frequency[n], Orbit(*elements[n])):
                 labels[n] = label
@@ -101,4 +101,5 @@ def _configured_waves(plan: Plan) -> Iterator[_Held]:
             if abs(one.wave.frequency - given.frequency) < _SAME_PULSAR
         )
         wave = Signal(given.frequency, given.h0, given.cosi, orbit=plan.injection_orbit(n))
-        yield next(names, f"injections[{n}]"), wave, plan.source, (span.start, span.end)
+        source = plan.source.near(wave.frequency)
+        yield next(names, f"injections[{n}]"), wave, source, (span.start, span.end)

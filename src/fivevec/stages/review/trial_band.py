@@ -35,7 +35,7 @@ def trial_data(plan: Plan, trial: Mapping[str, Any]) -> BandData:
         readers[detector] = _put_aside(plan, extract_with_waves(plan, band, timing, waves))
         if aim != plan.source:
             timing = compute_timing(detector, aim, span.start, span.end)
-        timings[detector] = timing
+        timings[detector] = timing.in_band(band)
     return BandData(band, plan.detectors, lambda name: readers[name](), timings.__getitem__)
 
 

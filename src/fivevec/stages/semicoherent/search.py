@@ -18,6 +18,7 @@ from fivevec.physics.waveform import Signal
 from fivevec.plan import Plan
 from fivevec.semicoherent.design import FLOOR_DETAIL
 from fivevec.semicoherent.records import CANDIDATE, NAME, Findings, Scan, merge
+from fivevec.semicoherent.segments import count_pieces
 from fivevec.semicoherent.sidebands import Sidebands
 from fivevec.stages.band_data import BandData
 from fivevec.stages.box import BoxSearch
@@ -175,6 +176,11 @@ class SemicoherentSearch(BoxSearch):
     def wander(self, plan: Plan) -> float:
         """Return `semicoherent.wander`: the frequency's r.m.s. step in ten days, in Hz."""
         return semicoherent_options(plan).wander
+
+    def coherence(self, plan: Plan) -> tuple[int, float | None]:
+        """Return the second stage's number of coherent pieces, and the first's segment in seconds."""
+        design = design_of(plan, next(iter(plan.bands)))
+        return count_pieces(design.wander, design.geometry.duration), design.segments().length
 
     def survivor(self, plan: Plan, number: int, row: Mapping[Any, Any]) -> Survivor:
         """Return one outlier with its band's saved follow-up, from which the report plots it.

@@ -26,6 +26,10 @@ from fivevec.stages.search import check_calibration
 #: even to plan, or jobs that few nodes can hold; smaller ones refuse what a cluster could run.
 MAX_HOURS, MAX_JOBS, MAX_DISCS, MAX_MEMORY = 100_000, 200_000, 10**6, 4000 * MB
 
+# A range of periods may always be this share of the period. Margin: segments last whole orbits, so
+# their lengths and their bins then differ by as little, and one level serves the sums of them all.
+_PERIOD_SHARE = 1e-3
+
 # The values of bands.width, in Hz, that an error may suggest.
 _ROUND_WIDTHS = (10, 5, 2, 1, 0.5, 0.25, 0.1, 0.05, 0.02, 0.01)
 
@@ -141,7 +145,7 @@ def _width_that_fits(plan: Plan) -> float | None:
     bands, top = plan.config.bands, list(plan.bands.values())[-1].high
     for width in (width for width in _ROUND_WIDTHS if width < bands.width):
         highest = {"start": None, "end": None, "only": (top - width,), "width": width}
-        narrower = Plan(plan.config.model_copy(update={"bands": bands.model_copy(update=highest)}))
+        narrower = plan.changed(bands=bands.model_copy(update=highest | {"harmonics": None}))
         if scan_memory(narrower, *narrower.bands) <= MAX_MEMORY:
             return width
     return None
@@ -161,10 +165,10 @@ def _check_segments(design: Design, coherence: float | None) -> None:
             f"semicoherent: the span must hold two orbits of {period:,.0f} s or more. Make it at "
             f"least {math.ceil(20 * period / DAY) / 10:g} days long, or use a coherent search"
         )
-    if geometry.half_widths[1] * duration > period**2:
+    if geometry.half_widths[1] > (widest := max(period**2 / duration, _PERIOD_SHARE * period)):
         raise InputError(
-            f"semicoherent.offsets.period: it may be at most {period**2 / duration:.3g} s, which "
-            "makes one orbit more or less in the span"
+            f"semicoherent.offsets.period: it may be at most {widest:.3g} s, which is the larger of "
+            f"{_PERIOD_SHARE:.1%} of the period, and what makes one orbit more or less in the span"
         )
     _check_wander(design)
     if segments.count > MAX_SEGMENTS:

@@ -13,11 +13,11 @@ from typing import Any
 from snakemake.iocontainers import Namedlist
 
 from fivevec import hdf5
-from fivevec.errors import DamagedFileError
+from fivevec.errors import DamagedFileError, InputError
+from fivevec.files import damage_mark
 from fivevec.plan import Plan, digest
 from fivevec.plan.backlog import Backlog, write_time
 from fivevec.stages import batches
-from fivevec.stages.provenance import damage_mark
 from fivevec.stages.stored import download_is_usable, logged_settings, stretch_is_current
 from fivevec.workflow.engine.frozen import refreeze
 
@@ -43,11 +43,17 @@ def show_stretches(rules: Any, plan: Plan) -> None:
 def plan_store(workflow: Any, plan: Plan) -> None:
     """Note in `plan.backlog` the stretches that Snakemake's `workflow` has to write, once.
 
-    They are those that are missing, damaged or out of date, and those that the command line forces.
-    Nothing is done for the rules of an older folder, which have one job for each stretch.
+    They are those that are missing, damaged or out of date, and those that the command line forces,
+    but never a sound file of a shared store. Nothing is done for the rules of an older folder, which have one job for each stretch.
     """
     rules = {plan.stage_name(rule.name): rule for rule in workflow.rules}
-    if plan.backlog or "sfdb" not in rules or "batch" not in rules["sfdb"].wildcard_names:
+    batched = "sfdb" in rules and "batch" in rules["sfdb"].wildcard_names
+    if plan.shares_store and not batched:
+        raise InputError(
+            "data.store: this folder's workflow cannot use a shared store; bring it up to date "
+            "with `fivevec init --update .`"
+        )
+    if plan.backlog or not batched:
         return
     dag = workflow.dag
     forced_rules = {name for name in batches.RULES if rules.get(name) in dag.forcerules}
@@ -57,8 +63,8 @@ def plan_store(workflow: Any, plan: Plan) -> None:
     stored: Stretches = {}
     fetched: Stretches = {}
     for detector in plan.stored_detectors:
-        for start in plan.archive(detector).stretches:
-            path, raw = plan.paths.stretch(detector, start), plan.paths.download(detector, start)
+        for start in plan.archive(detector).to_write:
+            path, raw = plan.stretch_file(detector, start), plan.paths.download(detector, start)
             stored[os.path.normpath(path)] = detector, start
             if plan.config.data.downloaded:
                 fetched[os.path.normpath(raw)] = detector, start
@@ -149,7 +155,7 @@ def batch_must_run(plan: Plan, job: Any) -> bool:
     """
     detector, outdated = job.wildcards.detector, False
     for start in batches.due_in(plan, detector, job.wildcards.batch):
-        path = plan.paths.stretch(detector, start)
+        path = plan.stretch_file(detector, start)
         if damage_mark(path).exists():
             raise DamagedFileError(path, "a job could not read it")
         if Path(path).exists():
@@ -171,7 +177,7 @@ def clear_store_leftovers(plan: Plan) -> None:
     for detector in plan.backlog.detectors:
         shutil.rmtree(plan.paths.batches(detector), ignore_errors=True)
         if plan.config.data.downloaded and not plan.backlog.keep_raw:
-            for start in plan.archive(detector).stretches:
+            for start in plan.archive(detector).to_write:
                 folder = Path(plan.paths.download(detector, start))
                 unwanted = folder.is_dir() and (detector, start) not in plan.backlog.targets
                 if unwanted and stretch_is_current(plan, detector, str(start)):

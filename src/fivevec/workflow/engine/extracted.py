@@ -4,11 +4,13 @@ Snakemake has no flag for an input that may be made again unnoticed: `ancient` a
 change. So this edits the DAG's private counts of what must run, which can only be read in public.
 """
 
+from collections import defaultdict
 from typing import Any
 
 from snakemake.logging import logger
 
 from fivevec.budget.budget import OLD_RULES
+from fivevec.paths import TARGET
 from fivevec.plan import Plan
 
 
@@ -76,7 +78,11 @@ def _wait_for_every_detector(dag: Any, extractions: list[Any], first: list[Any])
     detector's extracted bands do not pile up while another's data are being fetched. No input file
     is added, since that would change what each band records of its origin.
     """
+    of_star = defaultdict(list)
+    for earlier in first:
+        of_star[earlier.wildcards_dict.get(TARGET)].append(earlier)
     for job in extractions:
-        for earlier in first:
+        # In a catalogue, no star waits for the timing of another.
+        for earlier in {*of_star[None], *of_star[job.wildcards_dict.get(TARGET)]}:
             dag.dependencies[job].setdefault(earlier, set())
             dag.depending[earlier].setdefault(job, set())

@@ -5,6 +5,7 @@ as do rules that a user has added to one.
 """
 
 import math
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,7 @@ from snakemake.resources import Resources
 
 from fivevec.plan import Plan
 from fivevec.stages.cost import MB
+from fivevec.stages.grouping import cluster_job
 from fivevec.stages.listed import BAND_RULES, STAGES, predict
 from fivevec.stages.stage import Wildcards
 
@@ -34,6 +36,11 @@ _MEMORY_MARGIN, _DISK_MARGIN = 1.25, 1.2
 _TIME_MARGIN = 5
 
 
+def _is_grouped(plan: Plan, rule: str, wildcards: Wildcards) -> bool:
+    """Tell whether a job is sent to a cluster together with others."""
+    return cluster_job(plan, rule, wildcards) is not None
+
+
 def memory_mb(plan: Plan, rule: str, wildcards: Wildcards) -> int:
     """Return the memory in MB that the first attempt at a job asks a cluster for.
 
@@ -43,7 +50,7 @@ def memory_mb(plan: Plan, rule: str, wildcards: Wildcards) -> int:
     if rule in plan.config.cluster.memory:
         return plan.config.cluster.memory[rule]
     needed = _MEMORY_MARGIN * predict(plan, rule, wildcards).memory / MB + _ENGINE_MB
-    needed += _FORKED_MB * (rule in BAND_RULES)
+    needed += _FORKED_MB * _is_grouped(plan, rule, wildcards)
     return 100 * math.ceil(needed / 100)
 
 
@@ -71,7 +78,7 @@ def minutes(plan: Plan, rule: str, wildcards: Wildcards) -> int:
     seconds = cost.cpu * cost.spread + cost.download / (plan.config.cluster.download_speed * MB)
     seconds += cost.disk / (100 * MB)
     allowed = max(_TIME_MARGIN * seconds, seconds + cost.wait)
-    return math.ceil(allowed / 60) + (1 if rule in BAND_RULES else 10)
+    return math.ceil(allowed / 60) + (1 if _is_grouped(plan, rule, wildcards) else 10)
 
 
 _REQUESTS = {"mem_mb": memory_mb, "disk_mb": disk_mb, "runtime": minutes}
@@ -83,8 +90,8 @@ _HTCONDOR_NAMES = {"mem_mb": "htcondor_request_mem_mb", "disk_mb": "htcondor_req
 def attach_requests(workflow: Any, plan: Plan, in_module: bool) -> None:
     """Set the memory, disk and time that the rules of Snakemake's `workflow` ask a cluster for.
 
-    The requests double on each of Snakemake's retries, and a band's jobs from its extraction to its
-    vetoes are grouped into one cluster job. A resource that is set in the rule itself, or with
+    The requests double on each of Snakemake's retries, and small jobs are grouped into one cluster
+    job, as `cluster_job` says. A resource that is set in the rule itself, or with
     `--set-resources`, stays as it is, and also counts on HTCondor. `in_module` says that fivevec is
     a module of the user's workflow, whose own rules then get nothing from the cost model.
     """
@@ -92,8 +99,11 @@ def attach_requests(workflow: Any, plan: Plan, in_module: bool) -> None:
         if rule.norun:
             continue
         stage = plan.stage_name(rule.name)
-        if stage in BAND_RULES and (workflow.nodes or not workflow.dryrun):
-            rule.group = _GROUP
+        if stage in STAGES and (workflow.nodes or not workflow.dryrun):
+            if plan.stars and not STAGES[stage].shared:
+                rule.group = _group_in_catalogue(workflow, plan, stage)
+            elif stage in BAND_RULES:
+                rule.group = _GROUP
         own = rule.ruleinfo.resources[1] if rule.ruleinfo.resources else {}
         given = workflow.resource_settings.overwrite_resources.get(rule.name, {})
         # This also takes `mem` and `mem_mib` for `mem_mb`.
@@ -105,7 +115,20 @@ def attach_requests(workflow: Any, plan: Plan, in_module: bool) -> None:
             _name_for_htcondor(rule, own, given, modelled)
     # Named orbits that are added to a finished band share no job, and would be submitted apart.
     components = dict(workflow.group_settings.group_components)
-    workflow.group_settings.group_components = {_GROUP: len(plan.named_orbits)} | components
+    joined = sys.maxsize if plan.stars else len(plan.named_orbits)
+    workflow.group_settings.group_components = {_GROUP: joined} | components
+
+
+def _group_in_catalogue(workflow: Any, plan: Plan, rule: str) -> Callable[[Any], str | None]:
+    """Return the function by which Snakemake finds the group of a job of a catalogue's star."""
+
+    def group(wildcards: Any) -> str | None:
+        """Return the name of the job's group, all of whose jobs are to be submitted as one."""
+        if name := cluster_job(plan, rule, dict(wildcards.items())):
+            workflow.parent_groupids[name] = _GROUP
+        return name
+
+    return group
 
 
 def _name_for_htcondor(rule: Any, own: set[str], given: set[str], modelled: set[str]) -> None:

@@ -137,7 +137,8 @@ def supervise_probe(workflow: Any) -> None:
 
 def wants_everything(workflow: Any, plan: Plan) -> bool:
     """Tell whether the run's targets include the report, and so the whole search."""
-    return any(plan.stage_name(job.rule.name) == "report" for job in workflow.dag.jobs)
+    last = "catalogue" if plan.stars else "report"
+    return any(plan.stage_name(job.rule.name) == last for job in workflow.dag.jobs)
 
 
 def _show_result(workflow: Any, plan: Plan, hook: Callable[[], None] | None) -> None:
@@ -149,7 +150,7 @@ def _show_result(workflow: Any, plan: Plan, hook: Callable[[], None] | None) -> 
     dag = workflow.dag
     if wants_everything(workflow, plan):
         ran = {plan.stage_name(job.rule.name) for job in dag.finished_jobs if not workflow.touch}
-        tables = [rule for rule in TABLES if STAGES[rule].runs(plan)]
+        tables = ["catalogue"] if plan.stars else [r for r in TABLES if STAGES[r].runs(plan)]
         if not all(rule in ran or _has_current_tables(plan, rule) for rule in tables):
             reason = (
                 "--touch changes only dates; run without it" if workflow.touch else "run all of it"
@@ -207,6 +208,8 @@ def report_failures(plan: Plan) -> None:
     shown = replace(status, failures=status.failures[:_MOST_FAILURES], seconds_left=None)
     if len(status.failures) > _MOST_FAILURES:
         advice = f"`fivevec status` lists all {len(status.failures)} failures. {advice}"
+    if plan.stars:
+        advice += " `fivevec summary` writes the table of the stars that have finished."
     atexit.register(print, f"\n{shown}\n{advice}", file=sys.stderr, flush=True)
 
 
@@ -228,8 +231,8 @@ def _prepare(workflow: Any, plan: Plan, in_module: bool) -> None:
     check_rules(plan, {plan.stage_name(rule.name) for rule in workflow.rules})
     if Quietness.RULES in (workflow.output_settings.quiet or ()):
         logger.addFilter(Calm())
-    _ = plan.stores  # Jobs are handed the result, and do not list the input files again.
     plan.side_files = side_files(plan)
+    plan.settle_store()
     plan_store(workflow, plan)
     if not workflow.local_exec and not workflow.dryrun:
         freeze(workflow, plan, keep_config=in_module)

@@ -29,6 +29,8 @@ def scratch_pattern(workflow: Any, plan: Plan, rule: str) -> str:
     and the disk has room; a folder is then made there, and deleted at exit. Otherwise it lies in
     the shared folder of results.
     """
+    if plan.stars:  # Its bands are narrow, and one cluster job may have several.
+        return str(getattr(plan.paths.of_star(), rule)())
     shared: str = getattr(plan.paths, rule)()
     targets = _target_jobs() if workflow.remote_exec else ()
     users = rule, _READER[rule]

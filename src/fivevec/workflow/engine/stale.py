@@ -13,11 +13,12 @@ from snakemake.logging import logger
 
 from fivevec import hdf5
 from fivevec.errors import DamagedFileError
+from fivevec.files import damage_mark
 from fivevec.logs import read_log
 from fivevec.plan import Plan
 from fivevec.stages.batches import is_batch, recorded_inputs
 from fivevec.stages.listed import STAGES
-from fivevec.stages.provenance import damage_mark, is_superseded, origin
+from fivevec.stages.provenance import is_superseded, origin
 from fivevec.stages.stage import Stage
 from fivevec.workflow.engine.backlog import batch_must_run
 from fivevec.workflow.engine.extracted import manage_extracted

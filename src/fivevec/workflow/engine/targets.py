@@ -22,10 +22,14 @@ def check_targets(workflow: Any, plan: Plan) -> None:
 def _why_impossible(workflow: Any, plan: Plan, target: str) -> str | None:
     """Return why the search cannot make the file `target`, or None if fivevec knows no reason."""
     rule = next((rule for rule in workflow.rules if rule.is_producer(target)), None)
-    if rule is None:
+    if rule is None and not plan.stars:
         # A band's label may be written in a way that no rule matches, such as 229 for 0229.
         first = Path(os.path.relpath(target, plan.paths.band(""))).parts[:1]
         return misfit(plan, "", {"band": first[0]}) if first not in ((), ("..",)) else None
     # A user's own rule may mean something else by the same wildcard.
-    ours = "plan" in rule.params.keys()  # noqa: SIM118 (it is not a dict)
-    return misfit(plan, plan.stage_name(rule.name), rule.get_wildcards(target)) if ours else None
+    ours = rule is not None and "plan" in rule.params.keys()  # noqa: SIM118 (it is not a dict)
+    return (
+        misfit(plan, plan.stage_name(rule.name), rule.get_wildcards(target))
+        if rule and ours
+        else None
+    )

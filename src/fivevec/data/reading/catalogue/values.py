@@ -1,0 +1,149 @@
+"""The numbers and angles in a catalogue's cells, in the units that a configuration has them."""
+
+import math
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from functools import cache
+
+from fivevec.config.units import parse_angle
+from fivevec.data.reading.par.entries import to_gps
+from fivevec.errors import InputError
+from fivevec.physics.constants import DAY, SPEED_OF_LIGHT
+from fivevec.text import decimal_mark, parse_number, plain
+
+# What people write for a value that is not known.
+_UNKNOWN = {"", "-", "--", "---", "...", "?", "na", "n/a", "nan", "null", "none", "unknown"}
+
+# The unit of each column unless the catalogue names one. An offset or an error has its value's.
+_USUAL_UNITS = {
+    "spin": "Hz",
+    "asini": "s",
+    "period": "s",
+    "tasc": "s",
+    "distance": "kpc",
+    "flux": "erg / (cm2 s)",
+}
+
+# Spellings that astropy does not know. A length in light-seconds is a time.
+_SPELLINGS = {
+    **dict.fromkeys(("ls", "lt-s", "lts", "lt s", "lt-sec", "light-s", "light-seconds"), "s"),
+    **dict.fromkeys(("gps", "gps s", "gps seconds", "sec", "seconds"), "s"),
+    **dict.fromkeys(("lt-ms", "lt ms", "light-ms"), "ms"),
+    **dict.fromkeys(("days", "mjd"), "d"),
+    **dict.fromkeys(("hours", "hrs"), "h"),
+    **dict.fromkeys(("minutes", "mins"), "min"),
+    **dict.fromkeys(("cgs", "erg/cm2/s", "erg/s/cm2", "erg/cm^2/s"), "erg / (cm2 s)"),
+    "hz": "Hz",
+    "kpc": "kpc",
+    "pc": "pc",
+}
+
+# A date in days, by the name of its count: what has to be added to make it an MJD.
+_DAY_COUNTS = {"mjd": Decimal(0), "jd": Decimal("-2400000.5"), "bjd": Decimal("-2400000.5")}
+
+_DIGITS = r"[-+]?(?:\d[\d.,]*(?:[' ]\d{3}(?!\d)[\d.,]*)*|[.,]\d+)"
+_QUANTITY = re.compile(
+    rf"(?P<value>{_DIGITS})(?:\((?P<last>\d+)\))?(?P<power>[ed][-+]?\d+)?"
+    rf"(?:\s*(?:±|\+/?-)\s*(?P<sigma>{_DIGITS}(?:[ed][-+]?\d+)?))?\s*(?P<unit>[a-z].*)?",
+    re.I,
+)
+
+# What may stand in the heading of a position without being its unit.
+_NO_ANGULAR_UNIT = re.compile(r"j2000(\.0)?|icrs|[hd]+[: ]?m+[: ]?s+(\.s+)?|^[ ,]+|[ ,]+$", re.I)
+
+
+def is_unknown(cell: str) -> bool:
+    """Tell whether a cell is empty, or says in another way that its value is not known."""
+    return plain(cell).lower() in _UNKNOWN
+
+
+def common_mark(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark of the numbers in these cells: '.', ',', or None if that is open."""
+    found = (_QUANTITY.fullmatch(plain(cell)) for cell in cells)
+    return decimal_mark([one["value"] + (one["power"] or "") for one in found if one])
+
+
+def read_quantity(
+    cell: str, key: str, unit: str, mark: str | None
+) -> tuple[float, float | None, bool]:
+    """Return a cell's value, its 1σ error or None, and whether it was in another unit than usual.
+
+    The error is written as in `7249.156980(4)` or `7249.15698 ± 0.00001`. `key` names the column,
+    `unit` is that of its heading, and `mark` is the file's decimal mark. The results are in the unit
+    of the configuration, and a time of node in barycentric GPS seconds.
+    """
+    if not (found := _QUANTITY.fullmatch(plain(cell))):
+        raise InputError(f"{key}: '{cell}' is not a number")
+    number = found["value"] + (found["power"] or "")
+    value, unit = parse_number(number, key, mark), found["unit"] or unit
+    decimals = len(re.sub(r"\D", "", found["value"].partition(mark or ".")[2]))
+    last_digit = 10.0 ** min(int((found["power"] or "e0")[1:]) - decimals, 300)
+    sigma = int(found["last"]) * last_digit if found["last"] else None
+    if found["sigma"]:
+        sigma = parse_number(found["sigma"], key, mark)
+    if key != "tasc":
+        size = _size_of(unit, key)
+        return value * size, sigma and sigma * size, size != 1
+    if found["power"] and last_digit >= 10:
+        raise InputError(f"tasc: '{cell}' has lost its last digits; save the file with all shown")
+    count = re.sub(r"[\s,_()]+|tdb", "", unit.lower())
+    if count in ("d", "day", "days"):
+        count = "mjd" if value < 1e6 else "jd"
+    if count in _DAY_COUNTS:
+        return to_gps(Decimal(repr(value)) + _DAY_COUNTS[count]), sigma and sigma * DAY, True
+    if _size_of(unit, key) != 1:
+        raise InputError(f"tasc: its unit is '{unit}'; give barycentric GPS seconds, or the MJD")
+    if 30_000 < value < 90_000:
+        raise InputError(f"tasc: {cell} looks like an MJD; if it is, head the column 'tasc (MJD)'")
+    return value, sigma, False
+
+
+@cache
+def _size_of(unit: str, key: str) -> float:
+    """Return how many of the usual units of the column `key` make one `unit`; 1 if that is empty."""
+    usual = _USUAL_UNITS[key.partition("_")[0]]
+    spelt = _SPELLINGS.get(unit.lower().replace("²", "2"), unit)
+    if spelt in ("", usual):
+        return 1.0
+    from astropy import units
+
+    light = [(units.m, units.s, lambda x: x / SPEED_OF_LIGHT, lambda x: x * SPEED_OF_LIGHT)]
+    try:
+        return float(units.Unit(spelt).to(usual, 1, light if key.startswith("asini") else []))
+    except ValueError:
+        words = "light-seconds" if key.startswith("asini") else usual
+        raise InputError(f"{key}: the unit '{unit}' cannot be converted to {words}") from None
+
+
+def read_angle(cell: str, key: str, unit: str, mark: str | None) -> float:
+    """Return the radians of a cell of the column `ra`, `dec` or `position_error`.
+
+    A bare number has the `unit` of the heading. Without one, a position is in radians, and an error
+    is refused. `mark` is the file's decimal mark.
+    """
+    text = plain(cell.replace("º", "°"))
+    text = text.replace(",", ".") if mark == "," or re.search(r"[m:].*\d,\d", text) else text
+    unit = {'"': "arcsec", "'": "arcmin"}.get(unit, _NO_ANGULAR_UNIT.sub("", unit).strip(", "))
+    if key == "position_error":
+        text = re.sub("'$|′$", " arcmin", re.sub("(\"|″|''|′′)$", " arcsec", text))
+        if (milli := re.fullmatch(r"(\S+?) ?mas", f"{text} {unit}".strip())) is not None:
+            return _angle(f"{milli[1]} arcsec", key, "d") / 1000
+    if not re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", text, re.I):
+        return _angle(text, key, "h" if key == "ra" and not unit.lower().startswith("d") else "d")
+    angle = _angle(f"{text} {unit}", key, "d")
+    beyond = abs(angle) > (math.tau if key == "ra" else math.pi / 2 + 1e-9)
+    if not unit and (angle if key == "position_error" else beyond):
+        example = "arcsec" if key == "position_error" else "deg"
+        raise InputError(
+            f"{key}: {cell} has no unit; head the column '{key} ({example})' or the like"
+        )
+    return angle
+
+
+def _angle(text: str, key: str, colons: str) -> float:
+    """Return the radians of an angle's text, or raise an `InputError` that names the column."""
+    try:
+        return parse_angle(text, colons)
+    except ValueError as error:
+        raise InputError(f"{key}: {error}") from None
