@@ -69,10 +69,15 @@ def _injection(source, signal, epoch):
 
 
 def make_sfts(folder, detector, source, signal, epoch, starts, duration, low, high, asd=0, seed=1):
-    """Write SFTs of one signal or a list with lalpulsar_Makefakedata_v5; return their glob."""
+    """Write SFTs of one signal or a list with lalpulsar_Makefakedata_v5; return their glob.
+
+    `source` is that of all signals, or a list with one for each.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "starts.txt").write_text("".join(f"{int(start)} 0\n" for start in starts))
     signals = signal if isinstance(signal, list) else [signal]
+    sources = source if isinstance(source, list) else [source] * len(signals)
+    pairs = zip(sources, signals, strict=True)
     options = {
         "IFOs": detector,
         "timestampsFiles": folder / "starts.txt",
@@ -81,7 +86,7 @@ def make_sfts(folder, detector, source, signal, epoch, starts, duration, low, hi
         "Band": high - low,
         "sqrtSX": asd,
         "randSeed": seed,
-        "injectionSources": ",".join(_injection(source, each, epoch) for each in signals),
+        "injectionSources": ",".join(_injection(*pair, epoch) for pair in pairs),
         "ephemEarth": EARTH,
         "ephemSun": SUN,
         "outSFTdir": folder,

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
+from urllib.parse import unquote
 
 import pytest
 
@@ -209,7 +210,9 @@ def browse(report, name):
             page.screenshot(path=Path(folder, f"{name}.png"), full_page=True)
         text = page.inner_text("body")
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        links = page.evaluate("[...document.links].map(a => !!document.querySelector(a.hash))")
+        links = page.evaluate(
+            "[...document.links].map(a => a.hash ? !!document.querySelector(a.hash) : a.pathname)"
+        )
         page.set_viewport_size({"width": 1366, "height": 768})
         result_ends = page.evaluate(
             "document.querySelector('#result h3')?.getBoundingClientRect().top ?? 0"
@@ -220,7 +223,9 @@ def browse(report, name):
     assert complaints == []
     assert [url for url in requests if not url.startswith("data:")] == [address]
     assert len(widths) == len(report.figures) and all(widths), "an image does not load"
-    assert all(links), "a link leads nowhere"
+    assert all(link is True or (link and Path(unquote(link)).is_file()) for link in links), (
+        "a link leads nowhere"
+    )
     assert result_ends <= 768, "the result does not fit on the first screen"
     assert on_a_phone <= 400, "the page scrolls sideways"
     return text

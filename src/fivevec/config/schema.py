@@ -99,7 +99,8 @@ class Config(Section):
         unrelated: Any = {"cluster": True, "search": {"keep_extracted"}}
         unrelated["data"] = {"download", "store"}
         if self.targets:
-            unrelated |= {"source": True} | {name: {"offsets"} for name in self.switches}
+            unrelated |= {"source": True, "templates": True}
+            unrelated |= {name: {"offsets"} for name in self.switches}
         values = self.model_dump(mode="json", exclude_none=True, exclude=unrelated)
         # An orbit that is given any element, even a default one, needs all the others.
         orbits = {"templates", "injections"}

@@ -31,6 +31,13 @@ from fivevec.report.wording import (
 # The most waves that the terminal lists.
 _SHOWN = 10
 
+# The note on a row without a limit, by its status.
+_WITHOUT_LIMIT = {
+    "no data": "there are no data",
+    "not reached": "there is no limit, as too few injections would be recovered",
+    "withheld": "the limit is withheld",
+}
+
 
 @dataclass(frozen=True)
 class StarFacts:
@@ -138,7 +145,7 @@ def _limit_sentences(findings: CatalogueFindings) -> Iterator[str]:
     assert options is not None
     quiet = targets[targets["h0"].notna() & (targets["detections"] == 0)]
     if lacking := targets["h0"].isna().sum():
-        yield f"{count(lacking)} of the {count(len(targets))} rows of targets.csv have no limit."
+        yield f"There is no limit in {count(lacking)} of the {count(len(targets))} rows of the table."
     if quiet.empty:
         return
     names = {
@@ -216,7 +223,7 @@ def _limit_blocks(findings: CatalogueFindings) -> Iterator[Block]:
             "targets",
             f"The {limits} on h₀ for an unknown inclination. An open symbol has a note in "
             f"the table of the stars, and a detection can raise a limit.{simulated}",
-            limits_figure(targets),
+            limits_figure(targets, findings.tables["target_waves"].query("detection")),
         )
     named = {"h0": "h₀", "h0_depth": "Depth", "ellipticity": "ε", "r_mode_amplitude": "α"}
     named = {
@@ -224,7 +231,7 @@ def _limit_blocks(findings: CatalogueFindings) -> Iterator[Block]:
     }
     notes, rows = dict[str, int](), []
     for row in targets.to_dict("records"):
-        status = [row["status"]] * (row["status"] not in ("ok", "no limit"))
+        status = [_WITHOUT_LIMIT[row["status"]]] if row["status"] in _WITHOUT_LIMIT else []
         own = [*status, *filter(None, row["note"].split("; "))]
         marks = sorted(notes.setdefault(note, len(notes) + 1) for note in own)
         values = {column: math.nan if pd.isna(row[column]) else row[column] for column in named}

@@ -27,10 +27,11 @@ _MOST_NAMED = 8
 
 
 @styled
-def limits_figure(targets: pd.DataFrame) -> Figure:
+def limits_figure(targets: pd.DataFrame, detected: pd.DataFrame) -> Figure:
     """Return a figure of the limits on h0 in the table `targets`, against frequency.
 
-    A limit with a note is an open symbol, a detection is ringed, and torque balance is a dash.
+    A limit with a note is an open symbol, and torque balance is a dash. The `detected` rows of the
+    table `target_waves` are stars, at their measured h0.
     """
     table = targets.dropna(subset="h0").astype({"h0": float, "torque_balance": float})
     figure, axes = panels(4.2)
@@ -46,18 +47,19 @@ def limits_figure(targets: pd.DataFrame) -> Figure:
     if len(balance := table.dropna(subset="torque_balance")):
         points = balance["frequency"], balance["torque_balance"]
         panel.plot(*points, "_", color=GREY, markersize=2 * size, label="Torque balance")
-    low, high = table["frequency"].min(), table["frequency"].max()
-    if len(found := table[table["detections"] > 0]):
-        ring = {"color": "black", "fillstyle": "none", "markersize": 2.2 * size}
-        panel.plot(found["frequency"], found["h0"], "o", label="Detection", **ring)
-    for row in found.head(_MOST_NAMED).to_dict("records"):
+    low, high = targets["frequency"].min(), targets["frequency"].max()
+    if len(detected):
+        points = detected["frequency"], detected["h0"]
+        panel.plot(*points, "*", color="black", markersize=10, label="Detected wave")
+        low, high = min(low, points[0].min()), max(high, points[0].max())
+    for row in detected.head(_MOST_NAMED).to_dict("records"):
         side = -1 if row["frequency"] > (low + high) / 2 else 1
         text = {"ha": "left" if side > 0 else "right", "va": "center", "fontsize": 8}
         place = row["frequency"], row["h0"]
         panel.annotate(literal(row["name"]), place, (10 * side, 0), "data", "offset points", **text)
-    values = np.r_[table["h0"], balance["torque_balance"]]
+    values = np.r_[table["h0"], balance["torque_balance"], detected["h0"].to_numpy(float)]
     log_scale(panel, "y", values.min() / 1.4, values.max() * 1.4)
     frequency_axis(panel, 0.98 * low, 1.02 * high)
-    panel.set_ylabel("Upper limit on $h_0$")
+    panel.set_ylabel("$h_0$")
     legend(figure, 5)
     return figure

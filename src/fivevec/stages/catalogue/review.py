@@ -42,7 +42,7 @@ def _joined(plan: Catalogue, check: str, rows: pd.DataFrame) -> Outcome:
     what = "blind waves were recovered" if check == INJECTIONS else "searches detected something"
     note = (
         f"{count(found)} of {count(trials)} {what}, where {expected:.3g} are expected. "
-        f"{counted(len(judged), 'star')} of {count(len(rows))} could be judged alone"
+        f"The trials of {counted(len(judged), 'star')} were judged one star at a time"
     )
     if len(failing):
         chance = 1 - (1 - FALSE_FAILURE) ** len(judged)
