@@ -83,9 +83,10 @@ def test_lal_s_wave_is_found_at_any_phase_of_an_old_ephemeris(tmp_path, longer, 
     orbit = Orbit.from_tasc(row["asini"], row["period"] + longer, 0, 0, row["tasc"])
     found = search_lal_wave(tmp_path, row, orbit, 3, search)
     assert abs(math.remainder(found.tasc - orbit.tasc, orbit.period)) < 30
+    assert abs(found.period - orbit.period) < 4 * found.period_error
 
 
-@pytest.mark.long
+@pytest.mark.validate
 @pytest.mark.parametrize("longer", [1.4, -0.9])
 def test_a_period_may_be_uncertain_by_several_orbits_in_the_span(tmp_path, longer):
     """As that of IGR J16597-3704 is in O3. Here it makes 2.3 orbits in 40 days."""
@@ -162,11 +163,11 @@ def test_the_loss_is_that_of_lal_s_f_statistic_in_the_worst_direction(tmp_path):
     def kept(angle):
         ra = source.ra + error * math.cos(angle) / math.cos(source.dec)
         aim = replace(source, ra=ra, dec=source.dec + error * math.sin(angle))
-        tried = 400 + np.linspace(-7e-7, 7e-7, 71)
+        tried = 400 + np.linspace(-7e-7, 7e-7, 57)
         return max(lal.two_f(files, aim, f, Orbit(), span[0], 1e-23) for f in tried)
 
     whole = lal.two_f(files, source, 400.0, Orbit(), span[0], 1e-23)
-    loss = 1 - min(map(kept, np.arange(4) * math.pi / 4)) / whole
+    loss = 1 - min(map(kept, np.arange(6) * math.pi / 6)) / whole
     assert 0.1 < loss < 0.9
     assert position_loss(source, error, 400, span) == pytest.approx(loss, abs=0.04)
 

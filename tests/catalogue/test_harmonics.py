@@ -97,4 +97,4 @@ def test_the_spin_down_of_a_par_file_is_scaled_to_each_harmonic(tmp_path, run_wo
         assert ((rows["h0"] - wave.h0).abs() < 4 * rows["h0_error"]).all()
     assert len(found) == 9
     given = fivevec.follow_up(config | {"results": str(tmp_path / "results")}, spin)
-    assert given.result["two_f"].max() > 0.9 * found.loc[found["band"] < 11, "two_f"].max()
+    assert given.signals["two_f"].max() > 0.9 * found.loc[found["band"] < 11, "two_f"].max()

@@ -22,8 +22,8 @@ def test_the_least_p_value_of_twenty_stars_is_uniform_over_the_catalogue():
 
 def small_and_large(tmp_path, **sections):
     """A year's search of a star with a small box of orbits, and of one with a wide one."""
-    wide = {"asini": 2.35, "asini_offset": 0.5, "period": 68023.92, "tasc_offset": 99}
-    rows = [made_up_star("Small one", 60, 1), made_up_star("Large", 250, 2) | wide]
+    wide = {"asini": 2.35, "asini_offset": 0.9, "period": 68023.92, "period_offset": 0.3}
+    rows = [made_up_star("Small one", 60, 1), made_up_star("Large", 350, 2) | wide]
     path = write_stars(tmp_path / "stars.csv", rows)
     return catalogue_search(path, 360, bands={"harmonics": [1, 2], "width": 0.5}, **sections)
 

@@ -166,8 +166,9 @@ def test_the_review_joins_the_stars_and_follows_each_hardware_injection_once(rev
     review = read_table(reviewed.results / "summary/review.csv").set_index("check")
     own = [read_table(path) for path in reviewed.results.glob("targets/*/summary/review.csv")]
     sums = pd.concat(own).groupby("check")[["trials", "found"]].sum()
-    assert review["trials"].to_dict() == {"injections": 9, "off_source": 3, "hardware": 1}
-    assert review["found"]["injections"] == sums["found"]["injections"] >= 7
+    # The band with the loud wave has no limit, and so gets no blind wave.
+    assert review["trials"].to_dict() == {"injections": 6, "off_source": 3, "hardware": 1}
+    assert review["found"]["injections"] == sums["found"]["injections"] >= 4
     assert review["passed"].all()
     assert [p.parent for p in reviewed.results.rglob("hardware-*.h5")] == [
         reviewed.results / "review"
@@ -217,7 +218,8 @@ def test_an_added_row_and_a_redone_star_search_only_that_star(few):
     assert "did you mean '=alone'" in few.run("fivevec", "redo", "alone", ok=False)
     before = few.times("targets")
     write_stars(few.folder / "stars.csv", [made_up_star("New", 90.4, 22), *reversed(FEW)])
-    assert budget_jobs(few.run("snakemake", "-n")) == one_star | {"timing": 2, "injection_table": 1}
+    added = budget_jobs(few.run("snakemake", "-n"))
+    assert added == one_star | {"timing": 2, "bank_summary": 1}
     few.run(*RUN)
     assert before.items() <= few.times("targets").items()
     names = read_table(few.results / "summary/targets.csv")["name"].tolist()

@@ -106,7 +106,9 @@ def fit_wave(
     """
     orbit = seed.orbit
     exact = (orbit.asini, orbit.period, orbit.ecc, orbit.argp, orbit.tp)
-    prior = OrbitPrior.of(box or OrbitBox(exact, exact), seed.frequency, timing.epoch)
+    middle = timing.epoch + timing.duration / 2
+    within = box.turned_to(orbit, middle) if box else OrbitBox(exact, exact)
+    prior = OrbitPrior.of(within, seed.frequency, timing.epoch)
     climb = _Climb(track, seed, prior, prior.place(orbit), timing.duration)
     climb.move(climb.place, 0)
     if is_steady(wander, timing.duration):

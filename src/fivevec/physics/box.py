@@ -42,6 +42,21 @@ class OrbitBox:
         centre, half = self._elements(orbit), np.subtract(self.high, self.low) / 2
         return OrbitBox(tuple(centre - half), tuple(centre + half), self.by_tasc)
 
+    def turned_to(self, orbit: Orbit, gps: float) -> "OrbitBox":
+        """Return a box of the same orbits whose epochs are centred on that of `orbit` near `gps`.
+
+        Only a box that holds every orbital phase can be turned so. It has no wall in its epoch, and
+        a fit must meet none. Any other box is returned as it is.
+        """
+        width = self.high[-1] - self.low[-1]
+        # Margin: half a period may have been typed with six digits.
+        if not orbit.asini or width < self.centre.period * (1 - 1e-5):
+            return self
+        epoch = self._elements(orbit)[-1]
+        epoch += orbit.period * round((gps - epoch) / orbit.period)
+        low, high = (*self.low[:-1], epoch - width / 2), (*self.high[:-1], epoch + width / 2)
+        return OrbitBox(low, high, self.by_tasc)
+
     def _elements(self, orbit: Orbit) -> np.ndarray:
         """Return an orbit's (asini, period, ecc, argp, epoch) as an array.
 

@@ -9,7 +9,7 @@ from fivevec.physics.source import Source
 
 # The times at which the error is sampled in each coherent piece of the span, and at least in all.
 # Margin: the error changes over months, and with fewer a total loss would show as a smaller one.
-_PER_PIECE, _SAMPLES = 32, 512
+_PER_PIECE, _SAMPLES = 32, 256
 
 # The directions of the error that are tried. Margin: opposite ones lose the same, so these are 22°
 # apart, and the worst of them loses at least 96% of what the worst of all does.
@@ -17,6 +17,10 @@ _DIRECTIONS = 8
 
 # The frequencies that are tried for the sum over segments, across the range that the wave takes.
 _FREQUENCIES = 9
+
+# The frequencies per bin that are tried in a coherent piece. Derived: at most 1.3% of the power is
+# lost between them.
+_PADDING = 8
 
 
 def position_loss(
@@ -55,9 +59,9 @@ def _kept_in_pieces(cycles: np.ndarray) -> np.ndarray:
     """
     t = np.arange(cycles.shape[-1]) - (cycles.shape[-1] - 1) / 2
     rest = cycles - t * (cycles @ t / (t @ t))[..., np.newaxis]
-    # Over a whole year the error is a sinusoid, and then the frequency is best left as it is.
-    fitted, plain = (np.abs(np.exp(2j * np.pi * c).mean(axis=-1)) for c in (rest, cycles))
-    return np.asarray(np.maximum(fitted, plain).mean(axis=-1) ** 2)
+    # The straight line is the best frequency for a small error. A large one may have a better.
+    spectrum = np.fft.fft(np.exp(2j * np.pi * rest), _PADDING * len(t)) / len(t)
+    return np.asarray(np.abs(spectrum).max(axis=-1).mean(axis=-1) ** 2)
 
 
 def _kept_in_segments(drift: np.ndarray) -> np.ndarray:

@@ -91,10 +91,13 @@ def _spare_finished_bands(dag: Any, stretch: Any) -> None:
     """Keep the rebuilding of a damaged file of short FFTs from redoing the finished bands.
 
     `stretch` is the job in Snakemake's graph `dag` that rebuilds it. The index of that detector's
-    files (its manifest) is marked as `ancient` for the jobs that read it, so its date is ignored.
+    files (its manifest) is marked as `ancient` for the jobs that have read it, so its date is ignored.
     """
     for manifest in dag.depending[stretch]:
         for reader, files in dag.depending[manifest].items():
+            # Snakemake would not run a job that has yet to succeed, were its input ancient.
+            if not all((log := read_log(path)) and log.receipt for path in reader.log):
+                continue
             for file in (*files, *(file for file in reader.input if file in files)):
                 file._file = ancient(file._file)
 
