@@ -22,11 +22,12 @@ from fivevec.legacy.old_logs import overtaken
 from fivevec.paths import Paths
 from fivevec.physics.timing import Timing
 from fivevec.plan import Plan
+from fivevec.plan.catalogue import make_plan, one_star
 from fivevec.progress import progress
 from fivevec.search.records import Resampled
 from fivevec.search.statistic import spectrum
 from fivevec.stages.band_data import BandData
-from fivevec.stages.checks import check_plan, read_plan
+from fivevec.stages.checks import check_plan
 from fivevec.stages.exact.steps import (
     compute_statistic,
     resample,
@@ -38,7 +39,7 @@ from fivevec.stages.exposure import measure_exposure
 from fivevec.stages.extract import tabulate_timing
 from fivevec.stages.given import Examined, examine_planned
 from fivevec.stages.results.one_band import Outcome, run_band
-from fivevec.stages.stored import load_band
+from fivevec.stages.stored import check_raw_files, load_band
 from fivevec.tables import read_table
 from fivevec.workflow.leftover_tables import is_catalogue, refuse_leftover_tables
 
@@ -355,7 +356,9 @@ class BandSearch:
         return pd.DataFrame({name: values[own] for name, values in columns.items()}, copy=False)
 
 
-def search_band(config: str | Path | Mapping[str, Any], frequency: float) -> BandSearch:
+def search_band(
+    config: str | Path | Mapping[str, Any], frequency: float, target: str | None = None
+) -> BandSearch:
     """Return the search, in memory, of the one configured band in which `frequency` lies.
 
     Strain, SFTs and SFDB files are taken from what the workflow has stored of them below `results`;
@@ -367,6 +370,8 @@ def search_band(config: str | Path | Mapping[str, Any], frequency: float) -> Ban
         A configuration file, or a mapping with the same keys.
     frequency : float
         Any source frequency in the band, in Hz.
+    target : str, optional
+        The name of the star, if the configuration has a catalogue in `targets`.
 
     Returns
     -------
@@ -380,7 +385,9 @@ def search_band(config: str | Path | Mapping[str, Any], frequency: float) -> Ban
     >>> search.bands["loudest_frequency"].round(3).tolist()
     [229.5, 229.5]
     """
-    plan = read_plan(config)
+    plan = one_star(make_plan(load_config(config)), target, "target")
+    check_raw_files(plan)
+    check_plan(plan)
     return BandSearch(plan, load_band(plan, frequency))
 
 
@@ -391,6 +398,7 @@ def follow_up(
     orbit: Mapping[str, Any] | None = None,
     offsets: Mapping[str, Any] | None = None,
     wander: float | None = None,
+    target: str | None = None,
 ) -> Examined:
     """Test and measure the wave near a given frequency and orbit, without a search.
 
@@ -414,6 +422,8 @@ def follow_up(
     wander : float, optional
         The r.m.s. step of the frequency's random walk in ten days, in Hz. The default is the
         configuration's.
+    target : str, optional
+        The name of the star, if the configuration has a catalogue in `targets`.
 
     Returns
     -------
@@ -427,7 +437,8 @@ def follow_up(
     >>> wave.verdict
     'signal'
     """
-    return examine_planned(Plan(load_config(config)), frequency, template, orbit, offsets, wander)
+    plan = one_star(make_plan(load_config(config)), target, "target")
+    return examine_planned(plan, frequency, template, orbit, offsets, wander)
 
 
 def search_strain(

@@ -29,7 +29,7 @@ class Paths:
 
     @property
     def common(self) -> str:
-        """The folder of what a whole run has once: the store, the hardware injections, its state."""
+        """The folder of what a run has once: the store, the hardware injections and its state."""
         return self.catalogue or self.results
 
     def of_star(self, folder: str = f"{{{TARGET}}}") -> "Paths":
@@ -42,7 +42,7 @@ class Paths:
     def store(self, detector: str = DETECTOR) -> str:
         """Return the folder of a detector's store, which holds its data as short FFTs.
 
-        With `data.store`, only the manifest lies here. The default argument is a Snakemake wildcard.
+        With `data.store` it holds only the manifest. The default argument is a Snakemake wildcard.
         """
         return f"{self.common}/sfdb/{detector}"
 

@@ -56,7 +56,7 @@ def test_on_o3_s_segments_the_forecast_is_at_least_80_for_all(shared_data, tmp_p
 def test_the_depth_at_twice_the_spin_is_at_least_90(shared_data, tmp_path, capsys, name):
     config = on_o3_s_segments(shared_data) | {"bands": {"harmonics": 2}}
     star = planned(config).star(name)
-    (depth,) = fivevec.search_band(star.config.described(), 2 * star.spin).upper_limits["h0_depth"]
+    (depth,) = fivevec.search_band(config, 2 * star.spin, name).upper_limits["h0_depth"]
     (row,) = (row for row in budget_of(config, tmp_path, capsys)["bands"] if row["name"] == name)
     print(f"{name}: {depth:.1f} by injections, and {row['depth']:.1f} forecast")
     assert depth >= 90 and depth == pytest.approx(row["depth"], rel=0.07)

@@ -187,5 +187,5 @@ def test_a_rough_position_gives_a_warning_with_the_loss_and_marks_the_limit():
     assert limits["note"].str.contains("holds only at the given position").all()
     limits = fivevec.search_band(search("0.1 arcsec"), 229.005).upper_limits
     assert (limits["position_loss"] < 1e-6).all() and not limits["note"].any()
-    with pytest.raises(InputError, match="give the unit, as in '0.6 arcsec'"):
+    with pytest.raises(InputError, match=r"give the unit, as in '0\.6 arcsec'"):
         steps.read_plan(search(0.6))

@@ -16,7 +16,10 @@ from fivevec.plan.catalogue import folder_of
 from tests.support.catalogues import catalogue_search, planned
 
 HEAD = "name,ra,dec,position_error,spin,asini,asini_offset,period,period_offset,tasc,tasc_offset"
-FIRST = "SAX J1808.4-3658,18h08m24s,-36d58m00s,1 arcsec,400.975,0.0628,2.1e-05,7249.155,0.009,1238161173,15"
+FIRST = (
+    "SAX J1808.4-3658,18h08m24s,-36d58m00s,1 arcsec,400.975,"
+    "0.0628,2.1e-05,7249.155,0.009,1238161173,15"
+)
 SECOND = (
     "Étoile 2,17h49m24s,-28d07m00s,2 arcsec,517.92,1.8995,3.3e-05,31740.84,0.0081,1238136602,12"
 )
@@ -66,7 +69,7 @@ SAVED = {
     "bars": "\n".join(
         f"| {line.replace(',', ' | ')} |" for line in (HEAD, "---,---", FIRST, SECOND)
     ),
-    "title and blank rows": f"My stars, 2026\n\n{HEAD}\n,,,\n{FIRST}\n\n# it's \"new\n{SECOND}\n,,\n",
+    "titles and blanks": f"My stars, 2026\n\n{HEAD}\n,,,\n{FIRST}\n\n# it's \"new\n{SECOND}\n,,\n",
     "joined files": f"{HEAD}\n{FIRST}\n{HEAD}\n{SECOND}",
     "commented header": f"# {CLEAN}",
     "capitals and blanks": CLEAN.replace(HEAD, HEAD.upper().replace("_", " ")).replace(",", " , "),

@@ -17,6 +17,7 @@ from fivevec.tables import read_table
 from tests.cluster.searches import Copy, budget_jobs
 from tests.support import lal
 from tests.support.catalogues import (
+    ODD_NAME,
     alone,
     catalogue_search,
     made_up_star,
@@ -123,10 +124,9 @@ def test_the_report_shows_the_table_and_leads_to_each_star_s(ten, tmp_path):
     assert "3 waves passed every test" in browse(report, "catalogue")
 
 
-ODD = "../a, b=$(touch pwned) {band} <i>'%é"
 FEW = [
     made_up_star("SAX J1808.4-3658", 60.1, 20) | {"remark": "=1+1"},
-    made_up_star(ODD, 70.2, 21) | {"remark": "see /home/me/notes.txt"},
+    made_up_star(ODD_NAME, 70.2, 21) | {"remark": "see /home/me/notes.txt"},
     {"name": "=alone", "ra": 1, "dec": 1, "spin": 80.3, "remark": ""},
 ]
 
@@ -134,7 +134,7 @@ FEW = [
 @pytest.fixture(scope="module")
 def reviewed(tmp_path_factory):
     """A finished search of three stars with odd names, with a review."""
-    wave = {"target": ODD, "frequency": 140.4, "h0": 8e-25, "orbit": "nominal"}
+    wave = {"target": ODD_NAME, "frequency": 140.4, "h0": 8e-25, "orbit": "nominal"}
     config = catalogue_search("stars.csv", bands={"harmonics": 2, "width": 0.02}, injections=[wave])
     config |= {"upper_limits": {"injections": 40}, "review": {"injections": 3, "off_source": 1}}
     config["data"]["store_range"] = [845, 852]
@@ -159,7 +159,7 @@ def test_names_stay_text_in_paths_commands_pages_and_tables(reviewed):
     raw = pd.read_csv(reviewed.results / "summary/targets.csv")
     assert (raw["name"][2], raw["remark"][0]) == ("'=alone", "'=1+1")
     report = Report(reviewed.results)
-    assert "i" not in report.tags and ODD in report.text["result"]
+    assert "i" not in report.tags and ODD_NAME in report.text["result"]
 
 
 def test_the_review_joins_the_stars_and_follows_each_hardware_injection_once(reviewed):
@@ -213,7 +213,7 @@ def test_the_export_holds_every_star_and_can_be_searched_again(few, monkeypatch)
 
 def test_an_added_row_and_a_redone_star_search_only_that_star(few):
     assert "Nothing is left to do" in few.run("snakemake", "-n")
-    one_star = budget_jobs(few.run("fivevec", "redo", ODD, "-n"))
+    one_star = budget_jobs(few.run("fivevec", "redo", ODD_NAME, "-n"))
     assert (one_star["extract"], one_star["report"], one_star["catalogue"]) == (2, 1, 1)
     assert "did you mean '=alone'" in few.run("fivevec", "redo", "alone", ok=False)
     before = few.times("targets")
@@ -223,7 +223,7 @@ def test_an_added_row_and_a_redone_star_search_only_that_star(few):
     few.run(*RUN)
     assert before.items() <= few.times("targets").items()
     names = read_table(few.results / "summary/targets.csv")["name"].tolist()
-    assert names == ["New", "=alone", ODD, "SAX J1808.4-3658"]
+    assert names == ["New", "=alone", ODD_NAME, "SAX J1808.4-3658"]
 
 
 def test_one_star_s_failure_stops_no_other(tmp_path):

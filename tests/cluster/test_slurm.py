@@ -15,6 +15,7 @@ from fivevec import steps
 from fivevec.workflow.engine.requests import memory_mb
 from tests.cluster.searches import Copy, assert_wandering_tables_equal, search, wandering
 from tests.cluster.sites import StatusWatch, files_seen, hidden_data, two_free_ports
+from tests.support.catalogues import ODD_NAME, odd_pair
 from tests.support.releases import RELEASES, REVISED, kind, released
 from tests.support.workflow import ENVIRONMENT, ROOT, small_search
 
@@ -353,3 +354,10 @@ def test_the_sites_check_names_a_job_that_no_node_can_take(slurm, tmp_path):
     output = copy.run("fivevec", "check", "--profile", "slurm", ok=False)
     assert "Memory specification can not be satisfied" in output
     assert f"10,000,000 MB of memory, and the partition local allows at most {NODE_MB:,}" in output
+
+
+def test_each_small_star_of_a_catalogue_is_one_job(slurm, tmp_path):
+    copy = at_site(Copy.make(tmp_path, odd_pair(tmp_path)), slurm, sbatch=COUNTING)
+    output = copy.run("snakemake", "--profile", "slurm")
+    assert f"Detected: {ODD_NAME}." in output and not list(tmp_path.rglob("pwned"))
+    assert len((tmp_path / "site/calls").read_text().splitlines()) == 3, "two stars, and the table"

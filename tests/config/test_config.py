@@ -11,6 +11,7 @@ from fivevec.config.loader import load_config, parse_config
 from fivevec.config.units import parse_angle, parse_time
 from fivevec.errors import InputError
 from fivevec.plan import Plan
+from fivevec.plan.catalogue import make_plan
 from fivevec.stages.checks import check_plan
 from tests.support.workflow import NOMINAL, O3_START, ROOT, SCO_X1, small_search
 
@@ -152,8 +153,9 @@ def test_the_default_configuration_is_the_papers_search():
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda p: Path(p).name
 )
+@pytest.mark.filterwarnings("ignore::fivevec.errors.InputWarning")
 def test_every_example_is_valid(path, monkeypatch):
     monkeypatch.chdir(ROOT)
     config = load_config(path)
-    check_plan(Plan(config))
+    check_plan(make_plan(config))
     assert config.results == yaml.safe_load(path.read_text(encoding="utf-8"))["results"]

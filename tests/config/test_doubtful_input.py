@@ -13,6 +13,7 @@ from fivevec.config.loader import load_config, parse_config
 from fivevec.data.simulation.noise import asd_at, noise_curve
 from fivevec.errors import InputError, InputWarning
 from fivevec.plan import Plan
+from fivevec.plan.catalogue import make_plan
 from fivevec.stages.checks import check_plan
 from tests.support.workflow import NOMINAL, O3_START, ROOT, SCO_X1, small_search
 
@@ -20,7 +21,9 @@ from tests.support.workflow import NOMINAL, O3_START, ROOT, SCO_X1, small_search
 def warned(config, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        check_plan(Plan(parse_config(config) if isinstance(config, dict) else config), **options)
+        check_plan(
+            make_plan(parse_config(config) if isinstance(config, dict) else config), **options
+        )
     return [str(one.message) for one in caught if one.category is InputWarning]
 
 
@@ -40,9 +43,13 @@ def loaded(folder, text):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda p: p.name)
-def test_an_example_gives_no_warning_nor_does_its_copy_in_the_report(path):
+def test_an_example_gives_no_warning_nor_does_its_copy_in_the_report(path, monkeypatch):
+    """The catalogue does warn: some of its nodes are lost, and its positions are stand-ins."""
+    monkeypatch.chdir(ROOT)
     config = load_config(path)
-    assert warned(config) == warned(config.described()) == []
+    assert (messages := warned(config)) == warned(config.described())
+    due = ["the whole orbit is searched", "source.position_error"] if config.targets else []
+    assert all(words in message for words, message in zip(due, messages, strict=True))
 
 
 @pytest.mark.parametrize(

@@ -110,7 +110,8 @@ def test_every_key_that_takes_text_is_known_to_be_a_path_or_none():
     paths = "results source.par data.files data.segments data.lines data.asd data.download.host"
     names = "detectors source.name data.channels data.quality search.templates injections.orbit"
     names += " upper_limits.template bank.centre semicoherent.centre"
-    known = {*paths.split(), "cluster.scratch", *names.split()}
+    names += " injections.target"
+    known = {*paths.split(), "cluster.scratch", "targets", "data.store", *names.split()}
     assert set(text_keys(Config)) == known, "teach export/inputs.py a new key that holds a path"
 
 

@@ -84,9 +84,8 @@ def assert_same(column, values, rel=0):
 
 
 def test_every_table_of_every_rule_has_a_title():
-    assert {name for stage in STAGES.values() for name in stage.tables} | {"posteriors"} == set(
-        TITLES
-    )
+    others = {"posteriors", "targets", "target_waves", "stars"}
+    assert {name for stage in STAGES.values() for name in stage.tables} | others == set(TITLES)
 
 
 @pytest.mark.parametrize("search", [BANK, SEMICOHERENT], ids=lambda search: search.name)

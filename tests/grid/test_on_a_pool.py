@@ -14,6 +14,7 @@ from fivevec.grid.cpus import LEVELS
 from fivevec.paths import Paths
 from tests.cluster.searches import search
 from tests.grid.site import TRAVELLING, Control, running_grid
+from tests.support.catalogues import ODD_NAME, odd_pair
 from tests.support.workflow import NOMINAL, O3_START
 
 pytestmark = pytest.mark.grid
@@ -332,3 +333,10 @@ def test_the_worker_refuses_an_image_of_another_version(grid):
         (pool.folder / "before").unlink()
     assert re.search(r"the worker's image holds fivevec \S+, but this run is of 9.0.0", output)
     assert not list(copy.results.rglob("scan-*.h5"))
+
+
+def test_the_scans_of_a_catalogue_s_stars_travel_together(grid, tmp_path):
+    copy = lay_out(grid, "catalogue", odd_pair(tmp_path))
+    assert f"Detected: {ODD_NAME}." in copy.run(*RUN)
+    sent = [job for job in ads(copy, "condor_history") if "catalogue" in job["Iwd"]]
+    assert len(travelling_logs(copy)) == 2 and 1 <= len(sent) <= 2

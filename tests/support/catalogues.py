@@ -13,6 +13,8 @@ from tests.support.workflow import O3_START
 
 DAY = 86400
 
+ODD_NAME = "../a, b=$(touch pwned) {band} <i>'%é"
+
 
 def write_stars(path, rows):
     """Write rows, given as mappings, as a plain CSV file, and return its path as text."""
@@ -56,6 +58,14 @@ def catalogue_search(targets, days=3, **sections):
         "search": {"templates": []},
         "semicoherent": {},
     } | sections
+
+
+def odd_pair(folder):
+    """Write two stars into a folder, and return a search in which the oddly named one is found."""
+    rows = [made_up_star("SAX J1808.4-3658", 60.1, 20), made_up_star(ODD_NAME, 70.2, 21)]
+    wave = {"target": ODD_NAME, "frequency": 140.4, "h0": 8e-25, "orbit": "nominal"}
+    path, bands = write_stars(folder / "stars.csv", rows), {"harmonics": 2, "width": 0.02}
+    return catalogue_search(path, bands=bands, injections=[wave])
 
 
 def alone(config, row):

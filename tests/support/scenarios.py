@@ -1,9 +1,11 @@
 """Whole small searches, drawn at random. A new feature adds its own draws here."""
 
+import copy
 import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from tests.support.workflow import O3_START
 
@@ -59,6 +61,40 @@ def draw_loud_waves(seed, count):
     config = draw.config(width, waves) | {"search": {"templates": []}}
     del config["bank"], config["upper_limits"]
     return Scenario(config, draw.low + width / 2, waves, [])
+
+
+def draw_catalogue(seed, path):
+    """Draw two to four stars, and write them to `path` with a separator that is drawn too.
+
+    Returns the configuration of their search at 4/3 and 2 times the spin, and by name the wave of
+    each star that has one. One binary in four has no known node.
+    """
+    generator = np.random.default_rng([seed, 21])
+    first, rows, waves = _Draw(generator, seed, 3, 20), [], {}
+    for n in range(first.pick(2, 3, 4)):
+        draw = copy.copy(first)
+        draw.low, draw.orbit, draw.offsets, draw.speed = draw.log(30, 400), None, {}, 0.0
+        if draw.chance(0.8):
+            draw.draw_orbit()
+        row = {"name": draw.pick("PSR J", "=4U ", "a/b, ", "Étoile ") + str(n), **draw.sky()}
+        row |= {"spin": draw.low / draw.pick(4 / 3, 2), **(draw.orbit or {})}
+        row |= {f"{name}_offset": half for name, half in draw.offsets.items()}
+        if draw.orbit and draw.low * draw.orbit["asini"] < 5 and draw.chance(0.25):
+            draw.offsets["tasc"], row["tasc_offset"] = draw.orbit["period"] / 2, 1e7
+        rows.append(row | {"distance": draw.pick(None, draw.log(0.1, 20))})
+        draw.reach = draw.low * 2 * (1.2 * draw.speed + EARTH) + 1e-3
+        if not n or draw.chance(0.5):
+            waves[row["name"]] = draw.any_wave(draw.low + draw.even(-0.005, 0.005))
+    pd.DataFrame(rows).to_csv(path, index=False, **first.pick({}, {"sep": ";", "decimal": ","}))
+    config = first.config(0.02, [])
+    config = {key: config[key] for key in ("detectors", "span", "data")}
+    config |= {"targets": str(path), "bands": {"harmonics": ["4/3", 2], "width": 0.02}}
+    config |= {"bank": {}, "semicoherent": {"wander": first.wander}}
+    config["upper_limits"] = {"injections": 100, "central_share": 1}
+    config["injections"] = [wave.injection | {"target": name} for name, wave in waves.items()]
+    if first.chance(0.3):
+        config["data"]["simulated_glitches"] = {"per_day": first.log(1, 100), "snr": 1000}
+    return config, waves
 
 
 class _Draw:

@@ -47,7 +47,9 @@ def test_memory_and_disk_that_the_user_sets_reach_htcondor(
         resource_settings=SimpleNamespace(overwrite_resources={name: given}),
         group_settings=SimpleNamespace(group_components={}),
     )
-    requests.attach_requests(workflow, SimpleNamespace(stage_name=str, named_orbits=[]), True)
+    requests.attach_requests(
+        workflow, SimpleNamespace(stage_name=str, named_orbits=[], stars={}), True
+    )
     found = values(rule)
     assert (found["htcondor_request_mem_mb"], found["htcondor_request_disk_mb"]) == (memory, disk)
 

@@ -8,14 +8,14 @@ from pathlib import Path
 from fivevec.config.loader import DEFAULT_CONFIG, load_config
 from fivevec.errors import InputError
 from fivevec.plan import Plan
-from fivevec.plan.catalogue import Catalogue, make_plan
+from fivevec.plan.catalogue import make_plan, one_star
 
 # A hidden option, which `mark_further_files` puts before each file of --configfile but the first.
 _FURTHER = "--merged-file"
 
 
 def add_configfile(parser: argparse.ArgumentParser) -> None:
-    """Add the options that name a search to a parser: `--configfile`, and `--target` for one star."""
+    """Add the options that name a search to a parser: `--configfile`, and `--target`."""
     parser.add_argument(
         "--configfile",
         nargs=1,
@@ -62,18 +62,12 @@ def load_plan(options: argparse.Namespace) -> Plan:
     `--target`, it is the plan of that star of a catalogue.
     """
     plan = make_plan(load_config(*options.configfile))
-    if options.target is None:
-        return plan
-    if not isinstance(plan, Catalogue):
-        raise InputError(f"--target: {options.configfile[0]} has no targets")
-    return plan.star(options.target)
+    return plan if options.target is None else one_star(plan, options.target, "--target")
 
 
 def load_star(options: argparse.Namespace) -> Plan:
-    """Return the plan as `load_plan` does, but refuse a catalogue unless `--target` names a star."""
-    if (plan := load_plan(options)).stars:
-        raise InputError(f"{plan.config.targets} is a catalogue; name one star with --target NAME")
-    return plan
+    """Return the plan as `load_plan` does, but refuse a catalogue without `--target`."""
+    return one_star(load_plan(options), None, "--target")
 
 
 def check_as_a_run_would(plan: Plan) -> None:

@@ -32,6 +32,20 @@ def make_plan(config: Config) -> Plan:
     return Catalogue(config) if config.targets else Plan(config)
 
 
+def one_star(plan: Plan, name: str | None, key: str) -> Plan:
+    """Return the plan of a catalogue's star of this `name`, or without a name a single star's.
+
+    If the two do not fit, the `InputError` cites the option or argument `key` that gives the name.
+    """
+    if isinstance(plan, Catalogue) and name is not None:
+        return plan.star(name)
+    if plan.stars:
+        raise InputError(f"{plan.config.targets} is a catalogue; name one star with {key}")
+    if name is not None:
+        raise InputError(f"{key}: the configuration has no targets")
+    return plan
+
+
 def folder_of(name: str) -> str:
     """Return the name of a star's folder, which is the star's own as far as a path can hold that.
 
@@ -60,7 +74,7 @@ class Catalogue(Plan):
     """
 
     def __init__(self, config: Config) -> None:
-        """Read the catalogue and plan each star, or raise an `InputError` that names the bad rows."""
+        """Read the catalogue and plan each star, or raise an `InputError` that names bad rows."""
         self._begin(config)
         self.source, self.pulsar, self.spin = Source("the catalogue", 0.0, 0.0), None, None
         self.bands, self.harmonics, self.named_orbits = {}, {}, {ORBIT: Orbit()}
@@ -150,7 +164,7 @@ class Catalogue(Plan):
         return folder
 
     def _sections(self, row: Star, orbit: Orbit) -> dict[str, Any]:
-        """Return the sections of the configuration that a row fills in, for a star on this `orbit`."""
+        """Return the configuration's sections that a row fills in, for a star on this `orbit`."""
         config = self.config
         source: dict[str, Any] = {"name": row.name, "flux": row.flux, "par": row.par}
         source["position_error"] = row.position_error and f"{row.position_error!r} rad"

@@ -116,10 +116,7 @@ class Plan:
         """Set up the source, its bands and its orbits. A catalogue raises an `InputError`."""
         config, given = self.config, self.config.source
         if config.targets:
-            raise InputError(
-                "targets: this works on one star, and the configuration has a catalogue; take the "
-                "star's configuration from steps.read_plan(FILE).star(NAME).config"
-            )
+            raise InputError("targets: this works on one star, and not on a catalogue")
         self.pulsar: Pulsar | None = None
         if given.par is None:
             name = given.name or "the source"
@@ -319,7 +316,7 @@ class Plan:
         return isinstance(self.config.data, SharedData)
 
     def shared_archive(self, detector: str) -> SharedArchive:
-        """Return a detector's `archive` in a search that `shares_store`, with that store's files."""
+        """Return a detector's `archive` in a search that `shares_store`, with its stored files."""
         archive = self.archive(detector)
         assert isinstance(archive, SharedArchive)
         return archive

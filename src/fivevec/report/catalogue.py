@@ -1,8 +1,9 @@
-"""The report of a catalogue, and what the terminal says of it. Each star has a report of its own."""
+"""The report of a catalogue, and what the terminal says of it. Each star has its own besides."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -43,7 +44,7 @@ _WITHOUT_LIMIT = {
 class StarFacts:
     """What was searched of the star whose results are in `folder`.
 
-    The `offsets` are half-widths around its `spin` and `orbit`. With `whole_orbit` its node is lost.
+    The `offsets` are half-widths around its `spin` and `orbit`. `whole_orbit` marks a lost node.
     """
 
     folder: str
@@ -103,8 +104,8 @@ def statements(findings: CatalogueFindings) -> Iterator[tuple[str, str]]:
         yield (
             "Rough positions.",
             f"For {count(len(rough))} of {counted(len(findings.stars), 'star')}, the error of the "
-            f"position can cost a wave up to {targets['position_loss'].max():.0%} of its power. Their "
-            "limits hold only at the given positions, and their waves may have been missed.",
+            f"position can cost a wave up to {targets['position_loss'].max():.0%} of its power. "
+            "Their limits hold only at the given positions, and their waves may have been missed.",
         )
     harmonics = listing(map(harmonic_name, sorted(config.bands.harmonics or ())))
     simulated = "The data are simulated, so this is no observation. "
@@ -145,7 +146,7 @@ def _limit_sentences(findings: CatalogueFindings) -> Iterator[str]:
     assert options is not None
     quiet = targets[targets["h0"].notna() & (targets["detections"] == 0)]
     if lacking := targets["h0"].isna().sum():
-        yield f"There is no limit in {count(lacking)} of the {count(len(targets))} rows of the table."
+        yield f"There is no limit in {count(lacking)} of the table's {count(len(targets))} rows."
     if quiet.empty:
         return
     names = {
@@ -162,8 +163,9 @@ def _limit_sentences(findings: CatalogueFindings) -> Iterator[str]:
     depths = quiet["h0_depth"]
     yield f"The depths run from {depths.min():.0f} to {depths.max():.0f}/√Hz."
     wander = findings.wanders[quiet["search"].iloc[0]]
-    spin = f"a frequency that wanders by about {scientific(wander)} Hz in ten days"
-    yield f"Each assumes an orbit within the star's offsets, and {spin if wander else 'a steady spin'}."
+    wandering = f"a frequency that wanders by about {scientific(wander)} Hz in ten days"
+    spin = wandering if wander else "a steady spin"
+    yield f"Each assumes an orbit within the star's offsets, and {spin}."
     if noted := (quiet["note"].fillna("") != "").sum():
         yield f"Read the note on {count(noted)} of them before quoting."
 
@@ -174,8 +176,14 @@ def closing_text(findings: CatalogueFindings) -> str:
     waves = findings.tables["target_waves"]
     if len(detected := waves[waves["detection"]].head(_SHOWN)):
         rows = [
-            [w["name"], _harmonic(w["harmonic"]), f"{w['frequency']:.8f}", f"{w['two_f']:.1f}"]
-            + [f"{w['p_value']:.2g}", f"{w['h0']:.2e}"]
+            [
+                w["name"],
+                _harmonic(w["harmonic"]),
+                f"{w['frequency']:.8f}",
+                f"{w['two_f']:.1f}",
+                f"{w['p_value']:.2g}",
+                f"{w['h0']:.2e}",
+            ]
             for w in detected.to_dict("records")
         ]
         lines.insert(
@@ -189,18 +197,23 @@ def _harmonic(harmonic: float) -> str:
     return MISSING if math.isnan(harmonic) else harmonic_name(harmonic)
 
 
+def _wave_cells(wave: Mapping[Any, Any]) -> list[str]:
+    """Return a row of the table `target_waves` as the cells of the report's table of waves."""
+    return [
+        wave["name"],
+        _harmonic(wave["harmonic"]),
+        wave["hardware_injection"] or ("yes" if wave["detection"] else "no"),
+        fixed(wave["frequency"], 8),
+        fixed(wave["two_f"], 1),
+        scientific(wave["h0"], wave["h0_error"]),
+        chance(wave["star_p_value"]),
+        chance(wave["p_value"]),
+    ]
+
+
 def _wave_blocks(findings: CatalogueFindings) -> Iterator[Block]:
     """Yield the table of the waves that passed every test; nothing if there are none."""
-    rows = [
-        [
-            w["name"],
-            _harmonic(w["harmonic"]),
-            w["hardware_injection"] or ("yes" if w["detection"] else "no"),
-        ]
-        + [fixed(w["frequency"], 8), fixed(w["two_f"], 1), scientific(w["h0"], w["h0_error"])]
-        + [chance(w["star_p_value"]), chance(w["p_value"])]
-        for w in findings.tables["target_waves"].to_dict("records")
-    ]
+    rows = list(map(_wave_cells, findings.tables["target_waves"].to_dict("records")))
     if rows:
         yield Table(
             "target-waves",
@@ -248,7 +261,7 @@ def _limit_blocks(findings: CatalogueFindings) -> Iterator[Block]:
     }
     yield Table(
         "targets",
-        "The result for each star and multiple of its spin. The p-value is over the whole catalogue."
+        "The result for each star and multiple of its spin. p is over the whole catalogue."
         + "".join(meanings[column] for column in named)
         + simulated
         + " The notes are in a table of their own." * bool(notes),

@@ -31,6 +31,11 @@ _USUAL_BLOCKS = 4000
 _PER_DISC, _PER_SAMPLE, _PER_BIN, _PER_FLOP = 0.05, 11e-9, 10e-9, 1.5e-11
 _PER_PEAK, _PER_BLOCK = 7e-4, 3.3e-7
 
+# The blocks from which an injection's time grows more slowly, and its CPU seconds for each further
+# one. Fitted: to six stars of config/amxp.yaml, whose injections took 0.03 s at 7,000 blocks and
+# 0.115 s at 96,000. The others took 0.5 to 0.7 of what this predicts.
+_LONG_SERIES, _PER_FURTHER_BLOCK = 7000, 1e-6
+
 
 @dataclass(frozen=True)
 class Design:
@@ -169,6 +174,15 @@ class Design:
     def peak_seconds(self) -> float:
         """The estimated CPU seconds for the second stage to score one peak of the first stage."""
         return _PER_PEAK + _PER_BLOCK * self.segments().blocks
+
+    @property
+    def injection_seconds(self) -> float:
+        """The estimated CPU seconds to find the amplitude from which one injection is recovered.
+
+        That takes about ten peaks' time, but grows more slowly once a short series is long.
+        """
+        beyond = max(0, self.segments().blocks - _LONG_SERIES)
+        return 10 * (self.peak_seconds - _PER_BLOCK * beyond) + _PER_FURTHER_BLOCK * beyond
 
     def seconds(self, detectors: int) -> float:
         """Return the estimated CPU seconds to search the band at all templates, in both stages.

@@ -91,7 +91,7 @@ class Folder:
         """
 
         def outputs(wildcards: Any) -> list[str]:
-            """Return the outputs of the rules' jobs, for the star that the wildcards name or all."""
+            """Return the outputs of the rules' jobs, for the wildcards' star or for all stars."""
             pairs = itertools.product(self._stars(wildcards), (STAGES[rule] for rule in rules))
             return [path for plan, one in pairs if one.runs(plan) for path in one.files(plan)]
 

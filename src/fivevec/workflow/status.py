@@ -164,7 +164,7 @@ def read_status(plan: Plan) -> Status:
 
 
 def _read_catalogue(plan: Plan, run: Run, in_queue: InQueue) -> Progress:
-    """Return what `_read_search` does, for all stars of a catalogue and the jobs that they share."""
+    """Return what `_read_search` does, for a catalogue's stars and the jobs that they share."""
     common, left, logs = _read_search(plan, run, in_queue, shared=True)
     bands, stars, failures = dict[str, State](), dict[str, State](), common.failures
     done, total = (Counter({rule: pair[n] for rule, pair in common.stages.items()}) for n in (0, 1))

@@ -208,7 +208,7 @@ class SharedArchive(Archive):
         return list(self.choice.lacking)
 
     def settings(self, start: int) -> dict[str, object]:
-        """Return all that decides the content of the file that the search takes from GPS `start`."""
+        """Return all that decides the content of the search's file from GPS `start`."""
         lacking = start in self.choice.lacking or start not in self.stored
         return super().settings(start) if lacking else self.stored[start].settings
 
@@ -220,7 +220,7 @@ class SharedArchive(Archive):
     def _serving(self, start: int, names: list[str], taken: frozenset[str]) -> StoredStretch | None:
         """Return the best of the files with these `names` that serves the stretch at GPS `start`.
 
-        That is one that was `taken` before, or else one for exactly these times, or else the newest.
+        That is one that was `taken` before, or one for exactly these times, or else the newest.
         """
         wanted = super().settings(start)
         files = filter(None, (read_stretch(self.folder / name) for name in names))

@@ -75,9 +75,9 @@ def blocks(findings: Findings) -> Iterator[Block]:
     if limits["r_mode_amplitude"].notna().any():
         yield Plot(
             "r-mode-amplitude",
-            f"The {what} on the amplitude α of an r-mode (Owen 2010), {how}. The wave is at about 4/3 "
-            f"of the spin, and the star has {exact(STAR_MASS)} solar masses and a radius of "
-            f"{exact(R_MODE_RADIUS)} km.",
+            f"The {what} on the amplitude α of an r-mode (Owen 2010), {how}. The wave is at "
+            f"about 4/3 of the spin, and the star has {exact(STAR_MASS)} solar masses and a radius "
+            f"of {exact(R_MODE_RADIUS)} km.",
             derived_figure(
                 findings, options, "r_mode_amplitude", "r-mode amplitude", r_mode_amplitude
             ),

@@ -46,7 +46,8 @@ def _joined(plan: Catalogue, check: str, rows: pd.DataFrame) -> Outcome:
     )
     if len(failing):
         chance = 1 - (1 - FALSE_FAILURE) ** len(judged)
-        note += f", and {listing(failing['name'])} failed, as by chance one would in up to {chance:.0%} of such runs"
+        note += f", and {listing(failing['name'])} failed. "
+        note += f"By chance, some star does in up to {chance:.0%} of such runs"
     outcome = Outcome(check, trials, expected, found, passed, f"{note}.", failed)
     return _with_pooled_waves(plan, outcome) if check == INJECTIONS and trials else outcome
 
@@ -63,7 +64,7 @@ def _with_pooled_waves(plan: Catalogue, outcome: Outcome) -> Outcome:
         behind = options.injections * max(len(measured), 1)
         found = (rows["outcome"] == blind.RECOVERED).sum()
         if fewest := blind.fewest_to_pass(len(rows), options.confidence, behind):
-            note = f"Over all stars, {search} recovered {count(found)}, and a pass needs {count(fewest)}."
+            note = f"Over all stars, {search} recovered {found:,}, and a pass needs {fewest:,}."
             failed = tuple(dict.fromkeys(outcome.failed + (str(search),) * bool(found < fewest)))
             outcome = replace(
                 outcome, passed=not failed, note=f"{outcome.note} {note}", failed=failed

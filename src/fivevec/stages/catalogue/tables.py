@@ -56,7 +56,7 @@ def count_searches(plan: Catalogue) -> int:
 
 
 def wave_table(plan: Catalogue, finished: Collection[str]) -> pd.DataFrame:
-    """Return the table `target_waves`: each wave that passed every test, the most significant first.
+    """Return the table `target_waves`: each wave that passed every test, by rising p-value.
 
     `finished` has the folders of the stars to read. A wave has the row of its most significant
     search. It is a `detection` if its p-value over the whole catalogue is below 0.01, and no
@@ -170,7 +170,7 @@ def _notes_on_waves(
         for other in others[others["two_f"] > wave["two_f"]].to_dict("records"):
             speed = star.speed + plan.star(other["name"]).speed + 2 * EARTH_DOPPLER
             if abs(other["frequency"] - wave["frequency"]) < speed * wave["frequency"]:
-                yield f"a louder wave of {other['name']} crosses its frequency, and may be its cause"
+                yield f"a louder wave of {other['name']} crosses its frequency, and may cause it"
 
 
 def _carried(plan: Catalogue) -> pd.DataFrame:
@@ -188,7 +188,7 @@ def _carried(plan: Catalogue) -> pd.DataFrame:
 
 
 def _typed(cells: Sequence[str]) -> Any:
-    """Return a column's cells as numbers if all that are filled are plain ones, and else as text."""
+    """Return a column's cells as numbers if the filled ones all are, and else as text."""
     if not all(_NUMBER.fullmatch(cell) for cell in cells if cell):
         return pd.array(cells, dtype=str)
     kind = int if all(cell.lstrip("-").isdecimal() for cell in cells if cell) else float

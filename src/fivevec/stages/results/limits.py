@@ -147,8 +147,8 @@ def _row(plan: Plan, limit: Limit, method: str) -> dict[str, Any]:
     Its status is `ok`, `no data`, or `not reached` if it has no limit on H0. Where they are known,
     the row has the limits with their errors, the depths (ASD over limit), the ellipticity, the
     r-mode amplitude and the torque-balance strains. A known spin leaves the ellipticity to the band
-    at twice it, and the r-mode amplitude to that at 4/3 of it. Only a row that is `ok` has the limits at a
-    fixed inclination. `method` is `injections` or `extrapolated`.
+    at twice it, and the r-mode amplitude to that at 4/3 of it. Only a row that is `ok` has the
+    limits at a fixed inclination. `method` is `injections` or `extrapolated`.
     """
     options = limit_options(plan)
     middle = limit.band.middle

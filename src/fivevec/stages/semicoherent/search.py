@@ -178,7 +178,7 @@ class SemicoherentSearch(BoxSearch):
         return semicoherent_options(plan).wander
 
     def coherence(self, plan: Plan) -> tuple[int, float | None]:
-        """Return the second stage's number of coherent pieces, and the first's segment in seconds."""
+        """Return the second stage's number of pieces, and the first stage's segment in seconds."""
         design = design_of(plan, next(iter(plan.bands)))
         return count_pieces(design.wander, design.geometry.duration), design.segments().length
 

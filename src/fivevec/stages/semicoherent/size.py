@@ -167,8 +167,8 @@ def _check_segments(design: Design, coherence: float | None) -> None:
         )
     if geometry.half_widths[1] > (widest := max(period**2 / duration, _PERIOD_SHARE * period)):
         raise InputError(
-            f"semicoherent.offsets.period: it may be at most {widest:.3g} s, which is the larger of "
-            f"{_PERIOD_SHARE:.1%} of the period, and what makes one orbit more or less in the span"
+            f"semicoherent.offsets.period: it may be at most {widest:.3g} s, which is the larger "
+            f"of {_PERIOD_SHARE:.1%} of the period and what adds one orbit to the span"
         )
     _check_wander(design)
     if segments.count > MAX_SEGMENTS:

@@ -99,7 +99,7 @@ def _limit_cost(plan: Plan, band: str) -> Cost:
     design, count = design_of(plan, band), injection_count(plan)
     cpu = _loading_seconds(plan, band) + design.spectra_seconds(len(plan.detectors))
     return Cost(
-        cpu + 10 * count * design.peak_seconds, scan_memory(plan, band), 15_000 + 16 * count
+        cpu + count * design.injection_seconds, scan_memory(plan, band), 15_000 + 16 * count
     )
 
 

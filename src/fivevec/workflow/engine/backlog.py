@@ -44,7 +44,8 @@ def plan_store(workflow: Any, plan: Plan) -> None:
     """Note in `plan.backlog` the stretches that Snakemake's `workflow` has to write, once.
 
     They are those that are missing, damaged or out of date, and those that the command line forces,
-    but never a sound file of a shared store. Nothing is done for the rules of an older folder, which have one job for each stretch.
+    but never a sound file of a shared store. Nothing is done for the rules of an older folder,
+    which have one job for each stretch.
     """
     rules = {plan.stage_name(rule.name): rule for rule in workflow.rules}
     batched = "sfdb" in rules and "batch" in rules["sfdb"].wildcard_names

@@ -91,7 +91,8 @@ def _spare_finished_bands(dag: Any, stretch: Any) -> None:
     """Keep the rebuilding of a damaged file of short FFTs from redoing the finished bands.
 
     `stretch` is the job in Snakemake's graph `dag` that rebuilds it. The index of that detector's
-    files (its manifest) is marked as `ancient` for the jobs that have read it, so its date is ignored.
+    files (its manifest) is marked as `ancient` for the jobs that have read it, which then ignore
+    its date.
     """
     for manifest in dag.depending[stretch]:
         for reader, files in dag.depending[manifest].items():

@@ -82,7 +82,7 @@ def _refuse_too_many(path: str, rows: int) -> None:
 
 
 def _read_csv(path: str, text: str) -> Cells:
-    """Return the table in a text whose fields are parted by commas, semicolons, tabs, bars or blanks.
+    """Return the table in a text, whose separator is a comma, semicolon, tab, bar or blank.
 
     Titles above the header, comments, empty rows, rules and repeated headers are passed over. A row
     of units may stand below the header.
@@ -147,7 +147,7 @@ def _find_header(path: str, lines: list[str]) -> tuple[int, str, list[Heading]]:
 
 
 def _unwrapped(field: str) -> str:
-    """Return a field without the blanks around it, or the marks that keep it text in a spreadsheet."""
+    """Return a field without its outer blanks, and without a spreadsheet's marks for text."""
     field = " ".join(field.split())
     if wrapped := re.fullmatch(r'="(.*)"', field):
         return wrapped[1]

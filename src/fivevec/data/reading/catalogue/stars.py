@@ -97,8 +97,8 @@ def _read_row(headings: Sequence[Heading], cells: list[str], mark: str | None) -
     named = max(n for n, heading in enumerate(headings, start=1) if heading.typed)
     if len(cells) < named or any(cells[named:]):
         raise InputError(
-            f"it has {len(cells)} cells, and the header has {named}; give an empty cell for a value "
-            "that is not known, quote one with a separator in it, and start a comment with #"
+            f"it has {len(cells)} cells, and the header has {named}; give an empty cell for a "
+            "value that is not known, quote one with a separator in it, and start a comment with #"
         )
     pairs = list(zip(headings[:named], cells, strict=False))
     given = {h.key: (cell, h.unit) for h, cell in pairs if h.key and not is_unknown(cell)}

@@ -70,8 +70,8 @@ def read_quantity(
     """Return a cell's value, its 1σ error or None, and whether it was in another unit than usual.
 
     The error is written as in `7249.156980(4)` or `7249.15698 ± 0.00001`. `key` names the column,
-    `unit` is that of its heading, and `mark` is the file's decimal mark. The results are in the unit
-    of the configuration, and a time of node in barycentric GPS seconds.
+    `unit` is that of its heading, and `mark` is the file's decimal mark. The results are in the
+    unit of the configuration, and a time of node in barycentric GPS seconds.
     """
     if not (found := _QUANTITY.fullmatch(plain(cell))):
         raise InputError(f"{key}: '{cell}' is not a number")
@@ -101,7 +101,7 @@ def read_quantity(
 
 @cache
 def _size_of(unit: str, key: str) -> float:
-    """Return how many of the usual units of the column `key` make one `unit`; 1 if that is empty."""
+    """Return how many of the column `key`'s usual units make one `unit`; 1 if that is empty."""
     usual = _USUAL_UNITS[key.partition("_")[0]]
     spelt = _SPELLINGS.get(unit.lower().replace("²", "2"), unit)
     if spelt in ("", usual):
