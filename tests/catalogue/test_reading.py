@@ -64,6 +64,9 @@ SAVED = {
     "Windows-1252": CLEAN.encode("cp1252"),
     "gzipped": gzip.compress(CLEAN.encode()),
     "decimal commas": in_german(CLEAN),
+    "some decimal commas": in_german(CLEAN)
+    .replace("2,1e-05", "2.1e-05")
+    .replace("400,975", "400,9750"),
     "grouped digits": in_german(CLEAN).replace("31740,84", "31.740,84"),
     "Excel's first line": "sep=;\n" + CLEAN.replace(",", ";"),
     "bars": "\n".join(
@@ -94,6 +97,7 @@ SAVED = {
             )
         )
     ),
+    "units in capitals": CLEAN.replace("period,", "PERIOD (S),").replace("spin,", "SPIN (HZ),"),
     "a row of units": CLEAN.replace(" arcsec", "").replace(
         HEAD, f"{HEAD}\n,h:m:s,d:m:s,arcsec,Hz,lt-s,lt-s,s,s,GPS,s"
     ),

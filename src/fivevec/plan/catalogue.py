@@ -1,5 +1,6 @@
 """The plan of a catalogue: a plan for each of its stars, and the data that they share."""
 
+import os
 from dataclasses import replace
 from typing import Any
 from urllib.parse import quote
@@ -159,7 +160,13 @@ class Catalogue(Plan):
         """Return the folder for a further star, or raise an `InputError` if its name is taken."""
         if other := self._folders.get(plain_name(name)):
             raise InputError(f"{self.rows[other].where} has this name too; give each star its own")
-        if len((folder := folder_of(name)).encode()) > _LONGEST_FOLDER:
+        try:
+            encoded = os.fsencode(folder := folder_of(name))
+        except UnicodeEncodeError:
+            raise InputError(
+                "its name cannot be a folder's in this locale; set LANG=C.UTF-8"
+            ) from None
+        if len(encoded) > _LONGEST_FOLDER:
             raise InputError("its name has too many signs for that of a folder; shorten it")
         return folder
 

@@ -32,8 +32,8 @@ _PER_DISC, _PER_SAMPLE, _PER_BIN, _PER_FLOP = 0.05, 11e-9, 10e-9, 1.5e-11
 _PER_PEAK, _PER_BLOCK = 7e-4, 3.3e-7
 
 # The blocks from which an injection's time grows more slowly, and its CPU seconds for each further
-# one. Fitted: to six stars of config/amxp.yaml, whose injections took 0.03 s at 7,000 blocks and
-# 0.115 s at 96,000. The others took 0.5 to 0.7 of what this predicts.
+# one. Fitted: to six stars of config/amxp.yaml, with 5,500 to 96,000 blocks. Their injections took
+# 0.5 to 1.0 of what this predicts, on an Intel Xeon at 2.8 GHz.
 _LONG_SERIES, _PER_FURTHER_BLOCK = 7000, 1e-6
 
 

@@ -106,7 +106,7 @@ def _read_row(headings: Sequence[Heading], cells: list[str], mark: str | None) -
     values["carried"] = {h.typed: cell for h, cell in pairs if h.typed and h.key is None}
     for key, (cell, unit) in given.items():
         if key in ("ra", "dec", "position_error"):
-            values[key] = read_angle(cell, key, unit, mark)
+            values[key] = read_angle(cell, key, unit)
         elif key in ("distance", "flux"):
             values[key] = read_quantity(cell, key, unit, mark)[0]
         elif key == "par":
@@ -146,8 +146,10 @@ def _check_name(name: str, has_par: bool) -> None:
         raise InputError("it has no name")
     if len(name) > _LONGEST_NAME:
         raise InputError(f"its name has {len(name)} letters, and the limit is {_LONGEST_NAME}")
-    if not name.isprintable() or "\ufffd" in name:
-        raise InputError("its name holds a letter that cannot be printed; save the file as UTF-8")
+    if any(unicodedata.category(letter) == "Cc" for letter in name):
+        raise InputError("its name holds a control character; type it again")
+    if "\ufffd" in name:
+        raise InputError("its name holds a letter that was misread; save the file as UTF-8")
 
 
 def _locate(cell: str, folder: Path) -> str:

@@ -25,16 +25,18 @@ _USUAL_UNITS = {
     "flux": "erg / (cm2 s)",
 }
 
-# Spellings that astropy does not know. A length in light-seconds is a time.
+# Spellings that astropy does not know, or knows only in one letter case. A length in light-seconds is a time.
 _SPELLINGS = {
     **dict.fromkeys(("ls", "lt-s", "lts", "lt s", "lt-sec", "light-s", "light-seconds"), "s"),
-    **dict.fromkeys(("gps", "gps s", "gps seconds", "sec", "seconds"), "s"),
+    **dict.fromkeys(("gps", "gps s", "gps seconds", "s", "sec", "seconds"), "s"),
     **dict.fromkeys(("lt-ms", "lt ms", "light-ms"), "ms"),
-    **dict.fromkeys(("days", "mjd"), "d"),
-    **dict.fromkeys(("hours", "hrs"), "h"),
-    **dict.fromkeys(("minutes", "mins"), "min"),
+    **dict.fromkeys(("d", "day", "days", "mjd"), "d"),
+    **dict.fromkeys(("h", "hr", "hour", "hours", "hrs"), "h"),
+    **dict.fromkeys(("min", "mins", "minutes"), "min"),
     **dict.fromkeys(("cgs", "erg/cm2/s", "erg/s/cm2", "erg/cm^2/s"), "erg / (cm2 s)"),
     "hz": "Hz",
+    "khz": "kHz",
+    "ms": "ms",
     "kpc": "kpc",
     "pc": "pc",
 }
@@ -70,18 +72,20 @@ def read_quantity(
     """Return a cell's value, its 1σ error or None, and whether it was in another unit than usual.
 
     The error is written as in `7249.156980(4)` or `7249.15698 ± 0.00001`. `key` names the column,
-    `unit` is that of its heading, and `mark` is the file's decimal mark. The results are in the
-    unit of the configuration, and a time of node in barycentric GPS seconds.
+    `unit` is that of its heading, and `mark` is the file's decimal mark, for a number such as
+    `1,234` that does not show its own. The results are in the unit of the configuration, and a time
+    of node in barycentric GPS seconds.
     """
     if not (found := _QUANTITY.fullmatch(plain(cell))):
         raise InputError(f"{key}: '{cell}' is not a number")
     number = found["value"] + (found["power"] or "")
+    mark = decimal_mark([number]) or mark
     value, unit = parse_number(number, key, mark), found["unit"] or unit
     decimals = len(re.sub(r"\D", "", found["value"].partition(mark or ".")[2]))
     last_digit = 10.0 ** min(int((found["power"] or "e0")[1:]) - decimals, 300)
     sigma = int(found["last"]) * last_digit if found["last"] else None
     if found["sigma"]:
-        sigma = parse_number(found["sigma"], key, mark)
+        sigma = parse_number(found["sigma"], key, decimal_mark([found["sigma"]]) or mark)
     if key != "tasc":
         size = _size_of(unit, key)
         return value * size, sigma and sigma * size, size != 1
@@ -116,14 +120,14 @@ def _size_of(unit: str, key: str) -> float:
         raise InputError(f"{key}: the unit '{unit}' cannot be converted to {words}") from None
 
 
-def read_angle(cell: str, key: str, unit: str, mark: str | None) -> float:
+def read_angle(cell: str, key: str, unit: str) -> float:
     """Return the radians of a cell of the column `ra`, `dec` or `position_error`.
 
     A bare number has the `unit` of the heading. Without one, a position is in radians, and an error
-    is refused. `mark` is the file's decimal mark.
+    is refused. No angle has thousands, so a comma marks decimals.
     """
     text = plain(cell.replace("º", "°"))
-    text = text.replace(",", ".") if mark == "," or re.search(r"[m:].*\d,\d", text) else text
+    text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     unit = {'"': "arcsec", "'": "arcmin"}.get(unit, _NO_ANGULAR_UNIT.sub("", unit).strip(", "))
     if key == "position_error":
         text = re.sub("'$|′$", " arcmin", re.sub("(\"|″|''|′′)$", " arcsec", text))
