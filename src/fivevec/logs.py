@@ -94,7 +94,7 @@ def read_log(path: str | Path) -> Log | None:
     path = Path(path)
     try:
         text = path.read_text(encoding="utf-8", errors="replace")
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         return None
     try:
         opening, _, values = text.rstrip().rpartition("\n")[2].partition(_FINISHED)

@@ -52,6 +52,17 @@ def test_the_whole_orbit_is_searched_once_the_node_is_lost(tmp_path, changes, lo
     assert star.config.semicoherent.offsets.tasc == half_width
 
 
+def test_without_a_search_of_a_box_no_orbit_counts_as_searched_whole(tmp_path):
+    exact = OLD | {"name": "Exact", "asini_offset": 1e-5, "period_offset": 0, "tasc_offset": 1}
+    path = write_stars(tmp_path / "stars.csv", [OLD | {"tasc": ""}, exact])
+    config = {
+        k: v for k, v in catalogue_search(path).items() if k not in ("search", "semicoherent")
+    }
+    with pytest.warns(InputWarning, match="the offsets of Old are not searched") as caught:
+        plan = steps.read_plan(config)
+    assert len(caught) == 1 and (plan.lost_nodes, plan.unsearched) == ([], ["Old"])
+
+
 def search_lal_wave(tmp_path, row, orbit, days, search="semicoherent"):
     """Return the detections of LAL's wave on this orbit, at twice the spin of a row's star."""
     wave = Signal(2 * row["spin"] + 0.003, 5e-25, 0.4, 0.3, 1.0, orbit)
@@ -136,7 +147,7 @@ def test_the_errors_of_a_par_file_are_carried_to_the_run(tmp_path):
     [
         ({"ra": "18h", "dec": "-37d"}, "ra and dec lie 1.69 deg from those of"),
         ({"spin": 801.95}, "spin is 801.95, and 400.97521 in"),
-        ({"tasc": O3_START}, "tasc is that of"),
+        ({"tasc": O3_START}, "tasc is not that of"),
         ({"par": "b.par"}, "b.par does not exist"),
     ],
 )

@@ -102,7 +102,7 @@ SAVED = {
         HEAD, f"{HEAD}\n,h:m:s,d:m:s,arcsec,Hz,lt-s,lt-s,s,s,GPS,s"
     ),
     "errors as published": (
-        "name,ra,dec,position_error,spin,asini,period,tasc,e_tasc\n"
+        "name,ra,dec,position_error (arcmin),spin,asini,period,tasc,e_tasc\n"
         "SAX J1808.4-3658,272.1 deg,-36:58,1000 mas,400.975,0.062800(7),7249.155(3),1238161173,5\n"
         "Étoile 2,17h49m24s,-28:07,2 arcsec,517.92,1899.500(11) lt-ms,31740.84 ± 0.0027,"
         "1238136602 +/- 4,\n"
@@ -156,8 +156,13 @@ def test_sky_coordinates_times_and_masks_are_understood(tmp_path):
     assert [star.config.upper_limits.distance for star in plan.stars.values()] == [3.5, None]
 
 
-def test_a_fits_table_in_single_precision_is_refused(tmp_path):
+def test_a_fits_table_is_read_with_its_times_but_not_in_single_precision(tmp_path):
     table = as_astropy()[:1]
+    timed = QTable(table)
+    timed["tasc"] = Time([mjd(table["tasc"][0].value)], format="mjd", scale="tdb")
+    timed.write(tmp_path / "timed.fits")
+    (star,) = planned(catalogue_search(tmp_path / "timed.fits")).stars.values()
+    assert star.named_orbits["nominal"].tasc == pytest.approx(1238161173, abs=1e-3)
     table.write(tmp_path / "good.fits")
     assert (
         planned(catalogue_search(tmp_path / "good.fits")).star("sax j1808.4−3658").spin == 400.975
@@ -176,6 +181,11 @@ def test_a_fits_table_in_single_precision_is_refused(tmp_path):
         ("517.92", "", "line 3 .* no spin, and bands.harmonics"),
         ("517.92", "31075.2", "line 3 .*spin: must be less than"),
         ("17h49m24s", "267.35", r"line 3 .*267.35 has no unit; head the column 'ra \(deg\)'"),
+        ("17h49m24s", "267:21:00", "ra: 267:21:00 is outside 0 to 24 h"),
+        ("ra,dec", "RA (B1950),Dec (B1950)", "'B1950' is no unit of angle, and only ICRS is known"),
+        ("1.8995", "189.95 ± 0.01e-2", "the power of ten may be of both"),
+        ("tasc,", "tasc (MJD/TDB),", "1238136602 is no MJD"),
+        ("2 arcsec", "-2 arcsec", "position_error: -2 arcsec is outside 0 to 180 deg"),
         ("2 arcsec", "2", "line 3 .*position_error: 2 has no unit"),
         ("1238136602", "58574.28", r"looks like an MJD; if it is, head the column 'tasc \(MJD\)'"),
         ("1238136602", "1.24E+09", "has lost its last digits"),
@@ -200,6 +210,11 @@ def test_a_fits_table_in_single_precision_is_refused(tmp_path):
 def test_a_bad_row_or_column_is_named_with_its_cause(tmp_path, old, new, cause):
     with pytest.raises(InputError, match=f"stars.csv.*{cause}"):
         plan_of(tmp_path, CLEAN.replace(old, new))
+
+
+def test_hours_under_a_heading_of_degrees_are_refused(tmp_path):
+    with pytest.raises(InputError, match="18:08:24 looks like hours, but the heading says deg"):
+        plan_of(tmp_path, SAVED["colons"].replace("ra,", "ra (deg),"))
 
 
 def test_all_bad_rows_are_named_at_once(tmp_path):

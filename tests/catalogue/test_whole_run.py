@@ -249,3 +249,23 @@ def test_one_star_s_failure_stops_no_other(tmp_path):
     assert "name one star with --target" in copy.run("fivevec", "plot", "160.6", ok=False)
     copy.run("fivevec", "plot", "160.6", "--target", "=alone")
     assert list(copy.results.glob("targets/%3Dalone/bands/*/plot-*.png"))
+
+
+def test_without_harmonics_a_star_s_row_is_that_of_its_detection_and_says_what_was_missed(
+    tmp_path, run_workflow
+):
+    """Only the paper's search runs, and V1 has no data."""
+    rows = [FEW[2], made_up_star("Wide", None, 23) | {"asini_offset": 0.01}]
+    (tmp_path / "none.txt").write_text(f"{O3_START - 9000} {O3_START - 1000}\n")
+    config = catalogue_search(write_stars(tmp_path / "stars.csv", rows), detectors="H1 L1 V1")
+    config |= {"bands": {"start": 60, "end": 60.1, "width": 0.05}, "search": {}}
+    config |= {"injections": [{"target": "=alone", "frequency": 60.02, "h0": 2e-24}]}
+    config |= {"upper_limits": {"injections": 20}}
+    config["data"]["segments"] = {"V1": "none.txt"}
+    del config["semicoherent"]
+    run = run_workflow(config)
+    found, wide = run.table("targets").itertuples()
+    assert (found.detections, found.frequency) == (1, pytest.approx(60.025))
+    assert not found.h0 < 1e-24
+    assert "its offsets were not searched" in wide.note and not wide.whole_orbit
+    assert re.search(r"in 2\.\d days of H1 and 2\.\d days of L1\. V1 has no data\.", run.output)

@@ -166,6 +166,16 @@ def test_a_search_s_own_store_can_become_a_shared_one(made, tmp_path):
     assert added.name.startswith(str(T0 + 2 * STRETCH))
 
 
+def test_a_run_that_lacks_most_input_hides_no_data_from_later_ones(made, store, tmp_path):
+    one_file = {"H1": str(min((made[0].folder.parent / "raw").iterdir()))}
+    Copy.make(tmp_path / "narrow", search(files=one_file, store=str(store))).run(*RUN)
+    assert len(list(store.glob("H1/*.h5"))) > 4
+    later = search(store=str(store)) | {"results": str(tmp_path / "later")}
+    assert fivevec.search_band(later, 20.01).bands["live_time"][0] == pytest.approx(
+        6 * 4096, abs=30
+    )
+
+
 def test_damage_in_it_is_mended_by_a_run_that_has_the_input(made, store, tmp_path):
     path = min(store.glob("H1/*.h5"))
     content = bytearray(path.read_bytes())

@@ -1,11 +1,16 @@
 """Searches made by earlier releases, through an upgrade of the package and then of its folder."""
 
+import re
+
 import pandas as pd
 import pytest
+import yaml
 
 from fivevec.search.normalisation import FEW_BINS
-from tests.support.releases import REVISED, kind, released
-from tests.support.workflow import NOMINAL, ROOT
+from tests.data.writers import T0
+from tests.support.catalogues import odd_pair
+from tests.support.releases import RELEASES, REVISED, kind, released
+from tests.support.workflow import NOMINAL, ROOT, small_search
 
 pytestmark = pytest.mark.package
 
@@ -84,3 +89,17 @@ def test_the_store_and_the_scans_of_0_1_0_are_kept_and_an_added_band_is_searched
     # The updated folder has the rule that takes each band's spectrum.
     spectra = [installation.folder / f"results/bands/00{band}/spectrum.h5" for band in (20, 21, 22)]
     assert_kept_and_extended(installation, installation.tables(), [20, 21, 22], 23, new=spectra)
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_an_old_folder_asks_for_an_update_before_a_catalogue_or_a_shared_store(tmp_path, version):
+    installation = released(version, tmp_path)
+    installation.install(ROOT)
+    files = {name: f"{name}/*.hdf5" for name in ("H1", "L1")}
+    stored = small_search(bands={"only": 20, "width": 0.1}, data={"files": files, "store": "store"})
+    stored["span"] = {"start": T0, "end": T0 + 2.1 * 86400}
+    for name, config in (("data.store", stored), ("targets", odd_pair(installation.folder))):
+        (installation.folder / f"{name}.yaml").write_text(yaml.safe_dump(config))
+        refusal = installation.run(f"! snakemake -n --configfile {name}.yaml")
+        assert re.search(f"fivevec: {name}: this folder's .* `fivevec init --update .`", refusal)
+    installation.run("fivevec init --update .; snakemake -n --configfile targets.yaml")

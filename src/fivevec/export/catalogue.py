@@ -21,6 +21,7 @@ from fivevec.export.privacy import Redactor
 from fivevec.export.readme import Entry, readme
 from fivevec.export.release import write_release
 from fivevec.files import write_text
+from fivevec.physics.source import MOUNTAIN
 from fivevec.plan.catalogue import Catalogue
 from fivevec.progress import progress
 from fivevec.report.blocks import Plot
@@ -102,16 +103,20 @@ def _write_tables(
 def _star_table(plan: Catalogue) -> pd.DataFrame:
     """Return the catalogue as it was searched, in a form that the key `targets` can name again.
 
-    A star with a `.par` file has that file's name in the star's own release, and not its values.
+    A star with a `.par` file has that file's values at the run, and its name in the star's release.
     """
     rows = []
     for folder, row in plan.rows.items():
         values = {name: getattr(row, name) for name in ("name", "ra", "dec", "position_error")}
         values |= {name: getattr(row, name) for name in (*MEASURED, "distance", "flux")}
         values |= {f"{name}_offset": row.offsets.get(name) for name in MEASURED}
-        inputs = input_table(plan.stars[folder]) if row.par else None
-        par = None if inputs is None else f"targets/{folder}/{inputs['name'].iloc[0]}"
-        rows.append(values | {"par": par})
+        values["par"], star = None, plan.stars[folder]
+        if star.pulsar:
+            orbit, spin = star.pulsar.orbit, star.pulsar.frequency / MOUNTAIN
+            values |= {"ra": star.source.ra, "dec": star.source.dec, "spin": spin}
+            values |= {name: getattr(orbit, name) for name in MEASURED[1:] if orbit.asini}
+            values["par"] = f"targets/{folder}/{input_table(star)['name'].iloc[0]}"
+        rows.append(values)
     return pd.DataFrame(rows)
 
 

@@ -14,7 +14,7 @@ from fivevec.data.reading.par import read_par
 from fivevec.errors import InputError
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.source import Source
-from fivevec.plan.ephemeris import node_is_lost, with_par
+from fivevec.plan.ephemeris import needs_a_box, node_is_lost, with_par
 from fivevec.plan.plan import Plan
 from fivevec.text import plain
 
@@ -82,8 +82,10 @@ class Catalogue(Plan):
         self.templates = self.exact_templates = self.exact_orbits = self._exact_orbits()
         #: Each star's row, with the errors that are searched, by the name of its folder.
         self.rows: dict[str, Star] = {}
-        #: The folders of the stars whose ephemeris no longer tells the orbital phase.
+        #: The folders of the stars whose whole orbit is searched, as their node is not known.
         self.lost_nodes: list[str] = []
+        #: Those whose offsets matter, but are not searched since no search of a box is configured.
+        self.unsearched: list[str] = []
         self._folders: dict[str, str] = {}
         rows, faults = read_stars(config.targets or "")
         for row in rows:
@@ -154,7 +156,10 @@ class Catalogue(Plan):
             row,
             folder,
         )
-        self.lost_nodes += [folder] * lost
+        if star.searches_a_box:
+            self.lost_nodes += [folder] * lost
+        elif needs_a_box(orbit, row.offsets, span, list(star.bands.values())[-1].high):
+            self.unsearched.append(folder)
 
     def _new_folder(self, name: str) -> str:
         """Return the folder for a further star, or raise an `InputError` if its name is taken."""

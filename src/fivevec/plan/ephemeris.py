@@ -14,6 +14,10 @@ from fivevec.physics.source import MOUNTAIN, Source
 # period to this share. Margins: they allow for rounded values, and catch another star's file.
 _SAME_POSITION, _SAME_VALUE = math.radians(1 / 60), 0.01
 
+# The radians of a wave's phase that an orbit's error may add unremarked. Margin: a sinusoid of this
+# amplitude loses 12% of the power.
+_HARMLESS_PHASE = 0.5
+
 
 def with_par(star: Star, pulsar: Pulsar, span: Span) -> Star:
     """Return a row with the name and the errors of its `.par` file, where it gives none itself.
@@ -32,7 +36,11 @@ def with_par(star: Star, pulsar: Pulsar, span: Span) -> Star:
         node = max(node - carried, errors.orbit_errors(orbit.tasc - epoch, orbit.period)[0])
         sigmas = {"asini": errors.asini, "period": period, "tasc": node}
         offsets |= {name: SIGMAS * sigma for name, sigma in sigmas.items()}
-    position = SIGMAS * errors.position if star.position_error is None else star.position_error
+    position = (
+        min(SIGMAS * errors.position, math.pi)
+        if star.position_error is None
+        else star.position_error
+    )
     name, offsets = star.name or pulsar.source.name, offsets | star.offsets
     return replace(star, name=name, position_error=position or None, offsets=offsets)
 
@@ -51,8 +59,9 @@ def _check_agreement(star: Star, pulsar: Pulsar) -> None:
         given = getattr(star, name)
         if given is not None and not math.isclose(given, value, rel_tol=_SAME_VALUE):
             raise InputError(f"{name} is {given:.9g}, and {value:.9g} in {star.par}; {advice}")
-    if star.tasc is not None:
-        raise InputError(f"tasc is that of {star.par}; {advice}")
+    apart = math.remainder((star.tasc or orbit.tasc) - orbit.tasc, orbit.period)
+    if star.tasc is not None and not (orbit.asini and abs(apart) < _SAME_VALUE * orbit.period):
+        raise InputError(f"tasc is not that of {star.par}; {advice}")
 
 
 def _orbits_to(span: Span, epoch: float, period: float) -> float:
@@ -66,5 +75,17 @@ def node_is_lost(orbit: Orbit, offsets: dict[str, float], span: Span) -> bool:
     The `offsets` are half-widths at the orbit's own epoch. Each orbit since adds that of the period
     to that of the node, and half a period to each side is the whole orbit.
     """
+    return bool(orbit.asini) and _node_offset(orbit, offsets, span) >= orbit.period / 2
+
+
+def _node_offset(orbit: Orbit, offsets: dict[str, float], span: Span) -> float:
+    """Return the half-width in seconds of the time of node, in the middle of the `span`."""
     grown = _orbits_to(span, orbit.tasc, orbit.period) * offsets.get("period", 0)
-    return bool(orbit.asini) and offsets.get("tasc", 0) + grown >= orbit.period / 2
+    return offsets.get("tasc", 0) + grown
+
+
+def needs_a_box(orbit: Orbit, offsets: dict[str, float], span: Span, frequency: float) -> bool:
+    """Tell whether a search at `orbit` alone can miss a wave of `frequency` Hz within `offsets`."""
+    turn = min(math.tau * _node_offset(orbit, offsets, span) / orbit.period, 2)
+    delay = math.hypot(offsets.get("asini", 0), orbit.asini * turn)
+    return math.tau * frequency * delay > _HARMLESS_PHASE

@@ -78,11 +78,14 @@ def _warn_of_validity(plan: Plan, model: TimingModel, frequency: float) -> None:
     first, last = model.measured
     beyond = max(span.end - last, first - span.start)
     costs = _uncertainty_warnings(plan, model, frequency)
+    errors = "The errors of its parameters, and any"
+    if _searches_orbital_errors(plan):
+        errors = "The errors of its spin-down and eccentricity, and any"
     if beyond > (last - first) / 10:
         warn(
             f"{path}: the span reaches {_duration(beyond)} beyond the timing "
-            f"({_mjd_range(model)}). The errors of its parameters, and any glitch or wander in "
-            "between, are not allowed for" + "".join(f". {cost}" for cost in costs)
+            f"({_mjd_range(model)}). {errors} glitch or wander in between, are not allowed for"
+            + "".join(f". {cost}" for cost in costs)
         )
     elif costs and math.isinf(last - first):
         assert plan.pulsar is not None
@@ -99,6 +102,11 @@ def _warn_of_validity(plan: Plan, model: TimingModel, frequency: float) -> None:
         )
 
 
+def _searches_orbital_errors(plan: Plan) -> bool:
+    """Tell whether a box of orbits covers the errors of the `.par` file, as in a catalogue."""
+    return plan.paths.catalogue is not None and plan.searches_a_box
+
+
 def _duration(seconds: float) -> str:
     """Return a duration as text: in years if it exceeds one, and else in days."""
     return f"{seconds / YEAR:.1f} years" if seconds > YEAR else f"{seconds / DAY:.0f} days"
@@ -113,6 +121,8 @@ def _uncertainty_warnings(plan: Plan, model: TimingModel, frequency: float) -> l
     assert plan.pulsar is not None
     span, errors, wave = plan.config.span, plan.pulsar.uncertainties, plan.pulsar.frequency
     phases = errors.phase_errors(model, span.start, span.duration, frequency)
+    if _searches_orbital_errors(plan):
+        phases = {cause: error for cause, error in phases.items() if "orbit" not in cause}
     total, costs = math.hypot(*phases.values()), []
     # A small phase error of σ rad r.m.s. loses the share σ² of the power.
     if total**2 > NOTED_LOSS:
@@ -121,8 +131,9 @@ def _uncertainty_warnings(plan: Plan, model: TimingModel, frequency: float) -> l
         costs.append(
             f"Its uncertainties give a phase error of {total:.3g} rad r.m.s. over the span "
             f"({causes}), and 1 rad loses most of a wave's power. Upper limits at the file's "
-            "values do not allow for this; use a solution timed during the span, or search a box "
-            "of orbits where the orbit is the cause"
+            "values do not allow for this; use a solution timed during the span"
+            + ", or search a box of orbits where the orbit is the cause"
+            * (not _searches_orbital_errors(plan))
         )
     sigma = errors.frequency_error(span.start)
     reached = (_in_a_band(plan, wave + sign * 3 * sigma) for sign in (-1, 1))

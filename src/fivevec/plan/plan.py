@@ -271,6 +271,11 @@ class Plan:
                 boxes[section] = offsets.around(centre, by_tasc)
         return boxes
 
+    @property
+    def searches_a_box(self) -> bool:
+        """Whether any search covers a range of orbits, and does not take its orbits as exact."""
+        return bool(self.config.boxes().keys() - {"upper_limits"})
+
     def injection_orbit(self, n: int) -> Orbit:
         """Return the orbit of the wave `injections[n]`, be it named, given in full or absent."""
         given = self.config.injections[n].orbit

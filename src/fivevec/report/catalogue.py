@@ -11,6 +11,7 @@ from fivevec import quantities
 from fivevec.config.schema import Config
 from fivevec.followup.significance import SIGNIFICANT
 from fivevec.physics.clock import utc_text
+from fivevec.physics.constants import DAY
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.source import Source, harmonic_name
 from fivevec.plan.par_checks import NOTED_LOSS
@@ -60,7 +61,8 @@ class CatalogueFindings:
     """All that the report of a catalogue shows.
 
     `wanders` has the wander in Hz that each search allows for, by its name. The p-values count so
-    many `searches` of all stars. `costs` are the rows of the table of costs.
+    many `searches` of all stars. `costs` are the rows of the table of costs, and `live_times` the
+    seconds of data of each detector. Unless there are `boxes`, no search covers the stars' offsets.
     """
 
     config: Config
@@ -69,6 +71,8 @@ class CatalogueFindings:
     wanders: Mapping[str, float]
     searches: int
     costs: Sequence[Sequence[str]]
+    live_times: Mapping[Any, float]
+    boxes: bool
 
     @property
     def title(self) -> str:
@@ -108,15 +112,17 @@ def statements(findings: CatalogueFindings) -> Iterator[tuple[str, str]]:
             "Their limits hold only at the given positions, and their waves may have been missed.",
         )
     harmonics = listing(map(harmonic_name, sorted(config.bands.harmonics or ())))
-    simulated = "The data are simulated, so this is no observation. "
-    yield (
-        "Searched.",
-        simulated
-        * (config.data.format == "simulated")
-        + f"{counted(len(findings.stars), 'star')}{harmonics and f' at {harmonics} times the spin'}"
-        f", in {listing(config.detectors)} from {utc_text(config.span.start)} to "
-        f"{utc_text(config.span.end)} UTC.",
-    )
+    live = findings.live_times.items()
+    days = listing(f"{time / DAY:.1f} days of {name}" for name, time in live if time)
+    sentences = [
+        "The data are simulated, so this is no observation." * (config.data.format == "simulated"),
+        f"{counted(len(findings.stars), 'star')}{harmonics and f' at {harmonics} times the spin'}, "
+        f"from {utc_text(config.span.start)} to {utc_text(config.span.end)} UTC, in "
+        f"{days or 'no data'}.",
+        *(f"{name} has no data." for name, time in live if not time),
+        "Each orbit was taken as exact, and no offsets were searched." * (not findings.boxes),
+    ]
+    yield "Searched.", " ".join(filter(None, sentences))
 
 
 def _detections(findings: CatalogueFindings) -> tuple[str, str]:
@@ -296,7 +302,9 @@ def _star_blocks(findings: CatalogueFindings) -> Iterator[Block]:
     yield Table(
         "ephemerides",
         "What was searched of each star. A range is a half-width, and that of the ascending node "
-        "holds at the node's own epoch, in GPS seconds.",
+        "holds at the node's own epoch, in GPS seconds."
+        + " The ranges were not searched, and serve only the limits."
+        * (not findings.boxes),
         ["Star", "α (deg)", "δ (deg)", "Spin (Hz)", "a sin i (ls)", "Period (s)", "Node (s)"],
         [_star_cells(star) for star in findings.stars],
     )

@@ -63,6 +63,8 @@ def with_position_marks(plan: Plan, limits: pd.DataFrame) -> pd.DataFrame:
 def _error_words(plan: Plan) -> str:
     """Return `source.position_error` in a handy unit, as in `0.6 arcsec` or `10 arcmin`."""
     arcsec = 3600 * math.degrees(plan.config.source.position_error or 0)
+    if arcsec >= 7200:
+        return f"{arcsec / 3600:.3g} deg"
     return f"{arcsec:.3g} arcsec" if arcsec < 120 else f"{arcsec / 60:.3g} arcmin"
 
 

@@ -35,6 +35,10 @@ _NAME = re.compile(r"(\d+)(-[0-9a-f]+)?\.h5")
 # The settings that must be those of the search. Its times and its input files are judged apart.
 _MUST_AGREE = ("format", "quality", "gate", "sft_window", "store_range", "channel", "sample_rate")
 
+# Versions of a stretch count as equally full down to this share of the fullest one's data. Margin:
+# it allows for the tapers at the ends of other segments.
+_NEARLY_ALL = 0.99
+
 
 @dataclass(frozen=True)
 class StoredStretch:
@@ -220,18 +224,24 @@ class SharedArchive(Archive):
     def _serving(self, start: int, names: list[str], taken: frozenset[str]) -> StoredStretch | None:
         """Return the best of the files with these `names` that serves the stretch at GPS `start`.
 
-        That is one that was `taken` before, or one for exactly these times, or else the newest.
+        That is one that was `taken` before. Otherwise it is one with the most data, so that a run
+        which lacked some input hides none from later ones. Among those it is one for exactly these
+        times, or else the newest.
         """
         wanted = super().settings(start)
         files = filter(None, (read_stretch(self.folder / name) for name in names))
+        serving = [file for file in files if self._serves(file.settings, wanted)]
+        if len(serving) < 2:
+            return next(iter(serving), None)
+        live = {file.name: total(intersect(file.times, self.keep_in(start))) for file in serving}
         return max(
-            (file for file in files if self._serves(file.settings, wanted)),
+            serving,
             key=lambda file: (
                 file.name in taken,
+                live[file.name] >= _NEARLY_ALL * max(live.values()),
                 file.settings["keep"] == wanted["keep"],
                 (self.folder / file.name).stat().st_mtime_ns,
             ),
-            default=None,
         )
 
     def _serves(self, made: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:

@@ -56,12 +56,17 @@ def _check_size(plan: Catalogue) -> None:
 
 
 def _remarks(plan: Catalogue) -> Iterator[str]:
-    """Yield warnings of unused columns, of lost nodes, and of orbits without any uncertainty."""
+    """Yield warnings of unused columns, of lost nodes, and of offsets unsearched or missing."""
     path, rows = plan.config.targets, plan.rows
     if unused := list(next(iter(rows.values())).carried):
         yield f"{path}: no search uses {', '.join(unused)}; targets.csv carries that along"
     if lost := [rows[folder].name for folder in plan.lost_nodes]:
         yield f"{path}: the whole orbit is searched for {listing(lost)}, as the node is not known"
+    if unsearched := [rows[folder].name for folder in plan.unsearched]:
+        yield (
+            f"{path}: the offsets of {listing(unsearched)} are not searched, so a wave can be "
+            "missed however loud it is; add the section semicoherent or bank"
+        )
     exact = [
         rows[folder].name
         for folder, star in plan.stars.items()
@@ -74,10 +79,14 @@ def _remarks(plan: Catalogue) -> Iterator[str]:
 def _joined(warned: dict[str, list[str]], stars: int) -> Iterator[str]:
     """Yield the warnings of a catalogue's `stars`, each once, after the names of those it is for.
 
-    A setting is called unused only if no star uses it.
+    A simulated line is called unused only if it reaches no star's bands.
     """
     yield from (text for text, names in warned.items() if len(names) == stars)
-    some = [(t, names) for t, names in warned.items() if len(names) < stars and "not used" not in t]
+    some = [
+        (text, names)
+        for text, names in warned.items()
+        if len(names) < stars and not text.startswith("data.simulated_lines")
+    ]
     yield from (f"{listing(names)}: {text}" for text, names in some[:_MOST_WARNINGS])
     if more := len(some[_MOST_WARNINGS:]):
         yield f"{counted(more, 'more warning')}; `fivevec check --target NAME` gives one star's"

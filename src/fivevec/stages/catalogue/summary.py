@@ -40,10 +40,13 @@ def catalogue_tables(plan: Catalogue) -> dict[str, pd.DataFrame]:
 
 def gather_catalogue(plan: Catalogue, tables: dict[str, pd.DataFrame]) -> CatalogueFindings:
     """Return all that the report of a catalogue shows, given its `tables`."""
+    import pandas as pd
+
     from fivevec.report.catalogue import CatalogueFindings, StarFacts
     from fivevec.stages.catalogue.tables import count_searches
     from fivevec.stages.results.report import cost_rows
     from fivevec.stages.searches import configured
+    from fivevec.tables import read_table
 
     stars = [
         StarFacts(
@@ -59,7 +62,11 @@ def gather_catalogue(plan: Catalogue, tables: dict[str, pd.DataFrame]) -> Catalo
     first = next(iter(plan.stars.values()))
     wanders = {name: one.wander(first) for one in configured(first) for name in one.names(first)}
     costs = cost_rows(compare_all(plan, REPORTED))
-    return CatalogueFindings(plan.config, stars, tables, wanders, count_searches(plan), costs)
+    bands = pd.concat(read_table(star.paths.table("bands")) for star in plan.stars.values())
+    live = bands.groupby("detector")["live_time"].max().reindex(plan.detectors).fillna(0).to_dict()
+    return CatalogueFindings(
+        plan.config, stars, tables, wanders, count_searches(plan), costs, live, plan.searches_a_box
+    )
 
 
 def write_catalogue(plan: Plan) -> None:

@@ -117,7 +117,13 @@ def _results(
     natural = own[own["hardware_injection"] == ""]
     row = {"detections": own["detection"].sum(), "p_value": min(natural["p_value"], default=1.0)}
     notes = list(_notes_on_waves(plan, star, own, waves))
-    if (limit := _limit_to_quote(star, harmonic, tables["upper_limits"])) is None:
+    if plan.folder_called(star.source.name) in plan.unsearched:
+        notes.append("its offsets were not searched, so a wave may have been missed")
+    bands, found = star.harmonics.get(harmonic, []), own.loc[own["detection"], "frequency"]
+    if not star.harmonics and len(found):
+        nearest = min(star.bands.values(), key=lambda band: abs(band.middle - found.iloc[0]))
+        bands, row["frequency"] = [nearest], nearest.middle
+    if (limit := _limit_to_quote(star, bands, tables["upper_limits"])) is None:
         return row | {"status": "no limit", "note": "; ".join(notes)}
     row |= {name: limit.get(name) for name in (*_LIMIT, *_MORE_OF_THE_LIMIT)}
     limits, band = tables["upper_limits"], star.band_at(limit["band"])
@@ -126,7 +132,9 @@ def _results(
         reach = Band(harmonic * (spin - offset), harmonic * (spin + offset))
     else:
         reach, row["frequency"] = band, band.middle
-        notes += ["it is the lowest limit of the star's bands"] * (len(star.bands) > 1)
+        notes += ["it is the lowest limit of the star's bands"] * (
+            len(star.bands) > 1 and not bands
+        )
     notes += [limit["note"]] if isinstance(limit["note"], str) else []
     same = limits[(limits["search"] == limit["search"]) & (limits["detector"] == limit["detector"])]
     doubts = affecting(tables["disturbed"], same)
@@ -137,18 +145,18 @@ def _results(
     return row | {"note": "; ".join(notes)}
 
 
-def _limit_to_quote(star: Plan, harmonic: float, limits: pd.DataFrame) -> "pd.Series | None":
-    """Return the row of a star's `upper_limits` that stands for a harmonic; None without limits.
+def _limit_to_quote(star: Plan, bands: list[Band], limits: pd.DataFrame) -> "pd.Series | None":
+    """Return the row of a star's `upper_limits` that stands for some `bands`; None without limits.
 
-    It is of the search that assumes least, in its best detector. Of a harmonic's bands it is the
-    weakest, so that it holds for every spin in the range. Without harmonics it is the lowest.
+    It is of the search that assumes least, in its best detector. Of the `bands` it is the weakest,
+    so that it holds for every spin in their range. If none are given, it is the lowest of all.
     """
     if limits.empty:
         return None
     search = max(limits["search"].unique(), key=lambda name: generality(star, name))
     rows = limits[limits["search"] == search]
-    if star.harmonics:
-        rows = rows[rows["band"].isin([band.low for band in star.harmonics[harmonic]])]
+    if bands:
+        rows = rows[rows["band"].isin([band.low for band in bands])]
         rows = rows.sort_values("h0", kind="stable").drop_duplicates("detector", keep="last")
     return rows.sort_values("h0", kind="stable").iloc[0]
 

@@ -21,7 +21,7 @@ from fivevec.errors import InputError
 from fivevec.text import MAX_BYTES, read_text
 
 #: The most stars of a catalogue. Margin: each has some thirty jobs, which Snakemake must all plan
-#: before it starts. Some 400 pulsars in binaries are known.
+#: before it starts.
 MAX_STARS = 2000
 
 # astropy's name for each format that it reads, by the ending of the file's name.
@@ -32,7 +32,6 @@ _ASTROPY_FORMATS = {
     **dict.fromkeys((".fits", ".fit"), "fits"),
     **dict.fromkeys((".vot", ".votable", ".xml"), "votable"),
     **dict.fromkeys((".h5", ".hdf5"), "hdf5"),
-    ".tex": "ascii.latex",
     ".rdb": "ascii.rdb",
 }
 _SPREADSHEETS = (".xlsx", ".xls", ".ods", ".numbers")
@@ -168,9 +167,10 @@ def _read_with_astropy(path: str, content: Path | list[str], kind: str) -> Cells
     """Return a table in astropy's format `kind`, from its file or its lines, with its units."""
     from astropy.table import Table
 
+    options = {"astropy_native": True} if kind == "fits" else {}  # Else a time is two numbers.
     try:
         with warnings.catch_warnings(action="ignore"):
-            table = Table.read(content, format=kind)
+            table = Table.read(content, format=kind, **options)
     except Exception as error:  # Each of astropy's readers has errors of its own.
         cause = str(error).strip().partition("\n")[0][:200]
         raise InputError(f"{path} cannot be read as {kind}: {cause}") from None

@@ -12,8 +12,8 @@ from fivevec.data.reading.catalogue.values import common_mark, is_unknown, read_
 from fivevec.errors import InputError
 from fivevec.text import local_path, plain
 
-#: A published 1σ error is searched to so many times its size. Chosen: as in the O3 search of the
-#: accreting millisecond pulsars. A Gaussian error leaves 0.3% outside.
+#: A published 1σ error is searched to so many times its size. Margin: a Gaussian error leaves 0.3%
+#: outside, and a larger factor costs templates.
 SIGMAS = 3
 
 # The most letters of a name. Margin: it is part of the names of files and of cluster jobs.

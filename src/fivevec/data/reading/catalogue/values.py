@@ -25,7 +25,7 @@ _USUAL_UNITS = {
     "flux": "erg / (cm2 s)",
 }
 
-# Spellings that astropy does not know, or knows only in one letter case. A length in light-seconds is a time.
+# Spellings that astropy does not know, or only in one case. A length in light-seconds is a time.
 _SPELLINGS = {
     **dict.fromkeys(("ls", "lt-s", "lts", "lt s", "lt-sec", "light-s", "light-seconds"), "s"),
     **dict.fromkeys(("gps", "gps s", "gps seconds", "s", "sec", "seconds"), "s"),
@@ -85,16 +85,20 @@ def read_quantity(
     last_digit = 10.0 ** min(int((found["power"] or "e0")[1:]) - decimals, 300)
     sigma = int(found["last"]) * last_digit if found["last"] else None
     if found["sigma"]:
+        if not found["power"] and re.fullmatch(r"0[.,]\d+[ed].*", found["sigma"], re.I):
+            raise InputError(f"{key}: in '{cell}' the power of ten may be of both; write it twice")
         sigma = parse_number(found["sigma"], key, decimal_mark([found["sigma"]]) or mark)
     if key != "tasc":
         size = _size_of(unit, key)
         return value * size, sigma and sigma * size, size != 1
     if found["power"] and last_digit >= 10:
         raise InputError(f"tasc: '{cell}' has lost its last digits; save the file with all shown")
-    count = re.sub(r"[\s,_()]+|tdb", "", unit.lower())
+    count = re.sub(r"[\s,_()/]+|tdb", "", unit.lower())
     if count in ("d", "day", "days"):
         count = "mjd" if value < 1e6 else "jd"
     if count in _DAY_COUNTS:
+        if not 15_000 < value + float(_DAY_COUNTS[count]) < 90_000:
+            raise InputError(f"tasc: {cell} is no {count.upper()}, which its unit says it is")
         return to_gps(Decimal(repr(value)) + _DAY_COUNTS[count]), sigma and sigma * DAY, True
     if _size_of(unit, key) != 1:
         raise InputError(f"tasc: its unit is '{unit}'; give barycentric GPS seconds, or the MJD")
@@ -126,22 +130,41 @@ def read_angle(cell: str, key: str, unit: str) -> float:
     A bare number has the `unit` of the heading. Without one, a position is in radians, and an error
     is refused. No angle has thousands, so a comma marks decimals.
     """
-    text = plain(cell.replace("º", "°"))
-    text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+    text = re.sub(r"(?<=\d),(?=\d)", ".", plain(cell.replace("º", "°")))
     unit = {'"': "arcsec", "'": "arcmin"}.get(unit, _NO_ANGULAR_UNIT.sub("", unit).strip(", "))
+    bare = re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", text, re.I)
     if key == "position_error":
-        text = re.sub("'$|′$", " arcmin", re.sub("(\"|″|''|′′)$", " arcsec", text))
-        if (milli := re.fullmatch(r"(\S+?) ?mas", f"{text} {unit}".strip())) is not None:
-            return _angle(f"{milli[1]} arcsec", key, "d") / 1000
-    if not re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", text, re.I):
-        return _angle(text, key, "h" if key == "ra" and not unit.lower().startswith("d") else "d")
-    angle = _angle(f"{text} {unit}", key, "d")
-    beyond = abs(angle) > (math.tau if key == "ra" else math.pi / 2 + 1e-9)
-    if not unit and (angle if key == "position_error" else beyond):
-        example = "arcsec" if key == "position_error" else "deg"
-        raise InputError(
-            f"{key}: {cell} has no unit; head the column '{key} ({example})' or the like"
-        )
+        if bare and not unit and text.strip("0."):
+            raise InputError(f"{key}: {cell} has no unit; head the column '{key} (arcsec)'")
+        return _small_angle(f"{text} {unit}" if bare else text)
+    try:
+        in_degrees = math.isclose(parse_angle(f"1 {unit}"), math.radians(1))
+    except ValueError:
+        raise InputError(f"{key}: '{unit}' is no unit of angle, and only ICRS is known") from None
+    if key == "ra" and in_degrees and re.match(r"([01]?\d|2[0-3])[: ]+\d", text):
+        raise InputError(f"ra: {cell} looks like hours, but the heading says {unit}; write h or d")
+    angle = _angle(
+        f"{text} {unit}" if bare else text, key, "d" if in_degrees or key == "dec" else "h"
+    )
+    if not (0 <= angle <= math.tau if key == "ra" else abs(angle) <= math.pi / 2 + 1e-9):
+        if bare and not unit:
+            raise InputError(
+                f"{key}: {cell} has no unit; head the column '{key} (deg)' or the like"
+            )
+        raise InputError(f"{key}: {cell} is outside {'0 to 24 h' if key == 'ra' else '±90 deg'}")
+    return angle
+
+
+def _small_angle(text: str) -> float:
+    """Return the radians of a position's error, such as `5 mas`, or raise an `InputError`."""
+    spelt = re.sub("'$|′$", " arcmin", re.sub("(\"|″|''|′′)$", " arcsec", text))
+    if small := re.fullmatch(r"(\S+?) ?([muμ])as", spelt):
+        spelt = f"{small[1]} arcsec"
+    angle = _angle(spelt, "position_error", "d") / (
+        1 if not small else 1e3 if small[2] == "m" else 1e6
+    )
+    if not 0 <= angle <= math.pi:
+        raise InputError(f"position_error: {text} is outside 0 to 180 deg")
     return angle
 
 
