@@ -194,6 +194,9 @@ def test_the_export_holds_every_star_and_can_be_searched_again(few, monkeypatch)
     release, targets = few.folder / "release", read_table(few.results / "summary/targets.csv")
     table = Table.read(release / "targets.ecsv")
     assert table["name"].tolist() == targets["name"].tolist() and table["frequency"].unit == "Hz"
+    assert [column.name for column in table.itercols() if not column.description] == ["remark"]
+    for name in ("target_waves", "stars", "review"):
+        assert all(column.description for column in Table.read(release / f"{name}.ecsv").itercols())
     assert table["h0"][0] == pytest.approx(targets["h0"][0], abs=0)
     assert Table.read(release / "mrt/targets.mrt", format="ascii.mrt")["detections"].sum() == 1
     for folder in targets["folder"]:

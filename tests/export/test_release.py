@@ -83,9 +83,14 @@ def assert_same(column, values, rel=0):
     assert column[known].tolist() == expected, column.name
 
 
+# The tables of a release that no rule of a single star's search writes.
+NOT_OF_A_RULE = {"posteriors", "targets", "target_waves", "stars"}
+
+
 def test_every_table_of_every_rule_has_a_title():
-    others = {"posteriors", "targets", "target_waves", "stars"}
-    assert {name for stage in STAGES.values() for name in stage.tables} | others == set(TITLES)
+    assert {name for stage in STAGES.values() for name in stage.tables} | NOT_OF_A_RULE == set(
+        TITLES
+    )
 
 
 @pytest.mark.parametrize("search", [BANK, SEMICOHERENT], ids=lambda search: search.name)
@@ -102,7 +107,7 @@ def test_the_method_is_cited_as_the_citation_file_has_it():
 
 @long
 def test_every_column_has_a_description_and_every_table_the_warnings(tables, release):
-    assert set(tables) == {name for name in TITLES if "semicoherent" not in name} - {"posteriors"}
+    assert set(tables) == {name for name in TITLES if "semicoherent" not in name} - NOT_OF_A_RULE
     for name, table in (tables | {"posterior": Table.read(release / "posteriors/1.ecsv")}).items():
         assert [c.name for c in table.itercols() if not c.description] == [], (
             f"see columns.py: {name}"

@@ -335,8 +335,9 @@ def test_the_worker_refuses_an_image_of_another_version(grid):
     assert not list(copy.results.rglob("scan-*.h5"))
 
 
-def test_the_scans_of_a_catalogue_s_stars_travel_together(grid, tmp_path):
-    copy = lay_out(grid, "catalogue", odd_pair(tmp_path))
+def test_the_scans_of_a_catalogue_s_stars_travel_together(grid):
+    copy = lay_out(grid, "catalogue")
+    copy.configure(odd_pair(copy.folder))
     assert f"Detected: {ODD_NAME}." in copy.run(*RUN)
     sent = [job for job in ads(copy, "condor_history") if "catalogue" in job["Iwd"]]
     assert len(travelling_logs(copy)) == 2 and 1 <= len(sent) <= 2

@@ -74,7 +74,7 @@ def write_results(plan, every=1):
         return record
 
     with mock.patch.multiple(Stage, load=write, is_current=write):
-        unread = dict.fromkeys(("_cost_rows", "read_spectra", "with_spectrograms"), mock.DEFAULT)
+        unread = dict.fromkeys(("cost_rows", "read_spectra", "with_spectrograms"), mock.DEFAULT)
         with mock.patch.multiple(report, **unread):
             findings = gather(plan)
         # A search's own sections read what they draw.

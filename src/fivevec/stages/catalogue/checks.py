@@ -10,6 +10,7 @@ from fivevec.plan import Plan
 from fivevec.plan.catalogue import Catalogue
 from fivevec.report.wording import counted, listing
 from fivevec.stages.review.slots import trial_searches
+from fivevec.stages.searches import BOX_KEYS
 
 #: The most bands of all stars together, with those that the review searches again. Margin: each
 #: takes several jobs, which Snakemake must all plan before it starts.
@@ -65,7 +66,7 @@ def _remarks(plan: Catalogue) -> Iterator[str]:
     if unsearched := [rows[folder].name for folder in plan.unsearched]:
         yield (
             f"{path}: the offsets of {listing(unsearched)} are not searched, so a wave can be "
-            "missed however loud it is; add the section semicoherent or bank"
+            f"missed however loud it is; add the section {' or '.join(BOX_KEYS)}"
         )
     exact = [
         rows[folder].name
