@@ -1,6 +1,5 @@
 """What the budget of a catalogue says of its stars: their expected limits and their costs."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -8,7 +7,7 @@ from fivevec.physics.source import harmonic_name
 from fivevec.plan import Plan
 from fivevec.quantities import hours, table
 from fivevec.report.wording import counted
-from fivevec.stages.listed import planned_jobs, predict
+from fivevec.stages.grouping import seconds_by_band
 from fivevec.stages.searches import configured
 
 # The most rows of the table. `fivevec budget --json` has them all.
@@ -42,9 +41,7 @@ def _as_text(rows: list[list[str]]) -> str:
 
 def _rows(star: Plan) -> Iterator[list[str]]:
     """Yield a star's row for each harmonic, or one for all its bands, with the weakest limit."""
-    seconds: dict[str | None, float] = defaultdict(float)
-    for rule, wildcards in planned_jobs(star, shared=False):
-        seconds[wildcards.get("band")] += predict(star, rule, wildcards).cpu
+    seconds = seconds_by_band(star)
     groups: dict[Any, Any] = star.harmonics or {None: list(star.bands.values())}
     search = configured(star)[-1]
     for harmonic, bands in groups.items():

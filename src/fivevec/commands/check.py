@@ -21,7 +21,8 @@ from fivevec.errors import InputError, warn
 from fivevec.physics.clock import utc_text
 from fivevec.physics.constants import DAY
 from fivevec.plan import Plan
-from fivevec.plan.coverage import check_frequencies, describe_ranges, held_throughout
+from fivevec.plan.coverage import check_frequencies, held_throughout
+from fivevec.plan.frequency_ranges import describe_ranges
 from fivevec.plan.live_time import expected_data
 from fivevec.plan.open_data import left_out
 from fivevec.plan.repeats import find_repeats

@@ -5,18 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
-import yaml
 
 from fivevec.data.reading.catalogue.headings import MEASURED
 from fivevec.errors import InputError
 from fivevec.export import methods
 from fivevec.export.columns import TITLES, meanings
-from fivevec.export.ecsv import as_astropy, write_ecsv
-from fivevec.export.figures import FIGURE_COLUMNS, figure_numbers
 from fivevec.export.finished import check_catalogue_finished
 from fivevec.export.folder import check_free, new_folder, write_checksums
-from fivevec.export.inputs import described, input_table, public_config
-from fivevec.export.mrt import write_mrt
+from fivevec.export.inputs import input_table, public_config
+from fivevec.export.parts import Parts
 from fivevec.export.privacy import Redactor
 from fivevec.export.readme import Entry, readme
 from fivevec.export.release import write_release
@@ -24,15 +21,9 @@ from fivevec.files import write_text
 from fivevec.physics.source import MOUNTAIN
 from fivevec.plan.catalogue import Catalogue
 from fivevec.progress import progress
-from fivevec.report.blocks import Plot
 from fivevec.report.catalogue import CatalogueFindings, sections, statements
-from fivevec.report.latex import latex_figure
-from fivevec.report.page import write_page
-from fivevec.report.sections.run import PAPER
-from fivevec.report.wording import counted
 from fivevec.stages.catalogue.summary import catalogue_tables, gather_catalogue
 from fivevec.stages.catalogue.tables import TARGET_COLUMNS
-from fivevec.version import __version__
 
 # What stands for the catalogue's file in the release.
 _STARS = "stars.ecsv"
@@ -57,9 +48,11 @@ def write_catalogue_release(plan: Catalogue, folder: Path) -> list[str]:
     with new_folder(folder) as partial:
         for name, star in progress(plan.stars.items(), "Exporting the stars"):
             write_release(star, partial / "targets" / name)
+        parts = Parts(findings.title, warnings, partial)
         entries = [
-            *_write_tables(plan, findings, warnings, partial),
-            *_write_report(findings, warnings, partial),
+            *_write_tables(plan, findings, parts),
+            *parts.configuration(config),
+            *_write_report(findings, parts),
             Entry("targets/NAME/", "Each star's own release, with its methods and its inputs"),
         ]
         write_text(partial / "README.md", readme(findings.title, warnings, entries, "targets"))
@@ -69,35 +62,15 @@ def write_catalogue_release(plan: Catalogue, folder: Path) -> list[str]:
     return warnings
 
 
-def _header(findings: CatalogueFindings, warnings: list[str], holds: str) -> dict[str, object]:
-    """Return the header of a table, so that its origin and the warnings travel with it."""
-    about = {"title": findings.title, "description": holds}
-    return about | {"software": f"fivevec {__version__}", "warnings": list(warnings)}
-
-
-def _write_tables(
-    plan: Catalogue, findings: CatalogueFindings, warnings: list[str], folder: Path
-) -> Iterator[Entry]:
-    """Write the catalogue's tables, the stars as they were searched, and the configuration."""
+def _write_tables(plan: Catalogue, findings: CatalogueFindings, parts: Parts) -> Iterator[Entry]:
+    """Write the catalogue's tables, and the stars as they were searched."""
     for name, table in {**findings.tables, "stars": _star_table(plan)}.items():
         known, title = meanings(name), TITLES[name]
         if name == "targets":
             known = {column: known[column] for column in TARGET_COLUMNS}
-        rows = write_ecsv(
-            folder / f"{name}.ecsv", table, known, **_header(findings, warnings, title)
-        )
-        yield Entry(f"{name}.ecsv", f"{title} ({counted(rows, 'row')})")
-        if rows:
-            notes = [*warnings, f"Made by fivevec {__version__}, after {PAPER}."]
-            own = as_astropy(table[[column for column in table if column in known]], known)
-            write_mrt(folder / "mrt" / f"{name}.mrt", own, findings.title, title, notes)
-            yield Entry(f"mrt/{name}.mrt", "The same as an AAS machine-readable table")
-    values = described(findings.config)
-    text = yaml.safe_dump(values, sort_keys=False, allow_unicode=True, default_flow_style=None)
-    write_text(
-        folder / "config.yaml", f"# Angles are in radians, and times in GPS seconds.\n{text}"
-    )
-    yield Entry("config.yaml", "The configuration with its defaults, which fivevec can load")
+        yield from parts.table(name, title, table, known)
+        own = table[[column for column in table if column in known]]
+        yield from parts.printed_table(name, title, own, known)
 
 
 def _star_table(plan: Catalogue) -> pd.DataFrame:
@@ -120,22 +93,10 @@ def _star_table(plan: Catalogue) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _write_report(
-    findings: CatalogueFindings, warnings: list[str], folder: Path
-) -> Iterator[Entry]:
+def _write_report(findings: CatalogueFindings, parts: Parts) -> Iterator[Entry]:
     """Write the result in words, and the report with its tables, its figure and its numbers."""
     paragraph = " ".join(f"{lead} {text}" for lead, text in statements(findings))
-    write_text(folder / "result.txt", methods.as_text(" ".join([*warnings, paragraph])))
+    write_text(parts.folder / "result.txt", methods.as_text(" ".join([*parts.warnings, paragraph])))
     yield Entry("result.txt", "What was searched and what was found, in one paragraph")
-    content, figures = sections(findings), folder / "figures"
-    write_page(findings.title, content, folder / "report.html", figures, folder / "latex")
-    for record in folder.glob("*/.written"):
-        record.unlink()
-    yield Entry("report.html", "The whole catalogue on one page, with links to each star's")
-    yield Entry("latex/NAME.tex", "The report's tables with their captions, for \\input")
-    for plot in (one for blocks in content.values() for one in blocks if isinstance(one, Plot)):
-        numbers, panels = figure_numbers(plot.figure)
-        header = _header(findings, warnings, plot.caption) | {"panels": panels}
-        write_ecsv(figures / f"{plot.name}.ecsv", numbers, FIGURE_COLUMNS, **header)
-        write_text(figures / f"{plot.name}.tex", latex_figure(plot))
-        yield Entry(f"figures/{plot.name}", plot.caption, figure=True)
+    about = "The whole catalogue on one page, with links to each star's"
+    yield from parts.page(sections(findings), about)

@@ -48,7 +48,7 @@ def check_catalogue_finished(plan: Catalogue) -> Log:
             f"{undone[0]}) are unfinished, or were searched with other settings; {_ADVICE}"
         )
     log = read_log(plan.paths.log(CATALOGUE.name))
-    if not (log and log.receipt and log.receipt.settings == digest(CATALOGUE.settings(plan))):
+    if log is None or not CATALOGUE.has_finished(plan):
         raise InputError(f"{plan.paths.table('targets')} is not that of this catalogue; {_ADVICE}")
     return log
 

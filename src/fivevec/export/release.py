@@ -1,39 +1,33 @@
 """Writing a data release: each of its parts in turn, and a README that names them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
-import yaml
 
 from fivevec import hdf5
 from fivevec.errors import InputError
 from fivevec.export import methods
 from fivevec.export.columns import TITLES, meanings
-from fivevec.export.ecsv import as_astropy, stream_ecsv, write_ecsv
-from fivevec.export.figures import FIGURE_COLUMNS, figure_numbers
+from fivevec.export.ecsv import stream_ecsv, write_ecsv
 from fivevec.export.finished import check_finished, table_logs
 from fivevec.export.folder import check_free, new_folder, write_checksums
-from fivevec.export.inputs import INPUT_COLUMNS, described, input_table, public_config, public_name
-from fivevec.export.mrt import write_mrt
+from fivevec.export.inputs import INPUT_COLUMNS, input_table, public_config, public_name
+from fivevec.export.parts import Parts
 from fivevec.export.privacy import Redactor
 from fivevec.export.readme import Entry, readme
 from fivevec.export.summary import INJECTIONS, own_tables, users_tables, with_upper_edges
 from fivevec.files import write_text
 from fivevec.plan import Plan
-from fivevec.progress import progress
-from fivevec.report.blocks import Plot
 from fivevec.report.findings import Findings
-from fivevec.report.latex import latex_figure
-from fivevec.report.page import report_sections, write_page
-from fivevec.report.sections.run import PAPER, versions
+from fivevec.report.page import report_sections
+from fivevec.report.sections.run import versions
 from fivevec.report.wording import counted
 from fivevec.stages.results.injections import INJECTION_COLUMNS, injection_tables
 from fivevec.stages.results.stages import gather
 from fivevec.stages.searches import BOX_KEYS, configured
 from fivevec.tables import read_table
-from fivevec.version import __version__
 
 #: The tables that a paper would print, which are also written as machine-readable tables.
 PRINTED = (
@@ -83,19 +77,14 @@ def write_release(plan: Plan, folder: Path) -> list[str]:
     return release.warnings
 
 
-class _Release:
-    """The parts of one release. Each method writes one, and yields its entries of the README."""
+class _Release(Parts):
+    """A star's release. Each method writes one part, and yields its entries of the README."""
 
     def __init__(self, plan: Plan, findings: Findings, folder: Path) -> None:
         """Take a finished search, its `findings` without any path, and the `folder` to write to."""
-        self.plan, self.findings, self.folder = plan, findings, folder
-        self.title = f"Five-vector search for {findings.source.name}"
-        self.warnings = methods.warnings(findings)
-
-    def header(self, description: str) -> dict[str, object]:
-        """Return the header of a table, so that its origin and the warnings travel with it."""
-        about = {"title": self.title, "description": description}
-        return about | {"software": f"fivevec {__version__}", "warnings": list(self.warnings)}
+        title = f"Five-vector search for {findings.source.name}"
+        super().__init__(title, methods.warnings(findings), folder)
+        self.plan, self.findings = plan, findings
 
     def methods(self) -> Iterator[Entry]:
         """Write the paragraph of methods, as plain text and as LaTeX."""
@@ -109,15 +98,9 @@ class _Release:
         """Write the summary's tables as ECSV, and those that a paper would print as MRT too."""
         for name in sorted(tables, key=[*TITLES, *tables].index):
             table, title = with_upper_edges(self.plan, tables[name]), TITLES.get(name, name)
-            rows = write_ecsv(
-                self.folder / f"{name}.ecsv", table, meanings(name), **self.header(title)
-            )
-            yield Entry(f"{name}.ecsv", f"{title} ({counted(rows, 'row')})")
-            if rows and name in PRINTED:
-                notes = [*self.warnings, f"Made by fivevec {__version__}, after {PAPER}."]
-                path = self.folder / "mrt" / f"{name}.mrt"
-                write_mrt(path, as_astropy(table, meanings(name)), self.title, title, notes)
-                yield Entry(f"mrt/{path.name}", "The same as an AAS machine-readable table")
+            yield from self.table(name, title, table, meanings(name))
+            if name in PRINTED:
+                yield from self.printed_table(name, title, table, meanings(name))
 
     def injections(self) -> Iterator[Entry]:
         """Write every injection behind the upper limits, a few thousand at a time."""
@@ -148,34 +131,14 @@ class _Release:
 
     def report(self) -> Iterator[Entry]:
         """Write the report anew, with its LaTeX tables, its figures and each figure's numbers."""
-        findings, figures, tex = self.findings, self.folder / "figures", self.folder / "latex"
+        findings = self.findings
         sections = {title: list(blocks(findings)) for title, blocks in report_sections(findings)}
-        write_page(self.title, sections, self.folder / "report.html", figures, tex)
-        for record in self.folder.glob("*/.written"):
-            record.unlink()
-        yield Entry(
-            "report.html", "The whole search on one page. Its summary/*.csv are *.ecsv here"
-        )
-        yield Entry("latex/NAME.tex", "The report's tables with their captions, for \\input")
-        plots: Sequence[Plot] = [
-            block for blocks in sections.values() for block in blocks if isinstance(block, Plot)
-        ]
-        for plot in progress(plots, "Exporting the figures"):
-            numbers, panels = figure_numbers(plot.figure)
-            header = self.header(plot.caption) | {"panels": panels}
-            write_ecsv(figures / f"{plot.name}.ecsv", numbers, FIGURE_COLUMNS, **header)
-            write_text(figures / f"{plot.name}.tex", latex_figure(plot))
-            yield Entry(f"figures/{plot.name}", plot.caption, figure=True)
+        about = "The whole search on one page. Its summary/*.csv are *.ecsv here"
+        yield from self.page(sections, about)
 
     def provenance(self, inputs: pd.DataFrame) -> Iterator[Entry]:
         """Write the configuration, the table of the input files, and the software's versions."""
-        values = described(self.findings.config)
-        text = yaml.safe_dump(values, sort_keys=False, allow_unicode=True, default_flow_style=None)
-        note = (
-            "# Angles are in radians, and times in GPS seconds. inputs/files.ecsv lists the input."
-        )
-        write_text(self.folder / "config.yaml", f"{note}\n{text}")
-        yield Entry("config.yaml", "The configuration with its defaults, which fivevec can load")
+        yield from self.configuration(self.findings.config, "inputs/files.ecsv lists the input.")
 
         title = "The input files, by size and digest or GPS times. They are not in this release"
         write_ecsv(self.folder / "inputs/files.ecsv", inputs, INPUT_COLUMNS, **self.header(title))

@@ -3,7 +3,6 @@
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,11 +13,9 @@ from fivevec.data.reading.series import Series, sample
 from fivevec.data.reading.stretches import Archive
 from fivevec.data.segments import intersect, merge
 from fivevec.errors import InputError, warn
+from fivevec.plan.frequency_ranges import describe_ranges, holds
 from fivevec.plan.plan import Plan, shared
 from fivevec.plan.repeats import describe_repeat, find_repeats
-
-# The Hz by which a band may reach outside the data. Margin: it only allows for rounding.
-_SLACK = 1e-9
 
 # Tukey windows whose tapered shares differ by less than this count as the same. Margin: their
 # r.m.s. then differs by about 0.2% at most. A larger value would let a wrong amplitude pass.
@@ -157,22 +154,17 @@ def check_frequencies(plan: Plan, source: Archive, series: list[Series]) -> None
     for band in plan.bands.values():
         low, high = plan.needed(band)
         needs = f"band {band.label} with its wings needs {low:.4f} to {high:.4f} Hz"
-        if not np.any((held[:, 0] <= low + _SLACK) & (held[:, 1] >= high - _SLACK)):
+        if not holds(held, low, high):
             raise InputError(
                 f"bands: {needs}, but {_why_not_held(source, series, held, low, high)}"
             )
-        if low < stored[0] - _SLACK or high > stored[1] + _SLACK:
+        if not holds([stored], low, high):
             lows, highs = zip(stored, *map(plan.needed, plan.bands.values()), strict=True)
             raise InputError(
                 f"bands: {needs}, but only {stored[0]:g} to {stored[1]:g} Hz are stored; widen "
                 f"data.store_range to [{math.floor(min(lows))}, {math.ceil(max(highs))}], which "
                 "holds every band. A store that exists is then made again"
             )
-
-
-def describe_ranges(ranges: Iterable[Iterable[float]]) -> str:
-    """Return pairs of frequencies in Hz as `10 to 20 Hz and 30 to 40 Hz`, or `no common range`."""
-    return " and ".join(f"{low:.8g} to {high:.8g} Hz" for low, high in ranges) or "no common range"
 
 
 def _why_not_held(

@@ -10,6 +10,7 @@ from fivevec.data.store.shared import SharedArchive, stored_names
 from fivevec.errors import InputError, warn
 from fivevec.physics.clock import utc_text
 from fivevec.physics.constants import DAY
+from fivevec.plan.frequency_ranges import describe_ranges, holds
 from fivevec.plan.plan import Plan, shared
 
 
@@ -35,13 +36,11 @@ def check_stored_frequencies(plan: Plan, archive: SharedArchive) -> None:
         return
     for band in plan.bands.values():
         low, high = plan.needed(band)
-        # The 1e-9 Hz is a margin for rounding.
-        if not np.any((held[:, 0] <= low + 1e-9) & (held[:, 1] >= high - 1e-9)):
-            ranges = " and ".join(f"{a:.8g} to {b:.8g} Hz" for a, b in held) or "no common range"
+        if not holds(held, low, high):
             raise InputError(
                 f"data.store: band {band.label} with its wings needs {low:.4f} to {high:.4f} Hz, "
-                f"but {archive.folder} holds {ranges}; search other bands, or make another store "
-                "with a data.store_range that holds them"
+                f"but {archive.folder} holds {describe_ranges(held)}; search other bands, or make "
+                "another store with a data.store_range that holds them"
             )
 
 

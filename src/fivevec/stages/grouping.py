@@ -37,7 +37,7 @@ def cluster_job(plan: Plan, rule: str, wildcards: Wildcards) -> str | None:
     band, target = wildcards.get("band"), wildcards.get(TARGET)
     if target is None or rule not in STAGES:
         return f"band{band}" if rule in BAND_RULES else None
-    seconds = _seconds(plan.stars[target])
+    seconds = seconds_by_band(plan.stars[target])
     if sum(seconds.values()) <= SMALL:
         return target
     if band:
@@ -49,7 +49,7 @@ def cluster_job(plan: Plan, rule: str, wildcards: Wildcards) -> str | None:
 
 
 @remembered
-def _seconds(star: Plan) -> dict[str | None, float]:
+def seconds_by_band(star: Plan) -> dict[str | None, float]:
     """Return the predicted CPU seconds of a star's own jobs, by band; the rest are under None."""
     seconds: dict[str | None, float] = defaultdict(float)
     for rule, wildcards in planned_jobs(star, shared=False):

@@ -6,8 +6,7 @@ from pathlib import Path
 
 from fivevec.config.base import suggest
 from fivevec.errors import InputError
-from fivevec.logs import read_log
-from fivevec.plan import Plan, digest
+from fivevec.plan import Plan
 from fivevec.stages.catalogue.stage import CATALOGUE, star_plans
 from fivevec.stages.listed import STAGES
 from fivevec.stages.stage import Stage, do_without
@@ -52,8 +51,7 @@ def note_lacking_rules(plan: Plan) -> None:
     if rules is not None and "extract" in rules:
         do_without(plan, (stage.name for stage in optional if stage.name not in rules))
         return
-    receipt = (log := read_log(plan.paths.log("report"))) and log.receipt
-    if receipt and receipt.settings == digest(STAGES["report"].settings(plan)):
+    if STAGES["report"].has_finished(plan):
         do_without(plan, (stage.name for stage in optional if not _has_run(plan, stage)))
 
 

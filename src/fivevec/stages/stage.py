@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from fivevec import hdf5
 from fivevec.errors import InputError
+from fivevec.logs import read_log
 from fivevec.plan import Plan, digest, remembered
 from fivevec.stages.cost import Cost
 from fivevec.stages.provenance import is_superseded
@@ -102,6 +103,14 @@ class Stage:
             return False
         same = digest(record.get("settings")) == digest(self.settings(plan, **wildcards))
         return same and not is_superseded(plan, record)
+
+    def has_finished(self, plan: Plan) -> bool:
+        """Tell whether the log of this rule's only job shows it finished with the plan's settings.
+
+        This is how a rule that writes tables is known to be up to date.
+        """
+        log = read_log(plan.paths.log(self.name))
+        return bool(log and log.receipt and log.receipt.settings == digest(self.settings(plan)))
 
     def load(self, plan: Plan, kind: type[hdf5.Record], **wildcards: str) -> hdf5.Record:
         """Return the saved result of this rule's job with these wildcards, as the dataclass `kind`.

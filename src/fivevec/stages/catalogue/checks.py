@@ -37,8 +37,8 @@ def check_catalogue(plan: Catalogue, check_star: Callable[[Plan], None]) -> None
                 errors[folder] = str(error)
         for text in dict.fromkeys(str(w.message) for w in caught if w.category is InputWarning):
             warned[text].append(plan.rows[folder].name)
-        if len(errors) == len(plan.stars) > 1 and len(set(errors.values())) == 1:
-            raise InputError(errors[folder])
+    if len(errors) == len(plan.stars) > 1 and len(set(errors.values())) == 1:
+        raise InputError(next(iter(errors.values())))
     refuse_rows([f"{plan.rows[folder].place}: {error}" for folder, error in errors.items()])
     for message in (*_remarks(plan), *_joined(warned, len(plan.stars))):
         warn(message)

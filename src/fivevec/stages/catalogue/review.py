@@ -1,6 +1,6 @@
 """The review of a catalogue, from the reviews of its stars."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import pandas as pd
 
@@ -8,6 +8,8 @@ from fivevec.plan.catalogue import Catalogue
 from fivevec.report.wording import count, counted, listing
 from fivevec.review import blind
 from fivevec.review.outcome import FALSE_FAILURE, HARDWARE, INJECTIONS, Outcome
+from fivevec.stages.review.injections import found_and_needed
+from fivevec.stages.review.verdicts import outcome_table
 from fivevec.stages.search import limit_options
 from fivevec.tables import read_table
 
@@ -25,7 +27,7 @@ def review_table(plan: Catalogue) -> pd.DataFrame:
     outcomes = [
         _joined(plan, str(check), rows) for check, rows in reviews.groupby("check", sort=False)
     ]
-    return pd.DataFrame([asdict(one) | {"failed": " ".join(one.failed)} for one in outcomes])
+    return outcome_table(outcomes)
 
 
 def _joined(plan: Catalogue, check: str, rows: pd.DataFrame) -> Outcome:
@@ -56,14 +58,9 @@ def _with_pooled_waves(plan: Catalogue, outcome: Outcome) -> Outcome:
     """Return the verdict on the blind waves, after those of all stars are counted together."""
     tables = (read_table(star.paths.table("review_injections")) for star in plan.stars.values())
     waves = pd.concat(table.assign(star=n) for n, table in enumerate(tables) if len(table))
-    options = limit_options(plan)
     for search, rows in waves[waves["aim"] == blind.AT_THE_LIMIT].groupby("search", sort=False):
-        measured = rows[rows["method"] == "injections"].drop_duplicates(
-            ["star", "detector", "band"]
-        )
-        behind = options.injections * max(len(measured), 1)
-        found = (rows["outcome"] == blind.RECOVERED).sum()
-        if fewest := blind.fewest_to_pass(len(rows), options.confidence, behind):
+        found, fewest = found_and_needed(plan, rows, limit_options(plan).confidence)
+        if fewest:
             note = f"Over all stars, {search} recovered {found:,}, and a pass needs {fewest:,}."
             failed = tuple(dict.fromkeys(outcome.failed + (str(search),) * bool(found < fewest)))
             outcome = replace(

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 from fivevec.errors import InputError
 from fivevec.files import write_text
-from fivevec.logs import read_log
-from fivevec.plan import Plan, digest
+from fivevec.plan import Plan
 from fivevec.plan.catalogue import Catalogue
 from fivevec.stages.real_cost import compare_all
 from fivevec.stages.results.stages import REPORT, REPORTED
@@ -21,8 +20,7 @@ if TYPE_CHECKING:
 
 def is_finished(star: Plan) -> bool:
     """Tell whether the search of a catalogue's star has run to its report, with these settings."""
-    log = read_log(star.paths.log(REPORT.name))
-    return bool(log and log.receipt and log.receipt.settings == digest(REPORT.settings(star)))
+    return REPORT.has_finished(star)
 
 
 def catalogue_tables(plan: Catalogue) -> dict[str, pd.DataFrame]:

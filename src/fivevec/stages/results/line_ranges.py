@@ -1,8 +1,9 @@
 """The source frequencies that a detector's lines affect, as rows of the table `disturbed`."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from fivevec import hdf5
 from fivevec.data.features import Feature, find_features
 from fivevec.data.segments import intersect, merge
 from fivevec.physics.band import EDGE_REACH, Band
+from fivevec.physics.source import Source
 from fivevec.physics.timing import Timing
 from fivevec.plan import Plan
 from fivevec.stages.spectrum import stored_spectrum
@@ -63,12 +65,18 @@ def line_rows(plan: Plan, bands: pd.DataFrame, waves: pd.DataFrame) -> Iterator[
     """
     names = bands["detector"].unique()
     timings = {name: hdf5.load(plan.paths.timing(name), Timing) for name in names}
+
+    @functools.cache
+    def doppler_at(detector: str, source: Source) -> Doppler:
+        """Return the shifts at a detector, which all bands of one harmonic share."""
+        return Doppler.of(replace(timings[detector], source=source), plan.speed)
+
     for edge, own in bands.groupby("band"):
         band = plan.band_at(float(str(edge)))
         spectrum = stored_spectrum(plan, band.label)
         for name, live in zip(own["detector"], own["live_time"], strict=True):
             place = {"band": band.low, "detector": name}
-            doppler = Doppler.of(timings[name].in_band(band), plan.speed)
+            doppler = doppler_at(name, timings[name].source.near(band.middle))
             if spectrum and name in spectrum.detectors:
                 features = find_features(spectrum, name)
                 features = [f for f in features if not _is_wave(f, doppler, waves, name, live)]

@@ -87,7 +87,7 @@ def _outcome(plan: Plan, search: str, all_waves: pd.DataFrame) -> Outcome:
         all_waves[all_waves["aim"] == aim] for aim in (blind.AT_THE_LIMIT, blind.AT_THE_MEDIAN)
     )
     confidence = limit_options(plan).confidence
-    found, fewest = _found_and_needed(plan, waves, confidence)
+    found, fewest = found_and_needed(plan, waves, confidence)
     expected, failed = confidence * len(waves), found < fewest
     note = (
         f"{subject(search_called(plan, search), [search])} recovered {count(found)} of "
@@ -96,7 +96,7 @@ def _outcome(plan: Plan, search: str, all_waves: pd.DataFrame) -> Outcome:
     note += f" and a pass needs {count(fewest)}." if fewest else ". So few can show no error."
     if rejected := (waves["outcome"] == blind.REJECTED).sum():
         note += f" The follow-up took {count(rejected)} of them for artefacts."
-    faint, least = _found_and_needed(plan, fainter, 0.5)
+    faint, least = found_and_needed(plan, fainter, 0.5)
     if least:
         failed |= faint < least
         note += (
@@ -107,9 +107,13 @@ def _outcome(plan: Plan, search: str, all_waves: pd.DataFrame) -> Outcome:
     return Outcome(INJECTIONS, len(waves), expected, found, passed, note, (search,) * failed)
 
 
-def _found_and_needed(plan: Plan, waves: pd.DataFrame, share: float) -> tuple[int, int]:
-    """Return how many `waves` were recovered, and how many must be if this `share` is expected."""
-    measured = waves[waves["method"] == "injections"].drop_duplicates(["detector", "band"])
-    behind = limit_options(plan).injections * max(len(measured), 1)
+def found_and_needed(plan: Plan, waves: pd.DataFrame, share: float) -> tuple[int, int]:
+    """Return how many `waves` were recovered, and how many must be if this `share` is expected.
+
+    Waves of several stars have the column `star`, since each star has limits of its own.
+    """
+    measured = waves[waves["method"] == "injections"]
+    limits = measured.filter(["star", "detector", "band"]).drop_duplicates()
+    behind = limit_options(plan).injections * max(len(limits), 1)
     found = int((waves["outcome"] == blind.RECOVERED).sum())
     return found, blind.fewest_to_pass(len(waves), share, behind)

@@ -1,11 +1,13 @@
 """The table `review`, with the tables of details behind it."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 
 import pandas as pd
 
 from fivevec.plan import Plan
 from fivevec.report.checks import closing_text
+from fivevec.review.outcome import Outcome
 from fivevec.review.records import Trials
 from fivevec.stages.results.signals import signal_table
 from fivevec.stages.review.hardware import hardware_results
@@ -29,7 +31,12 @@ def review_tables(plan: Plan) -> Tables:
     outcomes = [injection_outcome(plan, waves)] if options.injections else []
     outcomes += [off_source_outcome(plan, searches, signals)] if options.off_source else []
     outcomes += [on_hardware] if options.hardware else []
-    review = pd.DataFrame([asdict(one) | {"failed": " ".join(one.failed)} for one in outcomes])
+    review = outcome_table(outcomes)
     details = {"injections": waves, "off_source": searches, "hardware": pulsars}
     tables = {f"review_{name}": table for name, table in details.items()}
     return Tables({**tables, "review": review}, closing_text(review))
+
+
+def outcome_table(outcomes: Iterable[Outcome]) -> pd.DataFrame:
+    """Return the table `review`, with a row for the verdict of each check."""
+    return pd.DataFrame([asdict(one) | {"failed": " ".join(one.failed)} for one in outcomes])

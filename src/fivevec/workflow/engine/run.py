@@ -19,8 +19,7 @@ from snakemake.settings.enums import Quietness
 from fivevec.budget import make_budget
 from fivevec.budget.grid import make_grid_budget
 from fivevec.errors import InputError
-from fivevec.logs import read_log
-from fivevec.plan import Plan, digest
+from fivevec.plan import Plan
 from fivevec.stages.listed import STAGES
 from fivevec.stages.provenance import keep_redo_request, side_files
 from fivevec.stages.rules import check_rules
@@ -151,7 +150,7 @@ def _show_result(workflow: Any, plan: Plan, hook: Callable[[], None] | None) -> 
     if wants_everything(workflow, plan):
         ran = {plan.stage_name(job.rule.name) for job in dag.finished_jobs if not workflow.touch}
         tables = ["catalogue"] if plan.stars else [r for r in TABLES if STAGES[r].runs(plan)]
-        if not all(rule in ran or _has_current_tables(plan, rule) for rule in tables):
+        if not all(rule in ran or STAGES[rule].has_finished(plan) for rule in tables):
             reason = (
                 "--touch changes only dates; run without it" if workflow.touch else "run all of it"
             )
@@ -163,15 +162,6 @@ def _show_result(workflow: Any, plan: Plan, hook: Callable[[], None] | None) -> 
             return
     if hook:
         hook()
-
-
-def _has_current_tables(plan: Plan, rule: str) -> bool:
-    """Tell whether the log of a `rule` that writes result tables shows them to be up to date.
-
-    They are if its job finished with the settings that the `plan` now gives it.
-    """
-    log = read_log(plan.paths.log(rule))
-    return bool(log and log.receipt and log.receipt.settings == digest(STAGES[rule].settings(plan)))
 
 
 def begin(workflow: Any, plan: Plan) -> None:
