@@ -279,11 +279,24 @@ def _limits(findings: Findings) -> Iterator[str]:
     rows = headline_rows(limits, best).dropna(subset="h0")
     if options.distance and (text := lowest_deformations(findings, rows, options.distance)):
         yield text
-        yield (
-            f"The first is for a moment of inertia of {scientific(MOMENT_OF_INERTIA)} kg m², and "
-            f"the second for {exact(STAR_MASS)} solar masses and a radius of "
-            f"{exact(R_MODE_RADIUS)} km (Owen 2010); both are for an unknown inclination."
-        )
+        yield assumed_star(rows)
+
+
+def assumed_star(rows: pd.DataFrame) -> str:
+    """Return the sentence on the star that `lowest_deformations` assumes for these limits.
+
+    A search of one harmonic limits either the ellipticity or the r-mode amplitude, and not both.
+    """
+    inertia = f"a moment of inertia of {scientific(MOMENT_OF_INERTIA)} kg m²"
+    size = f"{exact(STAR_MASS)} solar masses and a radius of {exact(R_MODE_RADIUS)} km (Owen 2010)"
+    if rows["r_mode_amplitude"].isna().all():
+        return f"It is for {inertia} and an unknown inclination."
+    if rows["ellipticity"].isna().all():
+        return f"It is for {size}, and for an unknown inclination."
+    return (
+        f"The first is for {inertia}, and the second for {size}; both are for an unknown "
+        "inclination."
+    )
 
 
 def _lowest_limit(findings: Findings, row: pd.Series) -> Iterator[str]:
