@@ -81,6 +81,11 @@ class Span(Section):
         """The length of the span, in seconds."""
         return self.end - self.start
 
+    @property
+    def periods(self) -> tuple[tuple[float, float], ...]:
+        """The GPS start and end of each run that is searched, in order."""
+        return ((self.start, self.end),)
+
 
 class Bands(Section):
     """The wave frequencies to search, in Hz at the source: a range, `only` some, or `harmonics`."""

@@ -17,6 +17,8 @@ class Semicoherent(Section):
     """The box of orbits to cover, in `asini`, `period` and `tasc` or `tp`."""
     wander: float = Field(3.3e-7, ge=0, le=1e-4)
     """The r.m.s. step in ten days of the wave frequency's random walk, in Hz."""
+    fdot: tuple[float, float] = (0.0, 0.0)
+    """The least and the most steady drift of the wave frequency, in Hz/s."""
     coherence: PositiveFloat | None = None
     """The length of a segment in seconds. By default, the most sensitive one for `wander`.
 

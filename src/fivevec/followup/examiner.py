@@ -116,13 +116,15 @@ class Examiner:
 
     Orbits are fitted within the `box`; without one, each peak's orbit is exact. `wander` is the
     frequency's r.m.s. step in ten days, in Hz. `moments` normalise the stored curves of the
-    statistic S', which otherwise refer to Gaussian noise.
+    statistic S', which otherwise refer to Gaussian noise. `fdot` has the least and the most drift
+    of the frequency, in Hz/s.
     """
 
     strain: Strain
     box: OrbitBox | None = None
     wander: float = 0.0
     moments: Moments = field(default_factory=dict)
+    fdot: tuple[float, float] = (0.0, 0.0)
     _failed_refits: list[str] = field(default_factory=list)
 
     def examine(self, search: str, seed: Seed, track: Track, tests: CandidateTests) -> Finding:

@@ -81,11 +81,15 @@ def completed(rows: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Seed:
-    """A peak that a search found: its frequency in Hz, its orbit, and the search's statistic."""
+    """A peak that a search found: its frequency in Hz, its orbit, and the search's statistic.
+
+    If the frequency drifts by `fdot` Hz/s, `frequency` is its mean over the span.
+    """
 
     frequency: float
     orbit: Orbit
     loudness: float
+    fdot: float = 0.0
 
 
 def _empty() -> np.ndarray:

@@ -44,7 +44,7 @@ class Strain:
 
     def track(self, seed: Seed) -> Track:
         """Return all detectors' data demodulated at a seed's frequency and orbit."""
-        return demodulate_all(self.data, seed.frequency, seed.orbit)
+        return demodulate_all(self.data, seed.frequency, seed.orbit, seed.fdot)
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class FlattenedStrain(Strain):
 
     def unflattened_track(self, seed: Seed) -> Track:
         """Return the data with lines still whole, demodulated at a seed's frequency and orbit."""
-        return demodulate_all(self._copies(), seed.frequency, seed.orbit)
+        return demodulate_all(self._copies(), seed.frequency, seed.orbit, seed.fdot)
 
     def track_sparing(self, fit: Fit) -> Track:
         """Return the data demodulated at a fitted wave, with lines scaled down but the wave whole.
@@ -106,7 +106,7 @@ class FlattenedStrain(Strain):
         for n, (series, timing) in enumerate(self._copies()):
             _add_fitted_wave(series, timing, fit, -amplitudes)
             gains.append(flatten(series, timing, self.fastest, self.detail))
-            parts.append(demodulate(series, timing, seed.frequency, seed.orbit, n))
+            parts.append(demodulate(series, timing, seed.frequency, seed.orbit, n, seed.fdot))
         rest = Track.joined(parts).flattened(gains)
         wave = amplitudes @ rest.response
         if fit.phases:
@@ -126,7 +126,7 @@ class FlattenedStrain(Strain):
 def _add_fitted_wave(series: BandSeries, timing: Timing, fit: Fit, amplitudes: np.ndarray) -> None:
     """Add a wave with a fit's phase and these two complex `amplitudes` to a band, in place."""
     seed, start = fit.best, series.grid.epoch - timing.epoch
-    steady = Signal(seed.frequency, 0, orbit=seed.orbit)
+    steady = Signal(seed.frequency, 0, orbit=seed.orbit, fdot=seed.fdot)
 
     def cycles(t: np.ndarray) -> np.ndarray:
         """Return the wave's phase in cycles, at `t` seconds after the band's first sample."""

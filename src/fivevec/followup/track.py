@@ -159,13 +159,18 @@ _ARRAYS = [field.name for field in fields(Track) if field.name != "seconds"]
 
 
 def demodulate(
-    series: BandSeries, timing: Timing, frequency: float, orbit: Orbit, detector: int = 0
+    series: BandSeries,
+    timing: Timing,
+    frequency: float,
+    orbit: Orbit,
+    detector: int = 0,
+    fdot: float = 0.0,
 ) -> Track:
     """Return one detector's band with the phase of a wave taken out, summed in short blocks.
 
-    The wave has this `frequency` in Hz and this `orbit`. The band must have data. A block lasts 256
-    s, or down to 64 s for a short orbit, and empty ones are left out. The blocks are weighted by
-    inverse noise variance, and labelled with the number `detector`.
+    The wave has this mean `frequency` in Hz and this `orbit`, and drifts by `fdot` Hz/s. The band
+    must have data. A block lasts 256 s, or down to 64 s for a short orbit, and empty ones are left
+    out. The blocks are weighted by inverse noise variance, and labelled with the number `detector`.
     """
     seconds: float = BLOCK
     while orbit.asini and seconds > max(CELL, orbit.period / _BLOCKS_PER_ORBIT):
@@ -177,7 +182,7 @@ def demodulate(
     firsts = np.arange(0, grid.cells, cells)
     nodes = np.arange(-1, len(firsts) * size // chunk + 2) * (chunk / grid.rate)
     start = grid.epoch - timing.epoch
-    cycles = Signal(frequency, 0, orbit=orbit).cycles(timing, start + nodes)
+    cycles = Signal(frequency, 0, orbit=orbit, fdot=fdot).cycles(timing, start + nodes)
     phase = cubic_coefficients(cycles - grid.heterodyne * nodes)
     sums = demodulated_sums(series.samples.view(np.float32), phase, chunk)
     sums = sums.reshape(len(firsts), -1).sum(axis=1) * (series.scale / grid.rate)
@@ -202,14 +207,16 @@ def demodulate(
 
 
 def demodulate_all(
-    data: Iterable[tuple[BandSeries, Timing]], frequency: float, orbit: Orbit
+    data: Iterable[tuple[BandSeries, Timing]], frequency: float, orbit: Orbit, fdot: float = 0.0
 ) -> Track:
     """Return all detectors' bands demodulated at one `frequency` (Hz) and `orbit`, as one `Track`.
 
     `data` has each detector's band, which must not be empty, and its timing. The detectors are
-    numbered in that order, and the strain is summed in blocks of a few minutes.
+    numbered in that order, and the strain is summed in blocks of a few minutes. The frequency
+    drifts by `fdot` Hz/s about its mean.
     """
-    return Track.joined([demodulate(*pair, frequency, orbit, n) for n, pair in enumerate(data)])
+    parts = [demodulate(*pair, frequency, orbit, n, fdot) for n, pair in enumerate(data)]
+    return Track.joined(parts)
 
 
 def binned(index: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:

@@ -52,3 +52,12 @@ def walk_cycles(nodes: np.ndarray, duration: float, tau: np.ndarray) -> np.ndarr
     index = np.clip(tau // step, 0, len(nodes) - 2).astype(int)
     x = tau / step - index
     return step * (before[index] + x * (nodes[index] + x * np.diff(nodes)[index] / 2))
+
+
+def drift_cycles(fdot: float, duration: float, tau: np.ndarray) -> np.ndarray:
+    """Return the cycles that a steady drift of `fdot` Hz/s has added by `tau` seconds into a span.
+
+    The drift is counted from the middle of the span of `duration` seconds, so it leaves the mean
+    frequency as it is.
+    """
+    return fdot / 2 * tau * (tau - duration)

@@ -10,7 +10,7 @@ from fivevec.physics.orbit import Orbit
 from fivevec.physics.response import sidereal_response
 from fivevec.physics.source import Source
 from fivevec.physics.timing import Timing
-from fivevec.physics.wander import walk, walk_cycles
+from fivevec.physics.wander import drift_cycles, walk, walk_cycles
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,8 @@ class Signal:
     """A continuous wave from the source, in LALSuite's conventions.
 
     `frequency` (Hz) and `phi0` are the wave's, in the source frame at the start of the span.
-    If its spin has a `wander`, `frequency` is the mean over the span, and `seed` picks the walk.
+    If its spin has a `wander`, `seed` picks the walk. `fdot` is a steady drift of the frequency in
+    Hz/s, beyond the source's known spin-down. With either, `frequency` is the mean over the span.
     """
 
     frequency: float
@@ -29,6 +30,7 @@ class Signal:
     orbit: Orbit = field(default_factory=Orbit)
     wander: float = 0.0
     seed: int = 0
+    fdot: float = 0.0
 
     @property
     def amplitude(self) -> float:
@@ -54,9 +56,10 @@ class Signal:
     def arrival_range(self, source: Source, duration: float) -> tuple[float, float]:
         """Return bounds (Hz) on the wave's frequency at a detector over `duration` seconds.
 
-        They allow for the Doppler shifts of the orbit and the Earth, the spin-down and the wander.
+        They allow for the Doppler shifts of the orbit and the Earth, and all changes of the spin.
         """
         reach = np.abs(walk(self.wander, self.seed, duration)).max() if self.wander else 0
+        reach += abs(self.fdot) * duration / 2
         emitted = Band(self.frequency - reach, self.frequency + reach)
         return emitted.with_wings(self.orbit.speed, source, duration)
 
@@ -73,15 +76,16 @@ class Signal:
     def cycles(self, timing: Timing, t: np.ndarray) -> np.ndarray:
         """Return the wave's phase (Φ − phi0)/2π at the detector, `t` seconds into the span.
 
-        It is the paper's equation 10, with the spin-down and the wander added.
+        It is the paper's equation 10, with the spin-down, the drift and the wander added.
         """
         tau = timing.emission_time(t, self.orbit)
         steady = self.frequency * tau + timing.source.spindown_cycles(tau)
-        return steady + self.wandered(timing.duration, tau) if self.wander else steady
+        return steady + self.wandered(timing.duration, tau) if self.wander or self.fdot else steady
 
     def wandered(self, duration: float, tau: np.ndarray) -> np.ndarray:
-        """Return the cycles that the spin's wander has added by the emission times `tau`.
+        """Return the cycles that the spin's wander and drift have added by the emission times `tau`.
 
         `tau` is in seconds from the start of a span of `duration` seconds.
         """
-        return walk_cycles(walk(self.wander, self.seed, duration), duration, tau)
+        walked = walk_cycles(walk(self.wander, self.seed, duration), duration, tau)
+        return walked + drift_cycles(self.fdot, duration, tau)

@@ -103,6 +103,8 @@ def _signal_settings(signal: Signal, duration: float) -> Settings:
     values = dataclasses.asdict(signal)
     if signal.h0 * duration**0.5 > LOUD_INJECTION:
         values["revision"] = LOUD_INJECTION_REVISION
+    if not signal.fdot:
+        del values["fdot"]
     if not signal.wander:
         del values["wander"], values["seed"]  # Stored bands of steady signals have neither.
     return values
