@@ -4,6 +4,9 @@ A file holds one dataclass. Arrays are datasets with a checksum, nested dataclas
 and every other field is a JSON attribute. The root names the format version, the kind of record
 and its provenance. Field names are therefore the file format: a field added later needs a
 default, and any other change needs a new `FORMAT_VERSION` and a migration here.
+
+A dataclass may name, with a method `stored_parts`, the only slices of its vectors that are not 0.
+Such a dataset holds just these, one after another, and says in its attribute `parts` where they go.
 """
 
 import dataclasses
@@ -147,9 +150,12 @@ def write_group(group: h5py.Group, record: Any) -> None:
     A vector that is given as `Blocks` is written piece by piece.
     """
     scalars = {}
+    parts: dict[str, list[slice]] = getattr(record, "stored_parts", dict)()
     for field in dataclasses.fields(record):
         name, value = _STORED_AS.get(field.name, field.name), getattr(record, field.name)
-        if isinstance(value, np.ndarray):
+        if field.name in parts:
+            _write_parts(group, name, value, parts[field.name])
+        elif isinstance(value, np.ndarray):
             _write_text(group.create_dataset(name, data=value), "xxh3", checksum(value))
         elif isinstance(value, Blocks):
             _write_blocks(group.create_dataset(name, (value.size,), value.dtype), value.parts)
@@ -189,6 +195,40 @@ def _write_blocks(dataset: h5py.Dataset, parts: Iterable[np.ndarray]) -> None:
     dataset.attrs["xxh3"] = digest.hexdigest()
 
 
+def _write_parts(group: h5py.Group, name: str, vector: np.ndarray, parts: list[slice]) -> None:
+    """Write these slices of a vector as one dataset, with their places and the vector's size."""
+    dataset = group.create_dataset(name, (sum(len(vector[part]) for part in parts),), vector.dtype)
+    places = json.dumps([len(vector), [[part.start, part.stop] for part in parts]])
+    digest, first = xxhash.xxh3_64(places.encode()), 0
+    for part in parts:
+        values = vector[part]
+        dataset[first : first + len(values)] = values
+        digest.update(values.view(np.uint8).data)
+        first += len(values)
+    _write_text(dataset, "parts", places)
+    _write_text(dataset, "xxh3", digest.hexdigest())
+
+
+def _read_parts(dataset: h5py.Dataset) -> np.ndarray:
+    """Return the vector that `_write_parts` wrote. Its zeros are never written, and take no memory.
+
+    A failed checksum raises a `ValueError`.
+    """
+    places = _read_text(dataset, "parts")
+    size, parts = json.loads(places)
+    vector, digest, first = np.zeros(size, dataset.dtype), xxhash.xxh3_64(places.encode()), 0
+    if sum(len(vector[start:end]) for start, end in parts) != len(dataset):
+        raise ValueError(f"the parts of {dataset.name} do not add up to its size")
+    for start, end in parts:
+        part = vector[start:end]
+        dataset.read_direct(part, np.s_[first : first + len(part)])
+        digest.update(part.view(np.uint8).data)
+        first += len(part)
+    if digest.hexdigest() != _read_text(dataset, "xxh3"):
+        raise ValueError(f"{dataset.name} fails its checksum")
+    return vector
+
+
 def read_group(group: h5py.Group, kind: type[Record], mapped: bool = False) -> Record:
     """Return the dataclass of type `kind` that `write_group` wrote into an HDF5 group.
 
@@ -223,6 +263,8 @@ def _read_member(member: h5py.Group | h5py.Dataset, hint: Any, mapped: bool = Fa
     if isinstance(member, h5py.Group):
         options: list[Any] = [hint, *typing.get_args(hint)]
         return read_group(member, next(o for o in options if hasattr(o, "__dataclass_fields__")))
+    if h5py.h5a.exists(member.id, b"parts"):
+        return _read_parts(member)
     array = _map_or_read(member) if mapped else member[()]
     if checksum(array) != _read_text(member, "xxh3"):
         raise ValueError(f"{member.name} fails its checksum")

@@ -15,6 +15,7 @@ from pydantic import ValidationError
 from fivevec.config.base import Section
 from fivevec.config.runs import named_span
 from fivevec.config.schema import Config
+from fivevec.config.span import listed_runs
 from fivevec.errors import InputError
 from fivevec.text import read_text
 
@@ -41,10 +42,13 @@ def load_config(*layers: str | Path | Mapping[str, Any]) -> Config:
     values = dict(first) if isinstance(first, Mapping) else _read_yaml(first)
     for layer in more:
         over = layer if isinstance(layer, Mapping) else _read_yaml(layer)
-        if isinstance(over.get("span"), Mapping):
+        if (
+            isinstance(over.get("span"), Mapping)
+            and len(runs := listed_runs(values.get("span"))) == 1
+        ):
             # One end may be moved in a span that was given by name.
             try:
-                values["span"] = named_span(values.get("span"))
+                values["span"] = named_span(runs[0])
             except ValueError as error:
                 raise InputError(f"{where}span: {error}") from None
         # An empty key over an earlier section takes that section out on purpose.

@@ -12,10 +12,10 @@ from fivevec.config.data import Data
 from fivevec.config.followup import Followup
 from fivevec.config.limits import UpperLimits
 from fivevec.config.review import Review
-from fivevec.config.runs import named_span
-from fivevec.config.search import Bands, Search, Span
+from fivevec.config.search import Bands, Search
 from fivevec.config.semicoherent import Semicoherent
 from fivevec.config.source import Elements, Injection, Offsets, SourceSection
+from fivevec.config.span import SpanOrRuns
 
 #: What a named orbit may be called. The name is part of file names and stands in the tables.
 TEMPLATE_NAME = r"[A-Za-z0-9_][A-Za-z0-9_.+-]{0,63}"
@@ -40,8 +40,11 @@ class Config(Section):
         ("H1", "L1"), min_length=1
     )
     """One or more of H1, L1, V1 and K1."""
-    span: Annotated[Span, BeforeValidator(named_span)]
-    """The times to search: `start` and `end`, or a [run's name](data.md#runs) such as `O3`."""
+    span: SpanOrRuns
+    """The times to search: `start` and `end`, or a [run's name](data.md#runs) such as `O3`.
+
+    The semi-coherent search also takes a [list of runs](data.md#several-runs), as in `[O3, O4a]`.
+    """
     bands: Bands
     """The frequencies to search."""
     data: Data = Field(default_factory=Data)
@@ -151,11 +154,28 @@ class Config(Section):
                 "search.templates: with an empty list nothing is searched; name an orbit, or "
                 "add a section bank or semicoherent"
             )
+        if len(self.span.periods) > 1:
+            self._check_several_runs()
         if self.semicoherent and "semicoherent" in self.templates:
             raise ValueError("templates.semicoherent: the tables use that name for the search too")
         if self.data.format == "heterodyned" and self.source.par is None:
             raise ValueError("source.par: heterodyned data need the file that they were made with")
         return self
+
+    def _check_several_runs(self) -> None:
+        """Refuse the coherent searches, which would need the wave's phase between the runs."""
+        cause = "needs the wave's phase to hold between the runs, so it takes only one"
+        if self.bank:
+            raise ValueError(
+                f"span: the bank {cause}; search each run by itself, or put a section "
+                "semicoherent in place of bank"
+            )
+        if self.search.templates != ():
+            more = "" if self.semicoherent else " and add a section semicoherent"
+            raise ValueError(
+                f"span: the search of exact orbits {cause}; search each run by itself, or set "
+                f"search.templates: []{more}"
+            )
 
     def _check_catalogue(self) -> None:
         """Refuse what cannot go with `targets`: whatever describes one star."""

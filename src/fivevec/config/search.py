@@ -15,7 +15,7 @@ from fivevec.physics.clock import FIRST_GPS, LAST_GPS
 from fivevec.physics.constants import DAY, SIDEREAL_DAY
 
 # Margins: both refuse what is probably a slip in a unit, before it makes a search too large to
-# run. They allow 1 Hz bands over all frequencies, and a span of more than five years.
+# run. They allow 1 Hz bands over all frequencies, and runs that add up to over five years.
 MAX_BANDS = 20_000
 MAX_SPAN = 2_000 * DAY
 
@@ -45,7 +45,7 @@ Harmonics = Annotated[
 
 
 class Span(Section):
-    """The times to search."""
+    """The times to search, or one run in a list of them."""
 
     start: Time
     """GPS seconds, or a UTC date such as `2019-04-01 15:00:00`."""
@@ -78,8 +78,13 @@ class Span(Section):
 
     @property
     def duration(self) -> float:
-        """The length of the span, in seconds."""
+        """The seconds from the span's start to its end, with any time between its runs."""
         return self.end - self.start
+
+    @property
+    def searched(self) -> float:
+        """The summed length of the span's runs, in seconds. For a single run it is `duration`."""
+        return sum(end - start for start, end in self.periods)
 
     @property
     def periods(self) -> tuple[tuple[float, float], ...]:

@@ -1,6 +1,6 @@
 """One detector's data in one band, ready to be searched."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,7 +15,8 @@ class BandSeries:
     `samples` (complex64, on `grid`, in units of `scale`) is the strain times `weight`. The other
     arrays hold one value per cell of the grid: `live` is the share of it with data, `psd` the
     one-sided noise floor in strain²/Hz, and `weight` has a mean of 1 over the live time. Both are
-    0 in gaps. With no data at all, `samples` is empty.
+    0 in gaps. With no data at all, `samples` is empty. Between the grid's runs the samples are 0
+    and take no memory, as long as they are written only through `by_run` and copied by `copy`.
 
     Heterodyned input was averaged over `cadence` seconds along the source frequency `track`.
     `dropped` has the seconds that were left out, by cause, and is empty where that is not known.
@@ -32,6 +33,44 @@ class BandSeries:
     cadence: float = 0.0
     scale: float = SCALE
     dropped: dict[str, float] = field(default_factory=dict)
+
+    def by_run(self) -> list["BandSeries"]:
+        """Return a view of each run, on its own grid. A change of a view changes this band.
+
+        A run without data has no samples. The weights stay those of the whole band, so their mean
+        within a run need not be 1.
+        """
+        if not self.grid.breaks:
+            return [self]
+        return [
+            replace(
+                self,
+                grid=grid,
+                samples=self.samples[samples if self.live[cells].any() else slice(0)],
+                live=self.live[cells],
+                psd=self.psd[cells],
+                weight=self.weight[cells],
+            )
+            for grid, cells, samples in self.grid.by_run()
+        ]
+
+    def copy(self) -> "BandSeries":
+        """Return this band with a copy of its samples, which may be overwritten."""
+        other = replace(self, samples=np.zeros(self.samples.shape, self.samples.dtype))
+        for run, copied in zip(self.by_run(), other.by_run(), strict=True):
+            copied.samples[:] = run.samples
+        return other
+
+    def stored_parts(self) -> dict[str, list[slice]]:
+        """Return by name the parts of the arrays that a file must hold, if there are several runs.
+
+        The rest lies between the runs, and is 0.
+        """
+        if not self.grid.breaks:
+            return {}
+        _, cells, samples = map(list, zip(*self.grid.by_run(), strict=True))
+        parts: dict[str, list] = dict.fromkeys(("live", "psd", "weight"), cells)
+        return parts | ({"samples": samples} if self.samples.size else {})
 
     @property
     def live_time(self) -> float:

@@ -1,7 +1,9 @@
 """How a band is sampled, and a band as it comes from the store."""
 
+import itertools
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +31,10 @@ class Grid:
     Sample n lies at GPS `epoch` + n/`rate`. A wave A·cos Φ(t) in the passband appears as
     (A/SCALE)·exp(i[Φ(t) − 2π·`heterodyne`·(t − `epoch`)]). The heterodyne frequency is a multiple
     of 1/CELL, so its phase is zero at the start of every cell.
+
+    A grid may hold several runs. `breaks` then has, for each pause between two, its first cell and
+    the first cell after it. Samples are made by `np.zeros`, and those of a pause are never written,
+    so they take no memory. Whatever writes or copies samples must therefore go run by run.
     """
 
     epoch: int
@@ -36,6 +42,7 @@ class Grid:
     per_cell: int
     low: float
     high: float
+    breaks: tuple[int, ...] = ()
 
     @classmethod
     def covering(cls, start: float, end: float, low: float, high: float) -> "Grid":
@@ -50,6 +57,39 @@ class Grid:
         rate = max(OVERSAMPLING * width, width + 2 * ROLL_OFF)
         # A multiple of four keeps the FFT lengths free of large primes.
         return cls(first * CELL, last - first, 4 * math.ceil(rate * CELL / 4), low, high)
+
+    @classmethod
+    def of_runs(cls, periods: Sequence[tuple[float, float]], low: float, high: float) -> "Grid":
+        """Return the sampling of `covering` for runs with these sorted GPS starts and ends.
+
+        A cell that two runs share belongs to the earlier one.
+        """
+        whole, breaks = cls.covering(periods[0][0], periods[-1][1], low, high), []
+        for (_, end), (start, _) in itertools.pairwise(periods):
+            pause = math.ceil((end - whole.epoch) / CELL)
+            breaks += [pause, max(pause, math.floor((start - whole.epoch) / CELL))]
+        return replace(whole, breaks=tuple(breaks))
+
+    def by_run(self) -> list[tuple["Grid", slice, slice]]:
+        """Return each run's own grid, with the slices of its cells and its samples in this one."""
+        edges = (0, *self.breaks, self.cells)
+        return [
+            (
+                Grid(self.epoch + first * CELL, end - first, self.per_cell, self.low, self.high),
+                slice(first, end),
+                slice(first * self.per_cell, end * self.per_cell),
+            )
+            for first, end in zip(edges[::2], edges[1::2], strict=True)
+        ]
+
+    def run_at(self, seconds: np.ndarray) -> np.ndarray:
+        """Return the number of the nearest run, from 0, at these `seconds` after `epoch`."""
+        return np.searchsorted(CELL * np.reshape(self.breaks, (-1, 2)).mean(axis=1), seconds)
+
+    @property
+    def searched_cells(self) -> int:
+        """The number of cells within the runs, which are all that take memory."""
+        return self.cells + sum(self.breaks[::2]) - sum(self.breaks[1::2])
 
     @property
     def heterodyne(self) -> float:
@@ -95,6 +135,13 @@ class RawBand:
     covered: tuple[float, float]
     dropped: dict[str, float] = field(default_factory=dict)
 
+    def by_run(self) -> list["RawBand"]:
+        """Return a view of each run, on its own grid. A change of a view changes this band."""
+        return [
+            replace(self, grid=grid, samples=self.samples[samples], live=self.live[cells])
+            for grid, cells, samples in self.grid.by_run()
+        ]
+
     def drop(self, cells: np.ndarray) -> None:
         """Zero the samples and the live share of some 64 s cells, in place.
 
@@ -111,8 +158,9 @@ class RawBand:
         The first two columns of `dead` are the sorted GPS starts and ends of intervals whose noise
         is far too low to be real. The lost seconds count as dropped for being too quiet.
         """
-        starts = self.grid.epoch + CELL * np.arange(self.grid.cells)
-        self.drop(np.searchsorted(dead[:, :2].ravel(), starts, "right") % 2 == 1)
+        for run in self.by_run():
+            starts = run.grid.epoch + CELL * np.arange(run.grid.cells)
+            run.drop(np.searchsorted(dead[:, :2].ravel(), starts, "right") % 2 == 1)
         return self
 
     def within(self, segments: np.ndarray) -> "RawBand":
@@ -121,6 +169,12 @@ class RawBand:
         `segments` has (start, end) rows. Each 64 s cell's live share is capped at its share within
         them. A band from the store that has these gaps already is left as it is.
         """
+        for run in self.by_run():
+            run._keep_only(segments)
+        return self
+
+    def _keep_only(self, segments: np.ndarray) -> None:
+        """Zero what lies outside the GPS `segments` in a band of one run, as `within` says."""
         grid = self.grid
         edges = np.clip(np.ceil((segments.ravel() - grid.epoch) * grid.rate), 0, grid.size)
         edges = np.r_[0, edges, grid.size].astype(int)
@@ -128,9 +182,8 @@ class RawBand:
         share = np.diff(np.interp(np.arange(grid.cells + 1) * grid.per_cell, edges, kept))
         if (self.live * grid.per_cell <= share + np.minimum(share, 1)).all() and self.dropped:
             # The store has these gaps already, with edges that keep its lines narrow.
-            return self
+            return
         for start, end in edges.reshape(-1, 2):
             self.samples[start:end] = 0
         # The input's own gaps usually are the same ones, and must not count twice.
         np.minimum(self.live, share / grid.per_cell, out=self.live, casting="same_kind")
-        return self

@@ -271,10 +271,12 @@ class BandBuilder:
         shifted = index[inside] - round(grid.heterodyne * LENGTH)
         spectra[:, shifted] = rows[:, inside] * gain[inside]
         fft.c2c(spectra, axes=(1,), forward=False, out=spectra)
-        for start, series, fractions in zip(starts, spectra, live, strict=True):
-            cell = (int(start) - grid.epoch) // CELL
-            _add_at(self._samples, cell - PAD // CELL, series.reshape(-1, grid.per_cell))
-            _add_at(self._live, cell, fractions)
+        for run, cells, _ in grid.by_run():
+            samples, shares = self._samples[cells], self._live[cells]
+            for start, series, fractions in zip(starts, spectra, live, strict=True):
+                cell = (int(start) - run.epoch) // CELL
+                _add_at(samples, cell - PAD // CELL, series.reshape(-1, grid.per_cell))
+                _add_at(shares, cell, fractions)
 
     def narrow(self, low: float, high: float) -> None:
         """Cut the range of frequencies that the band records as covered to within `low` to `high`.
@@ -288,7 +290,8 @@ class BandBuilder:
 
         `dropped` has the seconds that its input lost, by cause, and is only recorded.
         """
-        self._samples[self._live == 0] = 0
+        for _, cells, _ in self.grid.by_run():
+            self._samples[cells][self._live[cells] == 0] = 0
         return RawBand(self.grid, self._samples.reshape(-1), self._live, self._covered, dropped)
 
 

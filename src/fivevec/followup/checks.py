@@ -4,7 +4,7 @@ Each test gives a figure and a limit, and a candidate fails if the figure is abo
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import ducc0
@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chndtrix
 
 from fivevec.data.band import BandSeries
-from fivevec.data.grid import CELL
+from fivevec.data.grid import CELL, Grid
 from fivevec.followup.track import Track
 from fivevec.physics.orbit import Orbit
 from fivevec.search.fourier import fast_size
@@ -63,33 +63,48 @@ _LINE_POWER = 50
 class Uncorrected:
     """One detector's spectrum of a band, without a Doppler correction, in which lines stand out.
 
-    `power` is the squared SNR of the loudest sinusoid in the 1 mHz around each `frequency` (Hz). It
-    can be compared with 2F.
+    `by_run` has a row for each run of the `grid`, with the squared SNR of that run's loudest
+    sinusoid in the 1 mHz around each `frequency` (Hz). It can be compared with 2F.
     """
 
     frequency: np.ndarray
-    power: np.ndarray
+    by_run: np.ndarray
+    grid: Grid
+
+    @property
+    def power(self) -> np.ndarray:
+        """The squared SNR of the loudest sinusoid of any run, around each `frequency`."""
+        return self.by_run.max(axis=0)
 
     @classmethod
     def of(cls, series: BandSeries) -> "Uncorrected":
         """Return the squared SNR of the loudest sinusoid in each 1 mHz of a detector's band.
 
-        It comes from one Fourier transform of the span, without a Doppler correction. The band must
+        It comes from one Fourier transform of each run, without a Doppler correction. The band must
         have data.
         """
-        grid = series.grid
+        grid, runs = series.grid, series.by_run()
+        longest = max(run.samples.size for run in runs)
         # Over a short span a signal hardly moves, and a line must not hide between two bins.
-        size = fast_size(max(grid.size, min(4 * grid.size, 2**22)))
-        padded = np.zeros(size, np.complex64)
-        padded[: grid.size] = series.samples
-        ducc0.fft.c2c(padded, out=padded)
+        size = fast_size(max(longest, min(4 * longest, 2**22)))
         firsts = np.arange(0, size, math.ceil(_LINE_STEP * size / grid.rate))
-        loudest = np.maximum.reduceat(np.fft.fftshift(np.abs(padded)), firsts).astype(float)
-        variance = np.sum(2 * series.psd * series.weight * series.window) * CELL
-        return cls(
-            grid.heterodyne + (firsts - size // 2) * (grid.rate / size) + _LINE_STEP / 2,
-            2 * (loudest * series.scale / grid.rate) ** 2 / variance,
-        )
+        frequency = grid.heterodyne + (firsts - size // 2) * (grid.rate / size) + _LINE_STEP / 2
+        return cls(frequency, np.array([_loudest(run, size, firsts) for run in runs]), grid)
+
+
+def _loudest(run: BandSeries, size: int, firsts: np.ndarray) -> np.ndarray:
+    """Return the squared SNR of a run's loudest sinusoid in each group of bins; 0 without data.
+
+    The bins are those of an FFT of `size` points, by rising frequency. Groups start at `firsts`.
+    """
+    if not run.samples.size:
+        return np.zeros(len(firsts))
+    padded = np.zeros(size, np.complex64)
+    padded[: run.grid.size] = run.samples
+    ducc0.fft.c2c(padded, out=padded)
+    loudest = np.maximum.reduceat(np.fft.fftshift(np.abs(padded)), firsts).astype(float)
+    variance = np.sum(2 * run.psd * run.weight * run.window) * CELL
+    return 2 * (loudest * run.scale / run.grid.rate) ** 2 / variance
 
 
 def doppler(track: Track, spectra: Sequence[Uncorrected]) -> Outcome:
@@ -98,29 +113,44 @@ def doppler(track: Track, spectra: Sequence[Uncorrected]) -> Outcome:
     `track` is the strain demodulated at the peak's frequency and orbit, and `spectra` has each
     detector's spectrum without Doppler correction, in which a line is louder. The figure is the
     squared SNR of the loudest line that the peak's Doppler-shifted frequency meets, summed over the
-    detectors and divided by the peak's 2F. The limit is 1. A wave may cross a line that has nothing
-    to do with it, so the limit is infinite if the peak persists in the times when its frequency is
-    away from all loud lines.
+    detectors and the runs, and divided by the peak's 2F. The limit is 1. A wave may cross a line
+    that has nothing to do with it, so the limit is infinite if the peak persists in the times when
+    its frequency is away from all loud lines.
     """
-    two_f, loudest, clear = track.two_f, 0.0, []
-    for part, spectrum in zip(track.by_detector(), spectra, strict=True):
+    two_f, loudest, clear = track.two_f, 0.0, np.zeros(len(track.tau), bool)
+    for blocks, frequency, power in _by_detector_and_run(track, spectra):
+        part = track.where(blocks)
         sweep = np.abs(np.diff(part.arrival)) / np.maximum(np.diff(part.tau), part.seconds)
         # A track that sweeps at ḟ picks a line up from within √ḟ. Margin: three times that counts.
         near = _LINE_STEP + 3 * math.sqrt(sweep.max(initial=0))
-        met = spectrum.frequency > part.arrival.min() - near
-        met &= spectrum.frequency < part.arrival.max() + near
-        loudest += spectrum.power[met & (spectrum.power > _LINE_POWER)].max(initial=0)
+        met = frequency > part.arrival.min() - near
+        met &= frequency < part.arrival.max() + near
+        loudest += power[met & (power > _LINE_POWER)].max(initial=0)
         # Margin: the track must also avoid lines with only a tenth of its 2F.
-        lines = spectrum.frequency[spectrum.power > max(two_f / 10, _LINE_POWER)]
+        lines = frequency[power > max(two_f / 10, _LINE_POWER)]
         below, above = np.searchsorted(lines, [part.arrival - near, part.arrival + near])
-        clear.append(below == above)
+        clear[blocks] = below == above
     if loudest <= two_f:
         return loudest / two_f, 1.0
-    rest = track.where(np.concatenate(clear))
+    rest = track.where(clear)
     share = rest.weight.sum() / track.weight.sum()
     # Derived: a wave keeps share·2F in the clear times. Margin: half of that is enough.
     excused = share > CLEAR_SHARE and rest.two_f > 0.5 * share * two_f
     return loudest / two_f, math.inf if excused else 1.0
+
+
+def _by_detector_and_run(
+    track: Track, spectra: Sequence[Uncorrected]
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Yield the indices of a `track`'s blocks in each detector's run, with its spectrum of lines.
+
+    The spectrum is given as its frequencies in Hz and its squared SNRs.
+    """
+    for detector, spectrum in zip(np.unique(track.detector), spectra, strict=True):
+        runs = np.where(track.detector == detector, spectrum.grid.run_at(track.tau), -1)
+        for run, power in enumerate(spectrum.by_run):
+            if len(blocks := np.flatnonzero(runs == run)):
+                yield blocks, spectrum.frequency, power
 
 
 def growth(track: Track, orbit: Orbit) -> tuple[Outcome, np.ndarray]:

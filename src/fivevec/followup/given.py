@@ -84,7 +84,7 @@ def _flattened(data: Data, fastest: Orbit) -> FlattenedStrain:
 
     def copy(detector: str) -> BandSeries:
         """Return a new copy of the named detector's band as given, which may be overwritten."""
-        return replace(by_name[detector], samples=by_name[detector].samples.copy())
+        return by_name[detector].copy()
 
     flat = [(copy(series.detector), timing) for series, timing in data]
     gains = [flatten(*pair, fastest) for pair in flat]

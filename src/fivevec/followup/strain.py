@@ -72,14 +72,14 @@ class FlattenedStrain(Strain):
         """Tell whether a wave is so loud that it may have been scaled down like a line.
 
         The wave is the one that best fits the demodulated strain `along`. Margin: it counts as that
-        if, at some frequency in some detector, it adds half the excess power that `HARMLESS`
-        allows. Heterodyned data are never scaled.
+        if, at some frequency in some detector and run, it adds half the excess power that
+        `HARMLESS` allows. Heterodyned data are never scaled.
         """
         power = along.weight * np.abs(along.wave) ** 2
         for n, ((series, _), gain) in enumerate(zip(self.data, self.gains, strict=True)):
             own = along.detector == n
-            loudest = np.bincount(gain.index(along.arrival[own]), power[own]).max(initial=0)
-            if not series.cadence and loudest > HARMLESS / 2 * gain.step * series.live_time:
+            excess = gain.excess(along.arrival[own], power[own], along.tau[own])
+            if not series.cadence and excess > HARMLESS / 2:
                 return True
         return False
 
@@ -104,7 +104,9 @@ class FlattenedStrain(Strain):
         seed, amplitudes = fit.best, fit.along.amplitudes
         parts, gains = [], []
         for n, (series, timing) in enumerate(self._copies()):
-            _add_fitted_wave(series, timing, fit, -amplitudes)
+            for run in series.by_run():
+                if run.samples.size:
+                    _add_fitted_wave(run, timing, fit, -amplitudes)
             gains.append(flatten(series, timing, self.fastest, self.detail))
             parts.append(demodulate(series, timing, seed.frequency, seed.orbit, n, seed.fdot))
         rest = Track.joined(parts).flattened(gains)

@@ -96,10 +96,10 @@ class Track:
     def gain(self, gains: Sequence[Gain]) -> np.ndarray:
         """Return the factor by which the flattening of noise and lines scaled each block of strain.
 
-        `gains` has each detector's factors against frequency. They are read at the wave's
-        Doppler-shifted frequency in each block, which lasts a few minutes.
+        `gains` has each detector's factors against frequency, run by run. They are read at the
+        wave's Doppler-shifted frequency in each block, which lasts a few minutes.
         """
-        return np.choose(self.detector, [each.values[each.index(self.arrival)] for each in gains])
+        return np.choose(self.detector, [each.at(self.arrival, self.tau) for each in gains])
 
     def flattened(self, gains: Sequence[Gain]) -> "Track":
         """Return the demodulated strain reweighted for a flattening that its data have had.
@@ -172,6 +172,12 @@ def demodulate(
     must have data. A block lasts 256 s, or down to 64 s for a short orbit, and empty ones are left
     out. The blocks are weighted by inverse noise variance, and labelled with the number `detector`.
     """
+    if series.grid.breaks:
+        runs = [run for run in series.by_run() if run.samples.size]
+        parts = [demodulate(run, timing, frequency, orbit, detector, fdot) for run in runs]
+        for run, part in zip(runs, parts, strict=True):
+            part.share[:] *= run.live_time / series.live_time
+        return Track.joined(parts)
     seconds: float = BLOCK
     while orbit.asini and seconds > max(CELL, orbit.period / _BLOCKS_PER_ORBIT):
         seconds /= 2

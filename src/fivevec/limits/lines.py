@@ -46,7 +46,7 @@ def cost_of_lines(
         for n, frequency in enumerate(np.linspace(band.low, band.high, _WAVES)):
             receding = np.diff(box.draw(generator).delay(around, timing.epoch), axis=0)[0]
             arrival = (frequency + drift) * earth / (1 + receding)
-            kept[n] += exposure * gain.values[gain.index(arrival)].mean()
+            kept[n] += exposure * gain.at(arrival, t).mean()
         total += exposure
     if not total:
         return 1.0

@@ -65,7 +65,10 @@ def cubic(table: np.ndarray, position: np.ndarray) -> np.ndarray:
     position = np.clip(position, 0, len(table) - 1)
     index = np.clip(position.astype(np.intp) - 1, 0, len(table) - 4)
     x = position - index - 1
-    c0, c1, c2, c3 = (row[index] for row in cubic_coefficients(table))
+    # Only the entries that are needed, so that a short time costs as little in a table of years.
+    first, last = np.min(index, initial=len(table) - 4), np.max(index, initial=0)
+    index = index - first
+    c0, c1, c2, c3 = (row[index] for row in cubic_coefficients(table[first : last + 4]))
     return c0 + x * (c1 + x * (c2 + x * c3))
 
 

@@ -310,10 +310,12 @@ class Plan:
     @shared
     def archive(self, detector: str) -> Archive:
         """Return a detector's `Archive`: its input files or download, and the times to use."""
-        given = detector, self.config.data, self.config.span.start, self.config.span.end
+        span = self.config.span
+        given = detector, self.config.data, span.start, span.end
         if not self.shares_store:
-            return Archive(*given)
-        return SharedArchive(*given, self.chosen.get(detector) or self.paths.manifest(detector))
+            return Archive(*given, span.periods)
+        earlier = self.chosen.get(detector) or self.paths.manifest(detector)
+        return SharedArchive(*given, earlier, span.periods)
 
     @property
     def shares_store(self) -> bool:
@@ -384,7 +386,7 @@ class Plan:
             reach = 1 / self.cadence
             band = Band(self.pulsar.frequency - reach, self.pulsar.frequency + reach)
         low, high = band.with_wings(allowed, self.source, span.duration)
-        return Grid.covering(span.start, span.end, max(low, 0.5), high)
+        return Grid.of_runs(span.periods, max(low, 0.5), high)
 
     @cached_property
     def cadence(self) -> float:
@@ -411,7 +413,7 @@ class Plan:
     def segments(self, detector: str) -> np.ndarray:
         """Return the GPS segments to search in a detector, with shape (segments, 2).
 
-        They are the span, within any segment lists, without the times known to be contaminated.
+        They are the runs, within any segment lists, without the times known to be contaminated.
         """
         return self.archive(detector).keep
 

@@ -151,11 +151,11 @@ def _added(series: BandSeries, model: BandSeries, factor: complex) -> BandSeries
 
 
 def _scaled(series: BandSeries, gain: Gain) -> BandSeries:
-    """Return a copy of a band whose spectrum is multiplied by the `gain` of a flattening."""
+    """Return a copy of a band of one run, its spectrum multiplied by a flattening's `gain`."""
     grid, samples = series.grid, series.samples.copy()
     size = min(_FFT_SIZE, ducc0.fft.good_size(grid.size))
     frequency = grid.heterodyne + np.fft.fftfreq(size, 1 / grid.rate)
-    factor = gain.values[gain.index(frequency)].astype(np.float32)
+    factor = gain.at(frequency).astype(np.float32)
     for first in range(0, grid.size, size):
         block = samples[first : first + size]
         spectrum = ducc0.fft.c2c(np.pad(block, (0, size - len(block)))) * factor

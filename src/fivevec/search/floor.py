@@ -11,7 +11,7 @@ import ducc0
 import numpy as np
 
 from fivevec.data.band import BandSeries
-from fivevec.data.grid import CELL, SCALE
+from fivevec.data.grid import CELL, SCALE, Grid
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.timing import Timing
 
@@ -39,15 +39,17 @@ HARMLESS = 0.3
 
 
 @dataclass(frozen=True)
-class Gain:
-    """The factors by which flattening multiplies the strain, against frequency at the detector.
+class RunGain:
+    """The factors by which flattening multiplies one run's strain, by frequency at the detector.
 
-    Entry n of `values` holds from `low` + n·`step` Hz to the next step.
+    Entry n of `values` holds from `low` + n·`step` Hz to the next step. They were measured in
+    `live_time` seconds of data.
     """
 
     low: float
     step: float
     values: np.ndarray
+    live_time: float
 
     def index(self, frequency: np.ndarray) -> np.ndarray:
         """Return, for frequencies in Hz at the detector, the indices of their gains in `values`.
@@ -58,19 +60,70 @@ class Gain:
         return np.clip(((frequency - self.low) / self.step).astype(int), 0, len(self.values) - 1)
 
 
+@dataclass(frozen=True)
+class Gain:
+    """The factors by which flattening multiplies the strain in each of the `runs` of a `grid`.
+
+    The methods take frequencies in Hz at the detector, and for each its time `tau` in seconds of
+    the span. The time only picks the run, so with a single run it may be None.
+    """
+
+    grid: Grid
+    runs: tuple[RunGain, ...]
+
+    @property
+    def values(self) -> np.ndarray:
+        """All the factors, of one run after another."""
+        return np.concatenate([run.values for run in self.runs])
+
+    def at(self, frequency: np.ndarray, tau: np.ndarray | None = None) -> np.ndarray:
+        """Return the factor by which the strain was multiplied at each frequency and time."""
+        found = np.empty(frequency.shape)
+        for run, own in self._by_run(tau):
+            found[own] = run.values[run.index(frequency[own])]
+        return found
+
+    def excess(self, frequency: np.ndarray, power: np.ndarray, tau: np.ndarray | None) -> float:
+        """Return the most that a wave adds to a mean in which lines are sought, over the floor.
+
+        `power` has the wave's share of SNR²/2 at each frequency and time, and noise has 1 in each
+        independent Fourier power. A wave for which this is below `HARMLESS` is left whole.
+        """
+        largest = 0.0
+        for run, own in self._by_run(tau):
+            if run.live_time:
+                summed = np.bincount(run.index(frequency[own]), power[own]).max(initial=0)
+                largest = max(largest, summed / run.step / run.live_time)
+        return largest
+
+    def _by_run(self, tau: np.ndarray | None) -> list[tuple[RunGain, np.ndarray | slice]]:
+        """Return each run's gain, with the index that picks that run's times out of `tau`."""
+        if len(self.runs) == 1:
+            return [(self.runs[0], slice(None))]
+        if tau is None:
+            raise ValueError("each run has been flattened by itself, so its gain needs the times")
+        numbers = self.grid.run_at(tau)
+        return [(run, numbers == n) for n, run in enumerate(self.runs)]
+
+
 def flatten(series: BandSeries, timing: Timing, fastest: Orbit, detail: float = math.inf) -> Gain:
     """Flatten a band's noise spectrum in place, and return the strain's gain against frequency.
 
     The spectrum is divided by its running noise floor, and lines are pushed down to that floor. The
     noise then has the level of the band's `psd` at all frequencies that the band's waves can have
     at the detector, for orbits up to `fastest`. The floor follows features of `detail` Hz, where
-    the data are long enough to measure them. Heterodyned data are left as they are, with a gain of
-    1: they follow their track through the detector's frame.
+    the data are long enough to measure them. Each run has its own floor and lines. Heterodyned data
+    are left as they are, with a gain of 1: they follow their track through the detector's frame.
     """
-    grid = series.grid
     low, high = series.band.with_wings(fastest.speed, timing.source, timing.duration)
-    if series.cadence:
-        return Gain(low, high - low, np.ones(1))
+    return Gain(series.grid, tuple(_flatten_run(run, low, high, detail) for run in series.by_run()))
+
+
+def _flatten_run(series: BandSeries, low: float, high: float, detail: float) -> RunGain:
+    """Flatten one run from `low` to `high` Hz in place, as `flatten` says, and return its gain."""
+    grid = series.grid
+    if series.cadence or not series.samples.size:
+        return RunGain(low, high - low, np.ones(1), series.live_time)
     size = min(_BLOCK, ducc0.fft.good_size(grid.size))
     blocks = [series.samples[first : first + size] for first in range(0, grid.size, size)]
     frequency = grid.heterodyne + np.fft.fftfreq(size, 1 / grid.rate)
@@ -90,7 +143,8 @@ def flatten(series: BandSeries, timing: Timing, fastest: Orbit, detail: float = 
     level = np.bincount(group, power[inside] / expected, groups)[:groups] / np.maximum(counts, 1)
     powers = min(_FLOOR_POWERS, max(_FEWEST_POWERS, detail * series.live_time))
     floor = _running_floor(level, round(powers / (step * series.live_time)))
-    gain = Gain(low, step, np.where(level > _LINE_LEVEL * floor, level, floor) ** -0.5)
+    values = np.where(level > _LINE_LEVEL * floor, level, floor) ** -0.5
+    gain = RunGain(low, step, values, series.live_time)
 
     # Frequencies outside the wings matter only by the leakage of a strong line, so their power is
     # capped at 20 times the expected one. Margin: Gaussian noise exceeds that with a probability of

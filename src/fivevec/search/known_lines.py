@@ -65,8 +65,9 @@ def zero_lines(series: BandSeries, lines: np.ndarray) -> BandSeries:
     side. Returns the same `series`.
     """
     grid = series.grid
-    for first in range(0, grid.size, _BLOCK):
-        block = series.samples[first : first + _BLOCK]
+    starts = [(run, n) for run in series.by_run() for n in range(0, run.samples.size, _BLOCK)]
+    for run, first in starts:
+        block = run.samples[first : first + _BLOCK]
         if first == 0 or len(block) < _BLOCK:
             frequency = grid.heterodyne + np.fft.fftfreq(len(block), 1 / grid.rate)
             # A line of zero width still takes the bins on either side.

@@ -103,30 +103,34 @@ class NetworkBand:
         return taps @ np.exp(-2j * np.pi / SIDEREAL_DAY * np.outer(HARMONICS, tau))
 
     def flattened(
-        self, waves: Sequence[np.ndarray], arrivals: Sequence[np.ndarray], frequency: float
+        self,
+        waves: Sequence[np.ndarray],
+        arrivals: Sequence[np.ndarray],
+        frequency: float,
+        tau: np.ndarray | None = None,
     ) -> tuple[np.ndarray, float]:
         """Return an injected wave as the noise's flattening scales it, and how loud it may become.
 
         For each detector, `waves` has the wave's terms of the two filter outputs (whose squares add
         up to 2F) in blocks of time, shape (2, blocks), and `arrivals` has its frequency at that
-        detector in each block, in Hz. `frequency` is the wave's at the source.
+        detector in each block, in Hz. `frequency` is the wave's at the source. `tau` has the
+        blocks' emission times in seconds of the span, and is needed if there are several runs.
 
         The first result is the sum over the detectors, shape (2, blocks), with the gains applied by
         which their noise spectra were flattened. The second is the factor on the wave's amplitude
         from which the flattening could take the wave itself for a line, and push it down.
         """
-        places = [gain.index(arrival) for gain, arrival in zip(self.gains, arrivals, strict=True)]
-        own = list(zip(places, self.gains, self.series, strict=True))
+        own = list(zip(arrivals, self.gains, self.series, strict=True))
         parts = [
-            wave * (gain.values[place] * series.gain(frequency))
-            for wave, (place, gain, series) in zip(waves, own, strict=True)
+            wave * (gain.at(arrival, tau) * series.gain(frequency))
+            for wave, (arrival, gain, series) in zip(waves, own, strict=True)
         ]
         total, excess = np.sum(parts, axis=0), 1e-300
-        for part, (place, gain, series) in zip(parts, own, strict=True):
+        for part, (arrival, gain, series) in zip(parts, own, strict=True):
             # Each block's share of SNR²/2, against the noise's one for each Fourier power.
             power = (total.sum(axis=1).conj() @ part).real / 2
             if not series.cadence:
-                excess = max(excess, np.bincount(place, power).max() / gain.step / series.live_time)
+                excess = max(excess, gain.excess(arrival, power, tau))
         return total, math.sqrt(HARMLESS / excess)
 
     def outputs(

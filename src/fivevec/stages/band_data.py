@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from fivevec import hdf5
@@ -108,7 +108,7 @@ class BandData:
         return cls(
             band,
             tuple(held),
-            lambda detector: replace(held[detector], samples=held[detector].samples.copy()),
+            lambda detector: held[detector].copy(),
             {timing.detector: timing.in_band(band) for _, timing in pairs}.__getitem__,
         )
 

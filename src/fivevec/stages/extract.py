@@ -124,6 +124,7 @@ def _extract_settings(plan: Plan, band: str, detector: str) -> Settings:
         **input_settings(plan, detector=detector),
         "band": [edges.low, edges.high],
         "wings": [grid.low, grid.high],
+        **({"runs": [list(period) for period in span.periods]} if grid.breaks else {}),
         "injections": [
             _signal_settings(signal, span.duration)
             for signal in plan.signals
@@ -195,7 +196,7 @@ def extract_with_waves(
     from fivevec.data.cleaning.weights import weigh
     from fivevec.data.reading.heterodyned import restore
     from fivevec.data.simulation.inject import inject, inject_unweighted
-    from fivevec.data.simulation.simulate import simulate, simulated_segments
+    from fivevec.data.simulation.simulate import simulate, simulated_runs
 
     data, span, detector = plan.config.data, plan.config.span, timing.detector
     timing = timing.in_band(band)
@@ -203,13 +204,15 @@ def extract_with_waves(
     if data.format == "heterodyned" and plan.pulsar:
         samples, later = plan.heterodyned(detector), (*later, *waves)
         series = restore(samples, plan.pulsar, timing, band, grid, segments, data.weights)
+        # A copy lacks what the interpolation has spread into the time between the runs.
+        series = series.copy() if grid.breaks else series
     else:
         if data.format != "simulated":
             raw = _stored_band(plan, detector, grid).within(segments)
             check_stored(plan, band, detector, raw.covered)
         else:
             if detector not in data.segments:
-                segments = simulated_segments(data, detector, span.start, span.end)
+                segments = simulated_runs(data, detector, span.periods)
             raw = simulate(data, detector, grid, segments)
         for wave in waves:
             inject_unweighted(raw, timing, wave)

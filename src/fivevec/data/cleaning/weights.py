@@ -63,22 +63,40 @@ def weigh(
     Floor and weight have one value for each 64 s cell, and the weights have a mean of 1. The
     samples of `raw` are changed in place. Without `weights`, all cells with data get the same
     weight. Unless the data are `simulated`, cells with far too little noise are dropped, and a
-    burst that the gate has left counts as noise of its own cell.
+    burst that the gate has left counts as noise of its own cell. Each run is measured by itself.
     """
-    psd = _measure_psd(raw, np.zeros(raw.grid.cells, bool)) if simulated else _psd_of_real_data(raw)
+    psd = np.zeros(raw.grid.cells)
+    parts = [
+        (run, cells) for run, (_, cells, _) in zip(raw.by_run(), raw.grid.by_run(), strict=True)
+    ]
+    for run, cells in parts:
+        no_bursts = np.zeros(run.grid.cells, bool)
+        psd[cells] = _measure_psd(run, no_bursts) if simulated else _psd_of_real_data(run)
     live = np.where(psd > 0, raw.live, 0).astype(np.float32)
-    weight, samples = weights_from(psd, live, weights), np.empty(0, np.complex64)
-    if live.any():
-        samples = raw.samples
-        pairs = samples.view(np.float32).reshape(raw.grid.cells, -1)
-        pairs *= weight[:, np.newaxis]
-        variance = float(np.sum(psd * weight**2 * live)) / SCALE**2
-        excess = _power_over_floor(raw, variance)
-        if excess > _LINE_POWER:
-            _soften_steps(raw, weight)
-        if abs(excess - 1) > _TOLERANCE:
-            psd *= _noise_over_floor(raw, variance)
+    weight = weights_from(psd, live, weights)
+    for run, cells in parts:
+        if live[cells].any():
+            _apply_weights(run, weight[cells], psd[cells], live[cells])
+        elif run.live.any():
+            run.samples[:] = 0
+    samples = raw.samples if live.any() else np.empty(0, np.complex64)
     return BandSeries(detector, band, raw.grid, samples, live, psd, weight, dropped=raw.dropped)
+
+
+def _apply_weights(raw: RawBand, weight: np.ndarray, psd: np.ndarray, live: np.ndarray) -> None:
+    """Multiply one run's samples by the `weight` of each 64 s cell, in place.
+
+    The noise floor `psd` is rescaled in place if the weighted noise shows it to be wrong. `live` is
+    each cell's share with data.
+    """
+    pairs = raw.samples.view(np.float32).reshape(raw.grid.cells, -1)
+    pairs *= weight[:, np.newaxis]
+    variance = float(np.sum(psd * weight**2 * live)) / SCALE**2
+    excess = _power_over_floor(raw, variance)
+    if excess > _LINE_POWER:
+        _soften_steps(raw, weight)
+    if abs(excess - 1) > _TOLERANCE:
+        psd *= _noise_over_floor(raw, variance)
 
 
 def weights_from(psd: np.ndarray, live: np.ndarray, weights: bool) -> np.ndarray:

@@ -3,7 +3,7 @@
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,11 +18,14 @@ from fivevec.data.reading.caches import data_files
 from fivevec.data.reading.formats import reader_for
 from fivevec.data.reading.formats.base import InputFile, Reader, guard, parse_name
 from fivevec.data.reading.segment_lists import read_segments
-from fivevec.data.segments import intersect, subtract, total
+from fivevec.data.segments import intersect, merge, subtract, total
 from fivevec.errors import InputError
 
 #: Seconds per stretch, 16 of GWOSC's files. Stretches start on GPS multiples of this.
 STRETCH = 65_536
+
+#: The GPS start and end of each of some runs.
+Periods = Sequence[tuple[float, float]]
 
 _SETTINGS = {"format", "quality", "gate", "sft_window", "store_range", "skip_unreadable"}
 
@@ -57,15 +60,18 @@ class Archive:
     from headers otherwise.
     """
 
-    def __init__(self, detector: str, data: Data, start: float, end: float) -> None:
+    def __init__(
+        self, detector: str, data: Data, start: float, end: float, periods: Periods = ()
+    ) -> None:
         """Describe a `detector`'s data from GPS `start` to `end`; no file is looked for yet.
 
         `data` is the configuration's section of that name, which gives the files, their format and
-        the lists of segments.
+        the lists of segments. If `periods` has the times of some runs, only those count.
         """
         self.detector = detector
         self.data = data
-        self.span = np.array([[start, end]], float)
+        #: The GPS start and end of each run, and of all of them together.
+        self.span, self.ends = merge(periods or [start, end]), (float(start), float(end))
         #: Files whose times could not be read, with the cause, once `files` has been asked for.
         self.skipped: dict[str, str] = {}
 
@@ -83,7 +89,7 @@ class Archive:
     def requested(self) -> np.ndarray:
         """The (start, end) rows of GPS time that lie in the span and in `data.segments`.
 
-        If that names no lists of segments for this detector, the one row is the whole span.
+        If that names no lists of segments for this detector, the rows are the span's runs.
         """
         key = f"data.segments.{self.detector}"
         patterns = self.data.segments.get(self.detector)
@@ -108,7 +114,7 @@ class Archive:
         patterns = self.data.files.get(self.detector)
         if not patterns and not self.downloaded:
             raise InputError(f"{key}: name the {self.data.format} files of {self.detector}")
-        return self.locate(data_files(patterns or (), key, self.detector, *self.span[0]))
+        return self.locate(data_files(patterns or (), key, self.detector, *self.ends))
 
     def locate(self, paths: Iterable[Path]) -> list[InputFile]:
         """Return the files at `paths`, each with its GPS start and end, in order of time.
@@ -132,7 +138,7 @@ class Archive:
         A stretch is the 65,536 s that make one file of the store of short FFTs.
         """
         files = defaultdict(list)
-        starts = _stretch_starts(*self.span[0])
+        starts = _stretch_starts(*self.ends)
         for file in self.files:
             for start in _stretch_starts(max(file.start, starts.start), min(file.end, starts.stop)):
                 files[start].append(file)

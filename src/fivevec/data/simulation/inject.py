@@ -1,6 +1,7 @@
 """Adding waves to a band."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -16,19 +17,20 @@ def inject(series: BandSeries, timing: Timing, signal: Signal) -> None:
     `timing` has the delays and the antenna response of the band's detector. A wave that never
     enters the passband changes nothing.
     """
-    window = series.window * series.gain(signal.frequency)
-    _add_signal(series.samples, series.grid, timing, signal, window)
+    for run in series.by_run():
+        _add_signal(run.samples, run.grid, timing, signal, run.window * run.gain(signal.frequency))
 
 
 def inject_unweighted(raw: RawBand, timing: Timing, signal: Signal) -> None:
     """Add the wave `signal` in place to a band that is not weighted yet, with the band's gaps."""
-    _add_signal(raw.samples, raw.grid, timing, signal, raw.live)
+    for run in raw.by_run():
+        _add_signal(run.samples, run.grid, timing, signal, run.live)
 
 
 def _add_signal(
     samples: np.ndarray, grid: Grid, timing: Timing, signal: Signal, window: np.ndarray
 ) -> None:
-    """Add a wave to a band's `samples` in place, times the factor `window` of each 64 s cell."""
+    """Add a wave to one run's `samples` in place, times the factor `window` of each 64 s cell."""
     if not samples.size or not grid.overlaps(*signal.arrival_range(timing.source, timing.duration)):
         return
     start = grid.epoch - timing.epoch
@@ -57,7 +59,14 @@ def add_wave(
     steps would make copies of a loud wave, 1/64 Hz apart. It is multiplied by `window`, which is
     one factor or one for each cell. `cycles` returns the phase in cycles at t seconds after the
     grid's epoch, and is interpolated between nodes at most `smooth_time` seconds apart.
+    Nothing is added between the grid's runs.
     """
+    if grid.breaks:
+        for run, cells, part in grid.by_run():
+            later = partial(_delayed, cycles, run.epoch - grid.epoch)
+            factors = window[cells] if isinstance(window, np.ndarray) else window
+            add_wave(samples[part], run, strain[cells], later, smooth_time, factors)
+        return
     longest = max(1, min(grid.per_cell, int(smooth_time * grid.rate)))
     chunk = next(size for size in range(longest, 0, -1) if grid.per_cell % size == 0)
     step, chunks = chunk / grid.rate, samples.reshape(-1, chunk)
@@ -79,3 +88,8 @@ def add_wave(
         wave = np.empty_like(block)
         wave.real, wave.imag = np.cos(angle), np.sin(angle)
         block += wave * (factor + rise * within)
+
+
+def _delayed(cycles: Callable[[np.ndarray], np.ndarray], start: float, t: np.ndarray) -> np.ndarray:
+    """Return the phase `cycles` at `t` seconds after the time `start`."""
+    return cycles(start + t)

@@ -23,7 +23,7 @@ from fivevec import hdf5
 from fivevec.config.data import USUAL_FLAGS, Data, SharedData, StoreOnlyData
 from fivevec.data.grid import CELL
 from fivevec.data.reading.formats.base import InputFile
-from fivevec.data.reading.stretches import Archive, Stretch, files_digest
+from fivevec.data.reading.stretches import Archive, Periods, Stretch, files_digest
 from fivevec.data.segments import intersect, merge, subtract, total
 from fivevec.data.store.files import Header
 from fivevec.errors import DamagedFileError, InputError
@@ -166,14 +166,21 @@ class SharedArchive(Archive):
     """
 
     def __init__(
-        self, detector: str, data: Data, start: float, end: float, earlier: str | Choice
+        self,
+        detector: str,
+        data: Data,
+        start: float,
+        end: float,
+        earlier: str | Choice,
+        periods: Periods = (),
     ) -> None:
         """Describe a `detector`'s data from GPS `start` to `end`; no file is looked for yet.
 
         `earlier` is the `Choice` of files that the run has made already. Before that it is the path
         of the search's manifest, whose files are preferred so that its results stay valid.
+        If `periods` has the GPS start and end of some runs, only those count.
         """
-        super().__init__(detector, data, start, end)
+        super().__init__(detector, data, start, end, periods)
         self.folder, self._earlier = Path(data.store or "", detector), earlier
 
     @cached_property

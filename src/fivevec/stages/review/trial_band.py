@@ -49,13 +49,18 @@ def _put_aside(plan: Plan, series: BandSeries) -> Callable[[], BandSeries]:
     if not (disk and os.access(disk, os.W_OK) and _has_room(disk, series)):
         (disk := Path(plan.paths.results)).mkdir(parents=True, exist_ok=True)
     file = tempfile.TemporaryFile(dir=disk)  # noqa: SIM115
-    np.save(file, series.samples)
-    rest = replace(series, samples=series.samples[:0].copy())
+    for run in series.by_run():
+        file.write(run.samples.view(np.uint8).data)
+    rest, size = replace(series, samples=series.samples[:0].copy()), series.samples.size
 
     def read() -> BandSeries:
         """Return the series, with its samples read from the file."""
         file.seek(0)
-        return replace(rest, samples=np.load(file))
+        again = replace(rest, samples=np.zeros(size, np.complex64))
+        for run in again.by_run():
+            if file.readinto(run.samples.view(np.uint8).data) != run.samples.nbytes:
+                raise OSError(f"a trial's temporary file in {disk} has been cut short")
+        return again
 
     weakref.finalize(read, file.close)
     return read
@@ -63,4 +68,4 @@ def _put_aside(plan: Plan, series: BandSeries) -> Callable[[], BandSeries]:
 
 def _has_room(disk: Path, series: BandSeries) -> bool:
     """Tell whether a disk has room for a series, and for as much again of other jobs."""
-    return shutil.disk_usage(disk).free > 2 * series.samples.nbytes
+    return shutil.disk_usage(disk).free > 2 * sum(run.samples.nbytes for run in series.by_run())
