@@ -17,6 +17,7 @@ from fivevec.config.base import Angle, LocalPath, Section, Text, as_list
 from fivevec.config.units import parse_angle
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.orbit import MAX_ECCENTRICITY, Orbit
+from fivevec.physics.wander import MAX_DRIFT
 
 #: The largest orbital v/c. Margin: a faster orbit usually means a wrong unit. At this speed the
 #: wings are already 1% of the frequency, and a larger value would let them grow in proportion.
@@ -336,7 +337,10 @@ class Injection(Section):
     """A software signal from the source, in LALSuite's conventions."""
 
     frequency: PositiveFloat
-    """The wave frequency in Hz, in the source frame at `span.start`; with `wander`, its mean."""
+    """The wave frequency in Hz, in the source frame at `span.start`.
+
+    With `wander` or `fdot` it is the mean over the span.
+    """
     h0: float = Field(ge=0, lt=1e-10)
     """The strain amplitude."""
     cosi: float = Field(0.0, ge=-1, le=1)
@@ -352,6 +356,8 @@ class Injection(Section):
 
     `frequency` and `data.seed` pick the walk.
     """
+    fdot: float = Field(0.0, ge=-MAX_DRIFT, le=MAX_DRIFT)
+    """A steady drift of the wave frequency in Hz/s, beyond `source.spindown`."""
     target: Name | None = None
     """With `targets`: the name of the star that sends the wave. Its orbit is `nominal`."""
     hardware: bool = False

@@ -72,6 +72,7 @@ _WAVE = {
         "search, the mean over the span",
         "Hz",
     ),
+    "fdot": _number("Steady drift of the frequency, beyond the source's known spin-down", "Hz / s"),
     "h0": _number("Strain amplitude h0"),
     "cosi": _number("Cosine of the inclination of the spin axis"),
     "psi": _number("Polarisation angle", "rad"),

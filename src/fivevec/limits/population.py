@@ -10,6 +10,7 @@ from fivevec.config.source import Inclination
 from fivevec.physics.band import Band
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.orbit import Orbit
+from fivevec.physics.wander import NO_DRIFT, Drifts
 from fivevec.physics.waveform import Signal
 
 #: The most bins that one injection may be spread over; wider offsets are refused. Margin: it guards
@@ -62,6 +63,7 @@ class Waves:
     phi0: np.ndarray
     fractions: np.ndarray
     seed: np.ndarray
+    fdot: np.ndarray
 
 
 def populations(options: UpperLimits, inclination: Inclination | None = None) -> list[Population]:
@@ -76,13 +78,16 @@ def populations(options: UpperLimits, inclination: Inclination | None = None) ->
     return [Population(ISOTROPIC, options.injections), *always, *given]
 
 
-def draw_waves(band: Band, options: UpperLimits, population: Population, wanders: bool) -> Waves:
+def draw_waves(
+    band: Band, options: UpperLimits, population: Population, wanders: bool, fdot: Drifts = NO_DRIFT
+) -> Waves:
     """Return the random parameters of the waves that a population injects into a band.
 
     As in the paper's table 6, they are uniform in ψ, in the box of orbits and in the middle
     `options.central_share` of the band; the phase is uniform too. The population decides cos ι.
     They depend on `options.seed` and the band, and so are the same for every detector. If the spin
-    `wanders`, each wave gets a seed for its random walk.
+    `wanders`, each wave gets a seed for its random walk. The drift is uniform in the range `fdot`,
+    in Hz/s, and changes none of the other parameters.
     """
     stream = [] if population.name == ISOTROPIC else [1 + FIXED.index(population.name)]
     generator = np.random.default_rng([options.seed, round(band.low * 1e6), *stream])
@@ -98,7 +103,9 @@ def draw_waves(band: Band, options: UpperLimits, population: Population, wanders
         cosi = np.copysign(1.0, cosi) if population.name == CIRCULAR else np.zeros_like(cosi)
     middle, width = (band.low + band.high) / 2, (band.high - band.low) * options.central_share
     psi, phi0 = math.tau * uniform[:, 2:4].T
-    return Waves(middle + width * (uniform[:, 0] - 0.5), cosi, psi, phi0, uniform[:, 4:], seed)
+    frequency = middle + width * (uniform[:, 0] - 0.5)
+    drifts = generator.spawn(1)[0].uniform(*fdot, population.count)
+    return Waves(frequency, cosi, psi, phi0, uniform[:, 4:], seed, drifts)
 
 
 def draw_signals(
@@ -107,18 +114,19 @@ def draw_signals(
     options: UpperLimits,
     wander: float = 0,
     population: Population | None = None,
+    fdot: Drifts = NO_DRIFT,
 ) -> list[Signal]:
     """Return the random waves that a `population` injects into a band, with h0 = 1.
 
     By default these are the `options.injections` waves that are uniform in cos ι. Their orbits are
     uniform in the `box`, and `draw_waves` describes the rest. `wander` is the r.m.s. step of their
-    frequency in 10 days, in Hz.
+    frequency in 10 days, in Hz, and `fdot` the range of its drift, in Hz/s.
     """
-    waves = draw_waves(band, options, population or populations(options)[0], bool(wander))
-    scalars = (waves.frequency, waves.cosi, waves.psi, waves.phi0, waves.seed)
+    waves = draw_waves(band, options, population or populations(options)[0], bool(wander), fdot)
+    scalars = (waves.frequency, waves.cosi, waves.psi, waves.phi0, waves.seed, waves.fdot)
     return [
-        Signal(frequency, 1.0, cosi, psi, phi0, box.orbit(fractions), wander, seed)
-        for fractions, frequency, cosi, psi, phi0, seed in zip(
+        Signal(frequency, 1.0, cosi, psi, phi0, box.orbit(fractions), wander, seed, drift)
+        for fractions, frequency, cosi, psi, phi0, seed, drift in zip(
             waves.fractions, *(array.tolist() for array in scalars), strict=True
         )
     ]

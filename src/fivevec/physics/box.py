@@ -75,6 +75,12 @@ class OrbitBox:
         return self.orbit(np.full(5, 0.5))
 
     @property
+    def has_every_argp(self) -> bool:
+        """Whether the argument of periapsis runs over a whole turn."""
+        # Margin: half a turn may have been typed as 3.14.
+        return self.high[3] - self.low[3] > 6.28
+
+    @property
     def fastest(self) -> Orbit:
         """The box's orbit with the largest Doppler shift: top asini and ecc, shortest period."""
         return self.orbit(np.array([1, 0, 1, 0.5, 0.5]))

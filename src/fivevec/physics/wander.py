@@ -13,6 +13,16 @@ STEP_TIME = 10 * DAY
 #: lacks any faster wander, and closer nodes make it longer to draw.
 NODE_TIME = DAY / 4
 
+#: The least and the most steady drift of a frequency, in Hz/s.
+Drifts = tuple[float, float]
+
+#: The range of a frequency that does not drift.
+NO_DRIFT: Drifts = (0.0, 0.0)
+
+#: The largest drift that a wave may be given, in Hz/s. Margin: it is a hundred times what accretion
+#: gives Sco X-1, and catches a value in the wrong unit. A known spin-down is the source's own.
+MAX_DRIFT = 1e-9
+
 
 def diffusion(wander: float) -> float:
     """Return the diffusion constant D, in Hz²/s, of a frequency that walks `wander` Hz in 10 days.

@@ -83,7 +83,7 @@ class Signal:
         return steady + self.wandered(timing.duration, tau) if self.wander or self.fdot else steady
 
     def wandered(self, duration: float, tau: np.ndarray) -> np.ndarray:
-        """Return the cycles that the spin's wander and drift have added by the emission times `tau`.
+        """Return the cycles that the spin's wander and drift add by the emission times `tau`.
 
         `tau` is in seconds from the start of a span of `duration` seconds.
         """

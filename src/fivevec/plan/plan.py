@@ -294,6 +294,7 @@ class Plan:
             orbit = self.injection_orbit(n)
             if self.config.adds(given):
                 signal = Signal(given.frequency, given.h0, given.cosi, given.psi, given.phi0, orbit)
+                signal = replace(signal, fdot=given.fdot)
                 if given.wander:
                     # Neither its amplitude nor its place in the list changes the walk.
                     seed = int(digest([given.frequency, self.config.data.seed])[:8], 16)

@@ -60,7 +60,7 @@ class StarFacts:
 class CatalogueFindings:
     """All that the report of a catalogue shows.
 
-    `wanders` has the wander in Hz that each search allows for, by its name. The p-values count so
+    `spins` has in words the spin that each search assumes, by its name. The p-values count so
     many `searches` of all stars. `costs` are the rows of the table of costs, and `live_times` the
     seconds of data of each detector. Unless there are `boxes`, no search covers the stars' offsets.
     """
@@ -68,7 +68,7 @@ class CatalogueFindings:
     config: Config
     stars: Sequence[StarFacts]
     tables: Mapping[str, pd.DataFrame]
-    wanders: Mapping[str, float]
+    spins: Mapping[str, str]
     searches: int
     costs: Sequence[Sequence[str]]
     live_times: Mapping[Any, float]
@@ -168,9 +168,7 @@ def _limit_sentences(findings: CatalogueFindings) -> Iterator[str]:
             )
     depths = quiet["h0_depth"]
     yield f"The depths run from {depths.min():.0f} to {depths.max():.0f}/√Hz."
-    wander = findings.wanders[quiet["search"].iloc[0]]
-    wandering = f"a frequency that wanders by about {scientific(wander)} Hz in ten days"
-    spin = wandering if wander else "a steady spin"
+    spin = findings.spins[quiet["search"].iloc[0]]
     yield f"Each assumes an orbit within the star's offsets, and {spin}."
     if noted := (quiet["note"].fillna("") != "").sum():
         yield f"Read the note on {count(noted)} of them before quoting."

@@ -5,7 +5,7 @@ All of it is plain Unicode text, which the page and the LaTeX writer each escape
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from fivevec.physics.band import Band, joined
 
@@ -69,6 +69,21 @@ def measured(value: float, error: float, decimals: int) -> str:
         return fixed(value, decimals)
     decimals = max(decimals, -math.floor(math.log10(error)))
     return f"{fixed(value, decimals)} ± {fixed(error, decimals)}"
+
+
+def spin_words(
+    wander: float, fdot: tuple[float, float], number: Callable[[float], str] = scientific
+) -> str:
+    """Return in words the spin that a search assumes, such as `a steady spin`.
+
+    `wander` is the frequency's r.m.s. step in ten days, in Hz, and `fdot` has its least and its
+    most drift, in Hz/s. `number` formats these.
+    """
+    changes = [f"wanders by about {number(wander)} Hz in ten days"] if wander else []
+    if any(fdot):
+        ends = (number(end) if end else "0" for end in dict.fromkeys(fdot))
+        changes.append(f"drifts by {' to '.join(ends)} Hz/s")
+    return f"a frequency that {' and '.join(changes)}" if changes else "a steady spin"
 
 
 def _true_minus(number: str) -> str:

@@ -16,6 +16,7 @@ from fivevec.limits.population import draw_signals, residual_motion
 from fivevec.physics.band import EDGE_MARGIN, Band
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.constants import SIDEREAL_DAY
+from fivevec.physics.wander import NO_DRIFT, Drifts
 from fivevec.physics.waveform import Signal
 from fivevec.review.outcome import FALSE_FAILURE
 
@@ -46,13 +47,15 @@ def draw_blind_waves(
     wander: float,
     seed: int,
     stream: int = 0,
+    fdot: Drifts = NO_DRIFT,
 ) -> list[Signal]:
     """Return one random wave for each (band, h0) in `limits`, with exactly that h0.
 
     The waves are of the population for which the limits hold: see `draw_signals`, which takes the
-    `box` of orbits, the `options` and the `wander`. But |cos ι| is stratified, with one wave in
-    each of as many equal ranges. It decides most of a wave's fate, so the number that is recovered
-    scatters less than a binomial one. Another `stream` gives other waves for the same `seed`.
+    `box` of orbits, the `options`, the `wander` and the range `fdot`. But |cos ι| is stratified,
+    with one wave in each of as many equal ranges. It decides most of a wave's fate, so the number
+    that is recovered scatters less than a binomial one. Another `stream` gives other waves for the
+    same `seed`.
     """
     generator = np.random.default_rng([seed, len(limits), stream])
     count = len(limits)
@@ -60,7 +63,7 @@ def draw_blind_waves(
     waves = []
     for (band, h0), cosine in zip(limits, cosines.tolist(), strict=True):
         fresh = options.model_copy(update={"injections": 1, "seed": int(generator.integers(2**62))})
-        (wave,) = draw_signals(band, box, fresh, wander)
+        (wave,) = draw_signals(band, box, fresh, wander, fdot=fdot)
         waves.append(replace(wave, h0=h0, cosi=cosine if wave.cosi >= 0 else -cosine))
     return waves
 
@@ -77,13 +80,17 @@ def at_the_median(wave: Signal, measured: Limit) -> Signal:
     return replace(wave, h0=float(wave.h0 * amplitude / wave.amplitude))
 
 
-def sideband_reach(frequency: float, box: OrbitBox, epoch: float, duration: float) -> float:
+def sideband_reach(
+    frequency: float, box: OrbitBox, epoch: float, duration: float, fdot: Drifts = NO_DRIFT
+) -> float:
     """Return how far, in Hz, a wave's peaks can lie from its `frequency` in a search of a box.
 
     The span lasts `duration` seconds from GPS `epoch`. Derived: two orbits of the box differ in v/c
-    by at most twice the largest difference from its centre, and each sideband has nine peaks.
+    by at most twice the largest difference from its centre, and each sideband has nine peaks. A
+    template with another drift of the range `fdot` meets the wave at some time of the span, so
+    their mean frequencies differ by at most what that range adds in half the span.
     """
-    reach = EDGE_MARGIN / SIDEREAL_DAY
+    reach = EDGE_MARGIN / SIDEREAL_DAY + (fdot[1] - fdot[0]) * duration / 2
     if box.centre.asini:
         reach += 2 * frequency * residual_motion(box, box.centre, epoch, duration)[1]
         reach += _FURTHER_SIDEBANDS / box.centre.period

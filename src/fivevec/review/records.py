@@ -25,7 +25,7 @@ TRIAL = np.dtype(
     [
         *(("name", "S40"), ("search", "S64"), ("band", "S20"), ("detector", "S8")),
         *((name, "f8") for name in ("ra", "dec", *WAVE, *ELEMENTS)),
-        *(("seed", "i8"), ("measured", "?"), ("reason", "S20")),
+        *(("seed", "i8"), ("measured", "?"), ("reason", "S20"), ("fdot", "f8")),
     ]
 )
 
@@ -46,20 +46,24 @@ class Trials:
         return cls(rows)
 
     def by_name(self) -> dict[str, dict[str, Any]]:
-        """Return each trial's fields as text and numbers, keyed by the trial's name."""
+        """Return each trial's fields as text and numbers, keyed by the trial's name.
+
+        A stored trial without the field `fdot` has a wave that does not drift.
+        """
+        names = self.rows.dtype.names or ()
         plain = ([v.decode() if isinstance(v, bytes) else v for v in r] for r in self.rows.tolist())
-        return {row[0]: dict(zip(TRIAL.names or (), row, strict=True)) for row in plain}
+        return {row[0]: {"fdot": 0.0} | dict(zip(names, row, strict=True)) for row in plain}
 
 
 def wave_fields(wave: Signal) -> dict[str, Any]:
     """Return a wave's parameters and orbital elements, under their names in the type `TRIAL`."""
-    return {name: getattr(wave, name) for name in (*WAVE, "seed")} | asdict(wave.orbit)
+    return {name: getattr(wave, name) for name in (*WAVE, "seed", "fdot")} | asdict(wave.orbit)
 
 
 def wave_of(trial: Mapping[str, Any]) -> Signal:
     """Return the wave of a blind trial, from that trial's fields."""
     orbit = Orbit(*(trial[name] for name in ELEMENTS))
-    return Signal(orbit=orbit, **{name: trial[name] for name in (*WAVE, "seed")})
+    return Signal(orbit=orbit, **{name: trial[name] for name in (*WAVE, "seed", "fdot")})
 
 
 def peak_table(peaks: Iterable[tuple[str | bytes, float, float]]) -> np.ndarray:

@@ -153,10 +153,12 @@ class BoxSearch(Search):
         """Return the random waves, with h0 = 1, that are injected into a band for its upper limit.
 
         They are those of all populations in turn, from the isotropic one on. Their orbits are drawn
-        from the search's box. The seed is fixed, so each call gives the same.
+        from the search's box, and their drifts from its range. The seed is fixed, so each call
+        gives the same.
         """
         how = band, self.box(plan), limit_options(plan), self.wander(plan)
-        return [wave for each in injected_populations(plan) for wave in draw_signals(*how, each)]
+        drawn = (draw_signals(*how, each, self.fdot(plan)) for each in injected_populations(plan))
+        return [wave for waves in drawn for wave in waves]
 
     def measure_limit(
         self, plan: Plan, data: BandData, findings: Any, injected: Sequence = ()

@@ -15,6 +15,7 @@ from fivevec.limits.estimate import NETWORK, Limit
 from fivevec.limits.population import Population, populations
 from fivevec.physics.band import Band
 from fivevec.physics.box import OrbitBox
+from fivevec.physics.wander import NO_DRIFT, Drifts
 from fivevec.plan import Plan
 from fivevec.review.records import Repeat
 from fivevec.stages.band_data import BandData
@@ -151,6 +152,13 @@ class Search(Protocol):
         It is the r.m.s. change in ten days, in Hz. The default, 0, is a steady spin.
         """
         return 0.0
+
+    def fdot(self, plan: Plan) -> Drifts:
+        """Return the least and the most steady drift that the upper limits allow for, in Hz/s.
+
+        It comes on top of the source's known spin-down. By default there is none.
+        """
+        return NO_DRIFT
 
     def coherence(self, plan: Plan) -> tuple[int, float | None]:
         """Return in how many pieces of the span the search is coherent, and its segments' seconds.

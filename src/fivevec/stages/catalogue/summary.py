@@ -41,6 +41,7 @@ def gather_catalogue(plan: Catalogue, tables: dict[str, pd.DataFrame]) -> Catalo
     import pandas as pd
 
     from fivevec.report.catalogue import CatalogueFindings, StarFacts
+    from fivevec.report.wording import spin_words
     from fivevec.stages.catalogue.tables import count_searches
     from fivevec.stages.results.report import cost_rows
     from fivevec.stages.searches import configured
@@ -58,12 +59,16 @@ def gather_catalogue(plan: Catalogue, tables: dict[str, pd.DataFrame]) -> Catalo
         for folder, star in plan.stars.items()
     ]
     first = next(iter(plan.stars.values()))
-    wanders = {name: one.wander(first) for one in configured(first) for name in one.names(first)}
+    spins = {
+        name: spin_words(one.wander(first), one.fdot(first))
+        for one in configured(first)
+        for name in one.names(first)
+    }
     costs = cost_rows(compare_all(plan, REPORTED))
     bands = pd.concat(read_table(star.paths.table("bands")) for star in plan.stars.values())
     live = bands.groupby("detector")["live_time"].max().reindex(plan.detectors).fillna(0).to_dict()
     return CatalogueFindings(
-        plan.config, stars, tables, wanders, count_searches(plan), costs, live, plan.searches_a_box
+        plan.config, stars, tables, spins, count_searches(plan), costs, live, plan.searches_a_box
     )
 
 

@@ -44,6 +44,7 @@ _FORMATS = {
     "wander": "%.9g",
     "seed": "%d",
     "h0": "%.9g",
+    "fdot": "%.12g",
 }
 
 INJECTION_COLUMNS = list(_FORMATS)
@@ -130,12 +131,12 @@ def _of_limit(plan: Plan, search: Search, limit: Limit) -> Iterator[Columns]:
     cosi, wander = np.r_[limit.cosi, limit.fixed_cosi], search.wander(plan)
     strains = strain_of(np.r_[limit.detection_amplitudes, limit.fixed_amplitudes], cosi)
     names = {"search": limit.search, "detector": limit.detector, "band": limit.band.low}
-    first = 0
+    first, drifts = 0, search.fdot(plan)
     for population in injected_populations(plan):
         if first == len(cosi):
             return
         own = slice(first, first := first + population.count)
-        waves = draw_waves(limit.band, limit_options(plan), population, bool(wander))
+        waves = draw_waves(limit.band, limit_options(plan), population, bool(wander), drifts)
         if search.sorts_injections:
             order = np.argsort(waves.frequency, kind="stable")
             waves = Waves(*(array[order] for array in vars(waves).values()))
@@ -146,6 +147,7 @@ def _of_limit(plan: Plan, search: Search, limit: Limit) -> Iterator[Columns]:
             )
         angles = {name: getattr(waves, name) for name in ("frequency", "cosi", "psi", "phi0")}
         walk = {"wander": float(wander), "seed": waves.seed if wander else 0}
+        walk["fdot"] = waves.fdot if drifts[1] > drifts[0] else float(drifts[0])
         orbits = _elements(search.box(plan), waves.fractions)
         outcome = {"population": population.name, "h0": strains[own]}
         yield names | angles | orbits | walk | outcome

@@ -52,14 +52,14 @@ def _blind_trials(plan: Plan, search: Search, limits: pd.DataFrame) -> Iterator[
         rows.append(own[int((n + 0.5) / len(names) * len(own))])
     places = [(plan.band_at(row["band"]), row["h0"]) for row in rows]
     population = search.box(plan), limit_options(plan), search.wander(plan)
-    seed = review_options(plan).seed
+    seed, fdot = review_options(plan).seed, search.fdot(plan)
     for name, row, wave in zip(
-        names, rows, draw_blind_waves(places, *population, seed), strict=True
+        names, rows, draw_blind_waves(places, *population, seed, fdot=fdot), strict=True
     ):
         yield _blind_trial(plan, name, row, wave, AT_THE_LIMIT)
     if names := median_names(plan, search):
         measured = [limit for each in search.limits(plan) for limit in each.measured if limit.h0]
-        waves = draw_blind_waves(places, *population, seed, stream=1)
+        waves = draw_blind_waves(places, *population, seed, stream=1, fdot=fdot)
         for name, row, wave in zip(names, rows, waves, strict=True):
             scaled = at_the_median(wave, _most_like(row, measured))
             yield _blind_trial(plan, name, row, scaled, AT_THE_MEDIAN)

@@ -19,7 +19,7 @@ from fivevec.stages.searches import search_called
 
 INJECTION_COLUMNS = [
     *("search", "detector", "band", "trial", "aim", "method", *WAVE[:-1], *ELEMENTS, "wander"),
-    *("loudness", "level", "verdict", "outcome"),
+    *("loudness", "level", "verdict", "outcome", "fdot"),
 ]
 
 
@@ -29,7 +29,9 @@ def injection_table(plan: Plan, trials: Iterable[Mapping[str, Any]]) -> pd.DataF
     for trial in trials:
         search, frequency = trial_searches(plan)[trial["name"]], trial["frequency"]
         found = REVIEW_TRIAL.load(plan, Repeat, trial=trial["name"])
-        reach = blind.sideband_reach(frequency, search.box(plan), span.start, span.duration)
+        reach = blind.sideband_reach(
+            frequency, search.box(plan), span.start, span.duration, search.fdot(plan)
+        )
         loudest = _level_to_beat(plan, search, trial["band"], trial["detector"])
         peaks = found.peaks[found.peaks["detector"] == trial["detector"].encode()]
         loudness = blind.loudness_of_wave(frequency, reach, peaks, loudest, span.duration)

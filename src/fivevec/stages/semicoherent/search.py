@@ -177,6 +177,10 @@ class SemicoherentSearch(BoxSearch):
         """Return `semicoherent.wander`: the frequency's r.m.s. step in ten days, in Hz."""
         return semicoherent_options(plan).wander
 
+    def fdot(self, plan: Plan) -> tuple[float, float]:
+        """Return `semicoherent.fdot`: the least and the most drift of the frequency, in Hz/s."""
+        return semicoherent_options(plan).fdot
+
     def coherence(self, plan: Plan) -> tuple[int, float | None]:
         """Return the second stage's number of pieces, and the first stage's segment in seconds."""
         design = design_of(plan, next(iter(plan.bands)))
