@@ -16,7 +16,7 @@ from fivevec.followup.track import demodulate_all
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.ephemeris import compute_timing
 from fivevec.physics.orbit import Orbit
-from fivevec.physics.wander import walk
+from fivevec.physics.wander import NO_DRIFT, walk
 from fivevec.physics.waveform import Signal
 from fivevec.plan import Plan
 from fivevec.stages.extract import extract_band
@@ -45,7 +45,7 @@ def noise(config):
 
 def with_snr(signal, snr, data):
     """Return a signal with the h0 that gives it this SNR in the data."""
-    track = demodulate_all(data, signal.frequency, signal.orbit)
+    track = demodulate_all(data, signal.frequency, signal.orbit, signal.fdot)
     power = 2 * track.weight @ np.abs(signal.complex_amplitudes @ track.response) ** 2
     return replace(signal, h0=signal.h0 * snr / math.sqrt(power))
 
@@ -60,7 +60,10 @@ def add_lals(data, signal):
     for series, timing in data:
         grid, source = series.grid, timing.source
         if not signal.wander:
-            wave = reference.band_samples(series.detector, source, signal, timing.epoch, grid)
+            # LAL takes the frequency at the start, and the drift as a spin-down.
+            first = replace(signal, frequency=signal.frequency - signal.fdot * timing.duration / 2)
+            source = replace(source, spindown=(signal.fdot,)) if signal.fdot else source
+            wave = reference.band_samples(series.detector, source, first, timing.epoch, grid)
         else:
             wave = _pieces(series.detector, timing, signal, grid)
         series.samples[:] += wave * np.repeat(series.window, grid.per_cell)
@@ -68,6 +71,7 @@ def add_lals(data, signal):
 
 def _pieces(detector, timing, signal, grid):
     nodes = signal.frequency + walk(signal.wander, signal.seed, timing.duration)
+    nodes += signal.fdot * timing.duration * np.linspace(-0.5, 0.5, len(nodes))
     length, phase = timing.duration / (len(nodes) - 1), signal.phi0
     wave, margin = np.zeros(grid.size, np.complex64), 16
     edges = np.rint(np.linspace(0, grid.cells, len(nodes))).astype(int)
@@ -98,9 +102,9 @@ def off_by_a_cell(signal, timing, generator):
     return Seed(signal.frequency + 1e-6 * higher, start, 0.0)
 
 
-def measured(data, seed, box, wander=0.0):
-    track = demodulate_all(data, seed.frequency, seed.orbit)
-    return posterior(track, seed, data[0][1], box, wander)
+def measured(data, seed, box, wander=0.0, fdot=NO_DRIFT):
+    track = demodulate_all(data, seed.frequency, seed.orbit, seed.fdot)
+    return posterior(track, seed, data[0][1], box, wander, fdot)
 
 
 def truth(signal, timing):

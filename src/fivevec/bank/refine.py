@@ -72,7 +72,7 @@ class Neighbourhood:
         # Margins: in widths of the peak, these stop within about 0.02 of its top.
         options = {"eps": 1e-2, "gtol": 2e-2, "maxiter": 30}
         offset, orbit = place(scale @ minimize(loss, np.zeros(len(prior)), options=options).x)
-        return Seed(seed.frequency + offset, orbit, seed.loudness)
+        return Seed(seed.frequency + offset, orbit, seed.loudness, seed.fdot)
 
     def map(self, centre: Seed) -> OrbitMap:
         """Return 2F on a square grid around the orbit of the peak `centre`, at its frequency.

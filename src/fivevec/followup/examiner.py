@@ -34,6 +34,7 @@ from fivevec.followup.verdict import CandidateTests, fails, verdict
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.physics.response import HARMONICS
+from fivevec.physics.wander import NO_DRIFT, Drifts
 from fivevec.search.filters import Filters, make_filters
 from fivevec.search.records import sidereal_days
 
@@ -79,10 +80,10 @@ class Finding:
     def untested(cls, search: str, seed: Seed) -> "Finding":
         """Return the follow-up table's row for one peak, `seed`, of the named `search`, untested.
 
-        It has the peak's frequency, orbit and loudness, and no flag is set.
+        It has the peak's frequency, drift, orbit and loudness, and no flag is set.
         """
         values = {name: getattr(seed.orbit, name) for name in ELEMENTS}
-        values |= {"search": search, "loudness": seed.loudness}
+        values |= {"search": search, "loudness": seed.loudness, "fdot": seed.fdot}
         values |= dict.fromkeys(("frequency", "low", "high"), seed.frequency)
         values |= dict.fromkeys(("vetoed", "at_wall", "sideband"), False)
         return cls(values | {"reach": 0, "peaks": 1, "untested": 1})
@@ -117,14 +118,14 @@ class Examiner:
     Orbits are fitted within the `box`; without one, each peak's orbit is exact. `wander` is the
     frequency's r.m.s. step in ten days, in Hz. `moments` normalise the stored curves of the
     statistic S', which otherwise refer to Gaussian noise. `fdot` has the least and the most drift
-    of the frequency, in Hz/s.
+    of the frequency, in Hz/s. If they are equal, every peak is taken to have that drift.
     """
 
     strain: Strain
     box: OrbitBox | None = None
     wander: float = 0.0
     moments: Moments = field(default_factory=dict)
-    fdot: tuple[float, float] = (0.0, 0.0)
+    fdot: Drifts = NO_DRIFT
     _failed_refits: list[str] = field(default_factory=list)
 
     def examine(self, search: str, seed: Seed, track: Track, tests: CandidateTests) -> Finding:
@@ -139,10 +140,12 @@ class Examiner:
         orbit it describes the peak, and the fitted wave serves only for the tests.
         """
         timing, fit = self.strain.timing, None
+        if self.fdot[0] == self.fdot[1]:
+            seed = replace(seed, fdot=self.fdot[0])
         finding = first = self.take_tests(search, seed, track, tests)
         refits = not first.passed and self._deserves_refit(first, seed, track)
         if refits or (first.passed and self.box):
-            fit = identify(self.strain, seed, self.box, self.wander)
+            fit = identify(self.strain, seed, self.box, self.wander, self.fdot)
             finding = self._test_again(first, track, fit, tests)
         if not finding.passed:
             self._failed_refits += [search] * refits
@@ -154,7 +157,8 @@ class Examiner:
             and with_local_noise(fit.along).two_f < _LEAST_REFITTED_SHARE * first.values["two_f"]
         )
         if not self.box or fit is None or lost:
-            fit = replace(fit_wave(track, seed, timing), at_wall=bool(lost))
+            fit = fit_wave(track, seed, timing, fdot=NO_DRIFT if lost else self.fdot)
+            fit = replace(fit, at_wall=fit.at_wall or bool(lost))
         found = with_aliases(posterior_of(fit, timing))
         fill_in(finding.values, found.samples, fit.best.orbit if fit.at_wall else seed.orbit)
         sideband = not self.box and bool(other_waves(fit.along, fit.mean, timing.epoch).louder)

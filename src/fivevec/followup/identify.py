@@ -17,7 +17,7 @@ from fivevec.followup.strain import FlattenedStrain, Strain
 from fivevec.followup.track import FAR_SHIFT, Track
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.timing import Timing
-from fivevec.physics.wander import STEP_TIME
+from fivevec.physics.wander import NO_DRIFT, STEP_TIME, Drifts
 
 # The most steps from a sideband towards its wave, and the most times that the rest is flattened.
 # Margin: both only bound the time.
@@ -35,19 +35,23 @@ _DECISIVE = 9.0
 _FASTER_WANDER = (100.0, 1600.0)
 
 
-def identify(strain: Strain, seed: Seed, box: OrbitBox | None, wander: float) -> Fit:
+def identify(
+    strain: Strain, seed: Seed, box: OrbitBox | None, wander: float, fdot: Drifts = NO_DRIFT
+) -> Fit:
     """Return the fit of the wave that made a search's peak at a `seed`'s frequency and orbit.
 
     The peak may be only an orbital sideband of that wave, whose orbit is sought in the `box` and
     also outside, where the fit is flagged `at_wall`. A wave so loud that it was scaled down like an
     instrumental line is fitted in data in which it is whole. `wander` is the frequency's r.m.s.
-    step in ten days, in Hz.
+    step in ten days, in Hz, and `fdot` the range of its drift, in Hz/s.
     """
-    fit = _fit_past_sidebands(strain.track, seed, strain.timing, box, wander)
+    fit = _fit_past_sidebands(strain.track, seed, strain.timing, box, wander, fdot)
     if not isinstance(strain, FlattenedStrain) or not strain.flattens(fit.along):
         return fit
     # Unless a louder line is in its way, the wave is plainest in the data as they were.
-    whole = _fit_past_sidebands(strain.unflattened_track, fit.mean, strain.timing, box, wander)
+    whole = _fit_past_sidebands(
+        strain.unflattened_track, fit.mean, strain.timing, box, wander, fdot
+    )
     if _local_two_f(whole) < _local_two_f(fit):
         return refit_sparing_wave(strain, fit, box, wander)
     lines = doppler(whole.along, strain.unflattened_spectra)[0]
@@ -71,7 +75,7 @@ def refit_sparing_wave(
         along = fit.steadied(track)
         previous_wave = fit.along.amplitudes @ along.response
         change = replace(along, value=along.value - along.weight * previous_wave)
-        fit = fit_wave(track, fit.best, strain.timing, fit.box, wander)
+        fit = fit_wave(track, fit.best, strain.timing, fit.box, wander, fit.drifts)
         # Margin: the fit has settled once it changes by less than the mean 2F of noise.
         if change.two_f < 4 * max(1, along.two_f / HIGHEST_SNR**2):
             break
@@ -89,7 +93,7 @@ def with_faster_wander(fit: Fit, timing: Timing, wander: float) -> Fit | None:
         math.sqrt(STEP_TIME * bend / timing.duration**3) / math.tau for bend in _FASTER_WANDER
     ]
     for faster in np.maximum(slowest, wander * np.array([4, 16])):
-        other = fit_wave(fit.track, fit.best, timing, fit.box, float(faster))
+        other = fit_wave(fit.track, fit.best, timing, fit.box, float(faster), fit.drifts)
         if fits_well(other.along, other.best.orbit):
             return other
     return None
@@ -101,13 +105,14 @@ def _fit_past_sidebands(
     timing: Timing,
     box: OrbitBox | None,
     wander: float,
+    fdot: Drifts,
 ) -> Fit:
     """Return the fit of the wave near a `seed`, or of a louder wave of which that is a sideband.
 
     `track_at` demodulates the data at a seed's frequency and orbit, and `wander` is the frequency's
     r.m.s. step in ten days, in Hz. A louder wave is flagged `at_wall` unless it fits about as well
     inside the `box` of orbits, and always if there is no box. With a box, so is a wave with a rival
-    sideband that fits about as well.
+    sideband that fits about as well. Every fit has the range of drifts `fdot`.
     """
 
     def fitted(start: Seed, within: OrbitBox | None) -> Fit:
@@ -116,13 +121,13 @@ def _fit_past_sidebands(
         If the frequency moves by `FAR_SHIFT` Hz or more, the data are demodulated there and fitted
         again.
         """
-        found = fit_wave(track_at(start), start, timing, within, wander)
+        found = fit_wave(track_at(start), start, timing, within, wander, fdot)
         # The fit of a wandering wave does not look at the other sidereal peaks.
         offset = best_offset(found.along) if found.phases else 0.0
         best = replace(found.mean, frequency=found.mean.frequency + offset)
         if abs(best.frequency - start.frequency) < FAR_SHIFT:
             return found
-        return fit_wave(track_at(best), best, timing, within, wander)
+        return fit_wave(track_at(best), best, timing, within, wander, fdot)
 
     fit = nearest = fitted(seed, box)
     for _ in range(_STEPS):

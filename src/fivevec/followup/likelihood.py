@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 
 from fivevec.followup.orbits import OrbitPrior
 from fivevec.followup.track import Track, binned
+from fivevec.physics.wander import NO_DRIFT, Drifts, drift_cycles
 
 # The parts of the span that are summed apart. Margin: with fewer, a change of the frequency or the
 # period would dephase within a part. More cost time in every step of the sampler.
@@ -23,6 +24,9 @@ class Likelihood:
     the orbit's coordinates and, if the wave is `steady`, last the cycles that a change of frequency
     adds in the span's `duration`. Such changes add a phase that is smooth in time and around the
     orbit, so the blocks are summed once into cells of time and orbital phase.
+
+    If the range `drifts` has a width, the drift is free too. The demodulation's is `fdot` Hz/s. Its
+    coordinate runs from −1 to 1 across that range, and follows those of the orbit in every y.
     """
 
     track: Track
@@ -31,6 +35,33 @@ class Likelihood:
     start: np.ndarray
     duration: float
     steady: bool
+    fdot: float = 0.0
+    drifts: Drifts = NO_DRIFT
+
+    @property
+    def drift_scale(self) -> float:
+        """The Hz/s in one unit of the drift's coordinate, which is 0 if the drift is not free."""
+        return (self.drifts[1] - self.drifts[0]) / 2
+
+    @property
+    def bounded(self) -> int:
+        """The number of coordinates that have walls at ±1: the orbit's, and any free drift's."""
+        return len(self.start) + bool(self.drift_scale)
+
+    def reach(self, y: np.ndarray) -> np.ndarray:
+        """Return the distance of each bounded coordinate of `y` from its prior's centre."""
+        count = len(self.start)
+        return np.r_[self.prior.reach(y[:count]), np.abs(y[count : self.bounded])]
+
+    def log_prior(self, y: np.ndarray) -> np.ndarray:
+        """Return the log prior of each row of parameters `y`, which is −inf beyond any wall."""
+        count = len(self.start)
+        inside = np.all(np.abs(y[:, count : self.bounded]) <= 1, axis=1)
+        return np.where(inside, self.prior.log_density(y[:, :count]), -np.inf)
+
+    def added_drift(self, y: np.ndarray) -> np.ndarray:
+        """Return the Hz/s by which the drift of each point `y` exceeds that of the demodulation."""
+        return self.drift_scale * (y - self.origin)[..., len(self.start) : self.bounded].sum(-1)
 
     @cached_property
     def cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -80,10 +111,11 @@ class Likelihood:
     def origin(self) -> np.ndarray:
         """The parameters y at which the data were demodulated.
 
-        They are the orbit's coordinates in the prior and, for a `steady` wave, last a 0 for no
-        change of frequency.
+        They are the orbit's coordinates in the prior, that of any free drift and, for a `steady`
+        wave, last a 0 for no change of frequency.
         """
-        return np.r_[self.start, [0.0] * self.steady]
+        drift = [(self.fdot - self.drifts[0]) / self.drift_scale - 1] if self.drift_scale else []
+        return np.r_[self.start, drift, [0.0] * self.steady]
 
     def folded(self, track: Track, index: np.ndarray, size: int) -> np.ndarray:
         """Return the demodulated strain `track` through two filters, summed in `size` groups.
@@ -105,6 +137,8 @@ class Likelihood:
         tau, cycles = self.cells[1], np.zeros((len(y), len(self.cells[1])))
         if count := len(self.start):
             cycles -= self.frequency * (self.prior.delays(y[:, :count], tau) - self._delay)
+        if self.drift_scale:
+            cycles += np.outer(self.added_drift(y), drift_cycles(1, self.duration, tau))
         if self.steady:
             cycles += np.outer(y[:, -1], tau / self.duration)
         return np.exp(-2j * np.pi * cycles)
@@ -137,7 +171,8 @@ class Likelihood:
         """
         cell, tau, _ = self.cells
         slopes = -self.frequency * self.prior.slopes(self.start, tau)
-        slopes = math.tau * np.vstack([slopes, *[tau / self.duration] * self.steady])
+        drift = [drift_cycles(self.drift_scale, self.duration, tau)] if self.drift_scale else []
+        slopes = math.tau * np.vstack([slopes, *drift, *[tau / self.duration] * self.steady])
         track, wave = self.track, self.track.amplitudes @ self.track.response
         power = np.bincount(cell, track.weight * np.abs(wave) ** 2)
         slopes -= (slopes @ power / power.sum())[:, np.newaxis]
@@ -145,7 +180,7 @@ class Likelihood:
         absorbed = slopes @ np.array([binned(cell, row, len(tau)) for row in overlap]).T
         fisher = 2 * ((slopes * power) @ slopes.T - (absorbed @ absorbed.conj().T).real)
         # Minutes of data say nothing of the frequency that the amplitudes cannot mimic.
-        return fisher + np.diag(np.r_[np.ones(len(self.start)), [0.1] * self.steady])
+        return fisher + np.diag(np.r_[np.ones(self.bounded), [0.1] * self.steady])
 
     @cached_property
     def scale(self) -> np.ndarray:
@@ -172,7 +207,7 @@ class Likelihood:
             Both are taken `steps` standard deviations from the start, at origin + steps·scale.
             """
             y = self.origin + (steps + probes) @ self.scale
-            outside = np.maximum(np.abs(y[:, : len(self.start)]) - 1, 0)
+            outside = np.maximum(np.abs(y[:, : self.bounded]) - 1, 0)
             values = np.sum(outside**2, axis=1) / 2 - self.log(y)
             return values[0], (values[1 : count + 1] - values[count + 1 :]) / 2e-2
 

@@ -1,7 +1,7 @@
 """What the follow-up is given, and what it stores. Reading these needs no compiled code."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -23,9 +23,12 @@ PARAMETERS = ("frequency", "h0", "cosi", "psi", "phi0")
 #: The elements that have an error where they were free, in the row fields `<name>_error`.
 MEASURED = ("asini", "period", "tasc", "ecc")
 
+#: The row fields of the drift, in Hz/s, and the error of argp. They come last in every table.
+LAST_COLUMNS = ("fdot", "fdot_error", "argp_error")
+
 #: One sample of a posterior. `tasc` is at the node nearest the middle of the span.
 SAMPLE = np.dtype(
-    [(name, "f8") for name in ("frequency", *MEASURED, "argp", *PARAMETERS[1:])],
+    [(name, "f8") for name in ("frequency", *MEASURED, "argp", *PARAMETERS[1:], "fdot")],
 )
 
 #: The most signals that get a stored posterior, in one band and search. Margin: it bounds the size
@@ -59,23 +62,31 @@ ROW = np.dtype(
         ("vetoed", "?"),
         ("at_wall", "?"),
         ("sideband", "?"),
+        *((name, "f8") for name in LAST_COLUMNS),
     ]
 )
 
 
 def completed(rows: np.ndarray) -> np.ndarray:
-    """Return a stored follow-up table with the dtype `ROW`, adding the fields that 0.1.0 lacked.
+    """Return a stored follow-up table with the dtype `ROW`, adding the fields that it lacks.
 
-    Rows of that version get `two_f` for `local_two_f`, NaN for the orbit's errors, and false for
-    the flags.
+    Rows of 0.1.0 get `two_f` for `local_two_f`, NaN for the orbit's errors, and false for the
+    flags. Those of 0.2.0 too get no drift, and NaN for the errors of the drift and of argp.
     """
     if rows.dtype == ROW:
         return rows
     full, names = np.zeros(len(rows), ROW), list(rows.dtype.names or ())
     full["local_two_f"] = rows["two_f"]
-    for name in MEASURED:
+    for name in (*MEASURED, "fdot", "argp"):
         full[f"{name}_error"] = np.nan
     full[names] = rows[names]
+    return full
+
+
+def _completed_samples(samples: np.ndarray) -> np.ndarray:
+    """Return stored posterior samples with the dtype `SAMPLE`. Those of 0.2.0 get no drift."""
+    full = np.zeros(samples.shape, SAMPLE)
+    full[list(samples.dtype.names or ())] = samples
     return full
 
 
@@ -111,9 +122,9 @@ class Measurement(_Stackable):
     """One signal's posterior `samples`, worth `effective` independent ones, and its curves.
 
     `entry` is that of the signal's row. `frequency` has the 5%, 50% and 95% points of the frequency
-    less its mean, in Hz, at the GPS `times`. Between those times, `power` has the SNR² of a
-    coherent segment at the mean frequency plus `offsets` Hz. `gathered` has for each detector the
-    SNR² that the best wave has found until then, and its expectation.
+    less its mean and its median drift, in Hz, at the GPS `times`. Between those times, `power` has
+    the SNR² of a coherent segment that lies `offsets` Hz above that line. `gathered` has for each
+    detector the SNR² that the best wave has found until then, and its expectation.
     """
 
     entry: np.ndarray = field(default_factory=_empty)
@@ -132,7 +143,8 @@ class Measurement(_Stackable):
         was stored for it.
         """
         for n in np.flatnonzero(self.entry == entry):
-            return Measurement(*(array[n] for array in vars(self).values()))
+            found = Measurement(*(array[n] for array in vars(self).values()))
+            return replace(found, samples=_completed_samples(found.samples))
         return None
 
 

@@ -1,4 +1,4 @@
-"""Posterior samples of a candidate's orbit and frequency."""
+"""Posterior samples of a candidate's orbit, drift and frequency."""
 
 import numpy as np
 from scipy.optimize import lsq_linear
@@ -17,11 +17,12 @@ _EFFECTIVE, _BURN_IN, _STEPS, _MOST_ROUNDS = 1000, 30, 60, 12
 def sample(likelihood: Likelihood, generator: np.random.Generator) -> tuple[np.ndarray, float]:
     """Return 4,000 posterior samples of orbit and frequency, and how many count as independent.
 
-    Each row has the orbit's coordinates in the likelihood's prior and, for a steady wave, last the
-    change of frequency in cycles over the span. The prior is flat in the complex amplitudes.
+    Each row has the orbit's coordinates in the likelihood's prior, that of any free drift and, for
+    a steady wave, last the change of frequency in cycles over the span. The prior is flat in the
+    complex amplitudes.
     """
     size = _WALKERS * _KEPT
-    if len(likelihood.start):
+    if likelihood.bounded:
         return _by_emcee(likelihood, generator)
     if not likelihood.steady:
         return np.empty((size, 0)), size
@@ -46,28 +47,28 @@ def misfit(likelihood: Likelihood) -> float:
 def _nearest_in_box(
     likelihood: Likelihood, steps: np.ndarray, edge: np.ndarray | float
 ) -> np.ndarray:
-    """Return the point nearest to `steps` whose orbital coordinates lie within ±`edge`.
+    """Return the point nearest to `steps` whose orbit's and drift's coordinates lie within ±`edge`.
 
     The prior's box has its walls at ±1. Both points are in standard deviations from the
     likelihood's origin: the parameters are origin + steps·`likelihood.scale`.
     """
     origin, root = likelihood.origin, np.linalg.inv(likelihood.scale).T
-    free = len(likelihood.start)
+    free = likelihood.bounded
     edges = np.where(np.arange(len(origin)) < free, edge, np.inf)
     y = origin + lsq_linear(root, steps, (-edges - origin, edges - origin), method="bvls").x
-    y[:free] /= np.maximum(likelihood.prior.reach(y[:free]) / edges[:free], 1)
+    y[:free] /= np.maximum(likelihood.reach(y) / edges[:free], 1)
     return root @ (y - origin)
 
 
 def _by_emcee(likelihood: Likelihood, generator: np.random.Generator) -> tuple[np.ndarray, float]:
     """Return 4,000 posterior samples from emcee, and the effective number of independent ones.
 
-    Each row has the orbit's coordinates in the likelihood's prior and, for a steady wave, last the
-    change of frequency in cycles over the span.
+    Each row has the orbit's coordinates in the likelihood's prior, that of any free drift and, for
+    a steady wave, last the change of frequency in cycles over the span.
     """
     import emcee
 
-    origin, scale, free = likelihood.origin, likelihood.scale, len(likelihood.start)
+    origin, scale = likelihood.origin, likelihood.scale
 
     def log_posterior(steps: np.ndarray) -> np.ndarray:
         """Return the log posterior of orbit and frequency at each row of `steps`.
@@ -76,7 +77,7 @@ def _by_emcee(likelihood: Likelihood, generator: np.random.Generator) -> tuple[n
         result is −inf outside the box of orbits.
         """
         y = origin + steps @ scale
-        found = likelihood.prior.log_density(y[:, :free])
+        found = likelihood.log_prior(y)
         inside = np.isfinite(found)
         found[inside] += likelihood.log(y[inside])
         return found

@@ -127,7 +127,7 @@ def _possible_waves(track: Track, seed: Seed, epoch: float) -> Iterator[tuple[Se
         if alone.two_f > _EXPLAINED * track.two_f:
             frequency = seed.frequency + trial.cycles / orbit.period
             corrected = _corrected_orbit(orbit, trial.errors / frequency)
-            yield Seed(frequency, corrected, seed.loudness), other.two_f
+            yield replace(seed, frequency=frequency, orbit=corrected), other.two_f
 
 
 def _harmonics(angle: np.ndarray) -> np.ndarray:

@@ -55,7 +55,7 @@ def estimates(samples: np.ndarray) -> dict[str, float]:
     posterior. ψ is in [−π/4, π/4) and phi0 in [0, 2π).
     """
     samples, found = unwrapped(samples), {}
-    for name in (*PARAMETERS, *MEASURED, "argp"):
+    for name in (*PARAMETERS, *MEASURED, "argp", "fdot"):
         found[name] = float(np.median(samples[name]))
         error = float(np.quantile(np.abs(samples[name] - found[name]), COVERAGE))
         found[f"{name}_error"] = error if np.ptp(samples[name]) else math.nan

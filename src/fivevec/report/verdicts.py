@@ -6,7 +6,7 @@ from typing import Any
 
 from fivevec.followup.records import SIGNAL
 from fivevec.report.waves import off_source
-from fivevec.report.wording import MISSING, chance, exact, fixed, measured, scientific
+from fivevec.report.wording import MISSING, chance, exact, fixed, measured, power_of_ten, scientific
 
 Row = Mapping[Any, Any]
 
@@ -56,6 +56,7 @@ def parameters(row: Row) -> dict[str, str]:
     """
     values = {
         "Frequency (Hz)": measured(row["frequency"], row["frequency_error"], 6),
+        "Drift (Hz/s)": _drift(row.get("fdot", 0), row.get("fdot_error", math.nan)),
         "2F": fixed(row["two_f"], 1),
         "h₀": scientific(row["h0"], row["h0_error"]),
         "cos ι": measured(row["cosi"], row["cosi_error"], 2),
@@ -70,6 +71,15 @@ def parameters(row: Row) -> dict[str, str]:
     if row["ecc"] == 0 and row["ecc_error"] > 0:
         values["e"] = f"0 ± {scientific(row['ecc_error'])}"
     if row["ecc"] > 0:
-        values["ω (deg)"] = fixed(math.degrees(row["argp"]), 2)
+        error = math.degrees(row.get("argp_error", math.nan))
+        values["ω (deg)"] = measured(math.degrees(row["argp"]), error, 2)
         values["Periapsis (GPS s)"] = fixed(row["tp"], 2)
     return {key: value for key, value in values.items() if value != MISSING}
+
+
+def _drift(fdot: float, error: float) -> str:
+    """Return a drift as text, with the digits that its error needs; a dash if it is held at 0."""
+    if not error > 0:
+        return scientific(fdot) if fdot else MISSING
+    power = math.floor(math.log10(max(abs(fdot), error)))
+    return f"({measured(fdot / 10**power, error / 10**power, 1)}){power_of_ten(power)}"

@@ -136,6 +136,9 @@ def wall_warnings(
         advice = _WIDEN.format(key) if key else _SEARCH_A_BOX
         if not rows["asini"].any():
             cause, advice = "may wander more than was assumed", _WANDER
+        if "fdot_error" in rows and rows["fdot_error"].notna().any():
+            cause += ", or drift at a rate that was not searched"
+            advice += " If its fdot lies outside semicoherent.fdot, widen that."
         yield (
             f"The {'waves' if several else 'wave'} at {places} Hz {cause} (at_wall). "
             f"{'Their' if several else 'Its'} values from {title(str(search))} are not to be "

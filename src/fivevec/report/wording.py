@@ -49,7 +49,12 @@ def scientific(value: float, error: float = math.nan) -> str:
     digits, _, power = _true_minus(f"{value:.2e}").partition("e")
     if math.isfinite(error):
         digits = f"({digits} ± {max(error / 10 ** int(power), 0.01):.2f})"
-    return f"{digits}×10{str(int(power)).translate(_RAISED)}"
+    return digits + power_of_ten(int(power))
+
+
+def power_of_ten(power: int) -> str:
+    """Return the text that multiplies a number by ten to this power, such as `×10⁻¹²`."""
+    return f"×10{str(power).translate(_RAISED)}"
 
 
 def chance(value: float) -> str:

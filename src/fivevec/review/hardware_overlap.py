@@ -49,18 +49,21 @@ class Overlap:
         earth = np.array([earth, (later - earth) / DAY])
         self._earth = earth @ source.direction
         self._drift = _drift(source, self._gps - epoch)
+        self._unit_drift = np.array([self._gps - epoch, np.ones(count)])
         emitted = _drift(origin, since) + np.array([[wave.frequency], [0]])
+        emitted += wave.fdot * np.array([since - (times[1] - times[0]) / 2, np.ones(count)])
         self._wave = self._at_detector(emitted, earth @ origin.direction, wave.orbit)
         apart = float(np.linalg.norm(origin.direction - source.direction))
         self._equal = _SAME_FREQUENCY + wave.frequency * _EARTH_ROTATION * apart
 
-    def share(self, frequency: float, orbit: Orbit) -> float:
+    def share(self, frequency: float, orbit: Orbit, fdot: float = 0.0) -> float:
         """Return about the largest share of the wave's amplitude that a template can pick up.
 
-        The template has this `frequency` in Hz and this `orbit`. The share is the r.m.s. over
-        parts of the span, since a semi-coherent search adds up their powers.
+        The template has this `frequency` in Hz and this `orbit`, and drifts by `fdot` Hz/s. The
+        share is the r.m.s. over parts of the span, since a semi-coherent search adds up their
+        powers.
         """
-        emitted = self._drift + np.array([[frequency], [0]])
+        emitted = self._drift + fdot * self._unit_drift + np.array([[frequency], [0]])
         offset, sweep = np.abs(self._at_detector(emitted, self._earth, orbit) - self._wave)
         meeting = offset < self._equal + np.sqrt(sweep) / 2
         return math.sqrt(np.mean(meeting.reshape(_PARTS, -1).mean(axis=1) ** 2))

@@ -26,7 +26,7 @@ from fivevec.plan.checks import check_bands, check_input
 from fivevec.plan.par_checks import check_par
 from fivevec.plan.plan import blame
 from fivevec.report.verdicts import reason
-from fivevec.stages.results.signals import middle_node, tabulate
+from fivevec.stages.results.signals import drift_last, middle_node, tabulate
 from fivevec.stages.stored import check_raw_files, load_band
 from fivevec.tables import write_table
 
@@ -81,7 +81,7 @@ class Examined:
         table = tabulate([(Band(frequency, frequency), self._record)])
         table = table.assign(p_value=table["noise"], tasc=middle_node(self._plan, table))
         of_clusters = ["loudness", "peaks", "untested", "low", "high", "at_edge", "band", "entry"]
-        return table.drop(columns=[*of_clusters, "vetoed", "sideband"])
+        return drift_last(table.drop(columns=[*of_clusters, "vetoed", "sideband"]))
 
     @property
     def verdict(self) -> str:

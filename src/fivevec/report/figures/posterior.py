@@ -10,25 +10,27 @@ from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
 from fivevec.followup.records import Measurement
-from fivevec.followup.summary import unwrapped
+from fivevec.followup.summary import is_eccentric, unwrapped
 from fivevec.physics.constants import DAY
 from fivevec.report.figures.style import COLOURS, GREY, WIDTH, panels, styled
 
 #: The shares of the samples within the contours of the corner plot.
 LEVELS = (0.95, 0.68)
 
-# Each parameter's symbol and unit. The first four are drawn as differences from their medians.
+# Each parameter's symbol and unit. Those with a Δ are drawn as differences from their medians.
 _AXES = {
     "frequency": (r"$\Delta f$", "Hz"),
+    "fdot": (r"$\Delta\dot{f}$", "Hz/s"),
     "asini": (r"$\Delta a\,\sin\,i$", "ls"),
     "period": (r"$\Delta P$", "s"),
     "tasc": (r"$\Delta t_\mathrm{asc}$", "s"),
     "ecc": ("$e$", ""),
+    "argp": (r"$\omega$", "rad"),
     "h0": ("$h_0$", ""),
     "cosi": (r"$\cos\,\iota$", ""),
     "psi": (r"$\psi$", "rad"),
 }
-_PREFIXES = {0: "", -3: "m", -6: "μ", -9: "n", -12: "p"}
+_PREFIXES = {0: "", -3: "m", -6: "μ", -9: "n", -12: "p", -15: "f", -18: "a"}
 _BLUES, _TRACK = ("#c6dbef", "#6baed6"), "#d95f02"
 
 
@@ -50,7 +52,8 @@ def track_figure(found: Measurement, detectors: Sequence[str]) -> Figure:
     low, middle, high = 1e6 * found.frequency
     upper.fill_between(days, low, high, color=_TRACK, alpha=0.4, linewidth=0)
     upper.plot(days, middle, color=_TRACK)
-    upper.set(ylabel="Frequency − mean (μHz)")
+    drift = " − drift" * bool(found.samples["fdot"].any())
+    upper.set(ylabel=f"Frequency − mean{drift} (μHz)")
 
     curves = list(zip(detectors, found.gathered, (COLOURS[d] for d in detectors), strict=True))
     if len(curves) > 1:
@@ -74,11 +77,13 @@ def _varies(values: np.ndarray) -> bool:
 def corner_figure(samples: np.ndarray) -> Figure:
     """Return a corner plot of a wave's posterior `samples`, an array with a field per parameter.
 
-    It shows those that vary among the frequency, asini, period, tasc, e, h0, cos ι and ψ, each as a
-    histogram and each pair as contours around 68% and 95% of the samples.
+    It shows those that vary among the frequency, its drift, asini, period, tasc, e, h0, cos ι and
+    ψ, and ω if a circle is ruled out. Each is a histogram, and each pair has contours around 68%
+    and 95% of the samples.
     """
     samples = unwrapped(samples)
-    shown = [_scaled(name, samples[name]) for name in _AXES if _varies(samples[name])]
+    names = [name for name in _AXES if name != "argp" or is_eccentric(samples)]
+    shown = [_scaled(name, samples[name]) for name in names if _varies(samples[name])]
     count = len(shown)
     side = min(WIDTH, 1.3 + 1.1 * count)
     # A layout engine would take seconds over this many panels.
@@ -128,12 +133,12 @@ def _ticks(low: float, high: float) -> list[float]:
 def _scaled(name: str, values: np.ndarray) -> tuple[str, np.ndarray]:
     """Return a parameter's axis label, and its samples in a unit that keeps the numbers short.
 
-    The frequency, asini, the period and tasc are returned as differences from their medians.
+    The frequency, its drift, asini, the period and tasc become differences from their medians.
     """
     symbol, unit = _AXES[name]
     if symbol.startswith(r"$\Delta"):
         values = values - np.median(values)
-        power = min(max(3 * math.floor(math.log10(6 * values.std()) / 3), -12), 0)
+        power = min(max(3 * math.floor(math.log10(6 * values.std()) / 3), min(_PREFIXES)), 0)
         return f"{symbol}\n({_PREFIXES[power]}{unit})", values / 10.0**power
     if name in ("ecc", "h0"):
         power = math.floor(math.log10(np.quantile(values, 0.9)))

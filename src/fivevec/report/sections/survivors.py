@@ -180,10 +180,13 @@ def plots(survivor: Survivor, subject: str) -> Iterator[Plot]:
             orbit_figure(survivor.orbit_map),
         )
     if found := record.measured.of(row["entry"]):
+        removed = "any known spin-down is"
+        if found.samples["fdot"].any():
+            removed = "its fitted drift and any known spin-down are"
         yield Plot(
             f"{name}-track",
             f"The frequency and the SNR² of {subject}, against time. The upper panel shows the "
-            "frequency in the source frame with its 90% interval, after any known spin-down is "
+            f"frequency in the source frame with its 90% interval, after {removed} "
             "taken out. The grey scale is the power in short pieces of the data. The lower panel "
             "shows the SNR² that the best-fitting wave has gathered in each detector.",
             track_figure(found, record.detectors),

@@ -120,7 +120,7 @@ def outlier_views(series: BandSeries, timing: Timing, row: Mapping[Any, Any]) ->
     if not series.samples.size or series.cadence:
         return []
     orbit = Orbit(*(row[name] for name in ELEMENTS)) if row["asini"] else Orbit()
-    wave, grid = Signal(row["frequency"], 0, orbit=orbit), series.grid
+    wave, grid = Signal(row["frequency"], 0, orbit=orbit, fdot=row.get("fdot", 0.0)), series.grid
     timing = timing.in_band(series.band)
     orbits = timing.duration / orbit.period if orbit.asini else 0
     views = [_view(series, timing, wave, range(grid.cells), _FREQUENCIES)]

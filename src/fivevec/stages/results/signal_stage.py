@@ -72,10 +72,11 @@ def tabulate_signals(plan: Plan) -> Tables:
     """
     from fivevec.stages.results.closing import describe_signals
     from fivevec.stages.results.posteriors import with_posteriors
-    from fivevec.stages.results.signals import signal_table
+    from fivevec.stages.results.signals import drift_last, signal_table
     from fivevec.stages.review.marks import with_background
 
     signals, samples, obsolete = with_posteriors(plan, with_background(plan, signal_table(plan)))
+    signals = drift_last(signals)
     return Tables({**samples, "signals": signals}, describe_signals(signals), obsolete)
 
 

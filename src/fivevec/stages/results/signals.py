@@ -8,6 +8,7 @@ import pandas as pd
 
 from fivevec.followup.records import (
     ELEMENTS,
+    LAST_COLUMNS,
     MEASURED,
     PARAMETERS,
     ROW,
@@ -46,7 +47,12 @@ def signal_table(plan: Plan) -> pd.DataFrame:
     table = table.assign(hardware_injection=hardware_labels(plan, table))
     # The columns of earlier releases keep their places.
     released = [*SIGNAL_COLUMNS[:-2], "p_value", "tasc"]
-    return table[sorted(table.columns, key=lambda name: name not in released)]
+    return drift_last(table[sorted(table.columns, key=lambda name: name not in released)])
+
+
+def drift_last(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table of outliers with the columns `LAST_COLUMNS` after all the others."""
+    return table[sorted(table.columns, key=lambda name: name in LAST_COLUMNS)]
 
 
 def with_p_values(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
@@ -68,14 +74,15 @@ def with_p_values(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
 def meets_line(plan: Plan, table: pd.DataFrame) -> np.ndarray:
     """Tell for each outlier in `table` whether its frequency can cross a listed instrumental line.
 
-    `table` has rows of `signals`. A row's range at the detector allows for the spin-down, and for
-    the Doppler shifts of its orbit and the Earth's. The lines of every detector count.
+    `table` has rows of `signals`. A row's range at the detector allows for the spin-down, its
+    drift, and the Doppler shifts of its orbit and the Earth's. The lines of every detector count.
     """
     speed = (math.tau * table["asini"] / table["period"]).fillna(0).to_numpy(float)
     shift = speed / np.sqrt(1 - table["ecc"].fillna(0).to_numpy(float) ** 2) + EARTH_DOPPLER
     down, up = plan.drift_range()
     frequency, met = table["frequency"].to_numpy(float), np.zeros(len(table), bool)
-    low, high = (frequency + down) * (1 - shift), (frequency + up) * (1 + shift)
+    drifted = np.abs(table["fdot"].to_numpy(float)) * plan.config.span.duration / 2
+    low, high = (frequency + down - drifted) * (1 - shift), (frequency + up + drifted) * (1 + shift)
     for edge, rows in table.groupby("band").indices.items():
         for detector in plan.detectors:
             lines = plan.lines(detector, plan.band_at(float(str(edge))))
@@ -127,7 +134,9 @@ def tabulate(
     table["at_edge"] = np.searchsorted(ends, around[0]) != np.searchsorted(ends, around[1])
     table.loc[table["asini"] == 0, list(ELEMENTS[1:])] = np.nan
     ranked = table.sort_values(["passed", "two_f", "loudness"], ascending=False, kind="stable")
-    return ranked.drop_duplicates("cluster")[[*SIGNAL_COLUMNS, *columns]].reset_index(drop=True)
+    return ranked.drop_duplicates("cluster")[
+        [*SIGNAL_COLUMNS, *columns, *LAST_COLUMNS]
+    ].reset_index(drop=True)
 
 
 def _cluster_numbers(table: pd.DataFrame) -> pd.Series:

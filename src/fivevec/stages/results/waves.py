@@ -28,13 +28,15 @@ def with_waves(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
     `table` is the table `signals`, and the numbers run from 1 in the order of its rows. Rows of one
     search and wave that passed every test are merged, so the result may have fewer rows. Rows
     normally show one wave if their frequencies agree. But a row marked `sideband`, or rejected as
-    an artefact, may also join a wave whose frequency it shares at some time of the orbit.
+    an artefact, may also join a wave whose frequency it shares at some time of the orbit. Rows
+    with different drifts agree if they share a frequency at some time of the span.
     """
     frequency, verdict = table["frequency"].to_numpy(float), table["verdict"].to_numpy()
     passed, search = verdict == SIGNAL, table["search"].to_numpy()
     trusted = passed & ~table["sideband"].to_numpy(bool)
     at_wall = table["at_wall"].to_numpy(bool)
     error = table["frequency_error"].fillna(0).to_numpy(float)
+    drifted = table["fdot"].to_numpy(float) * plan.config.span.duration / 2
     shifts = frequency[:, np.newaxis] * _velocities(plan, table)
     swing = np.abs(shifts).max(axis=1, initial=0)
     # Each row belongs to a leader: one that is trusted if there is any, and else the loudest.
@@ -42,6 +44,7 @@ def with_waves(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
     for n in np.lexsort((-table["two_f"].fillna(0).to_numpy(float), ~trusted, ~passed)):
         apart = np.abs(frequency[leaders] - frequency[n])
         reach = _SIDEREAL_REACH + _AGREEING_ERRORS * np.hypot(error[leaders], error[n])
+        reach += np.abs(drifted[leaders] - drifted[n])
         period, duration = table["period"].iloc[n], plan.config.span.duration
         if passed[n] and period > 0:
             doubtful = (at_wall[n] | at_wall[leaders]) & _on_comb(apart, period, duration)

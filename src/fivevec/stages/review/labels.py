@@ -43,7 +43,9 @@ def hardware_labels(plan: Plan, outliers: pd.DataFrame) -> list[str]:
     elements = outliers[list(ELEMENTS)].fillna(vars(Orbit())).to_numpy(float)
     shift = math.tau * elements[:, 0] / elements[:, 1] / (1 - elements[:, 2]) + EARTH_DOPPLER
     down, up = plan.drift_range()
-    low, high = (frequency + down) * (1 - shift), (frequency + up) * (1 + shift)
+    fdot = outliers.reindex(columns=["fdot"]).fillna(0).to_numpy(float)[:, 0]
+    drifted = np.abs(fdot) * (span := plan.config.span).duration / 2
+    low, high = (frequency + down - drifted) * (1 - shift), (frequency + up + drifted) * (1 + shift)
     own = {"ra": plan.source.ra, "dec": plan.source.dec}
     positions = outliers.reindex(columns=list(own)).astype(float).fillna(own).to_numpy()
     for label, wave, origin, times in held:
@@ -53,8 +55,11 @@ def hardware_labels(plan: Plan, outliers: pd.DataFrame) -> list[str]:
             ra, dec = positions[n]
             if (ra, dec) not in overlaps:
                 searched = replace(plan.source.near(wave.frequency), ra=ra, dec=dec)
-                overlaps[ra, dec] = Overlap(wave, origin, times, searched, plan.config.span.start)
-            if amplitude[n] < most * overlaps[ra, dec].share(frequency[n], Orbit(*elements[n])):
+                overlaps[ra, dec] = Overlap(wave, origin, times, searched, span.start)
+            at_start = frequency[n] - fdot[n] * span.duration / 2
+            if amplitude[n] < most * overlaps[ra, dec].share(
+                at_start, Orbit(*elements[n]), fdot[n]
+            ):
                 labels[n] = label
     return labels.tolist()
 
@@ -100,6 +105,8 @@ def _configured_waves(plan: Plan) -> Iterator[_Held]:
             for one in injections_during(span.start, span.end)
             if abs(one.wave.frequency - given.frequency) < _SAME_PULSAR
         )
-        wave = Signal(given.frequency, given.h0, given.cosi, orbit=plan.injection_orbit(n))
+        wave = Signal(
+            given.frequency, given.h0, given.cosi, orbit=plan.injection_orbit(n), fdot=given.fdot
+        )
         source = plan.source.near(wave.frequency)
         yield next(names, f"injections[{n}]"), wave, source, (span.start, span.end)
