@@ -399,6 +399,7 @@ def follow_up(
     offsets: Mapping[str, Any] | None = None,
     wander: float | None = None,
     target: str | None = None,
+    fdot: float | None = None,
 ) -> Examined:
     """Test and measure the wave near a given frequency and orbit, without a search.
 
@@ -419,11 +420,16 @@ def follow_up(
         The half-widths of the orbit's prior, written as in a configuration. Without them and
         without `orbit`, the named orbit is taken as exact. With `orbit` alone, the prior is the box
         of a configured search that holds that orbit, or else a few radians of phase around it.
+        An offset of `ecc` around a circle covers every `argp`.
     wander : float, optional
         The r.m.s. step of the frequency's random walk in ten days, in Hz. The default is the
         configuration's.
     target : str, optional
         The name of the star, if the configuration has a catalogue in `targets`.
+    fdot : float, optional
+        The steady drift of the frequency in Hz/s, beyond `source.spindown`; `frequency` is then the
+        mean over the span. It is fitted within `semicoherent.fdot` if that holds it, and else
+        nearby. The default is the drift of that range that is nearest to 0.
 
     Returns
     -------
@@ -438,7 +444,7 @@ def follow_up(
     'signal'
     """
     plan = one_star(make_plan(load_config(config)), target, "target")
-    return examine_planned(plan, frequency, template, orbit, offsets, wander)
+    return examine_planned(plan, frequency, template, orbit, offsets, wander, fdot)
 
 
 def search_strain(

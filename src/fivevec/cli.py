@@ -36,7 +36,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         subparser = subparsers.add_parser(name, help=summary, description=module.__doc__)
         module.add_arguments(subparser)
         subparser.set_defaults(run=module.run)
-    options = parser.parse_args(list(commands.mark_further_files(arguments)))
+    options = parser.parse_args(
+        commands.join_negative_numbers(commands.mark_further_files(arguments))
+    )
     try:
         with plain_warnings():
             return int(options.run(options))

@@ -4,11 +4,14 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.lib.recfunctions import drop_fields
 from scipy import stats
 
+import fivevec
 from fivevec.followup.examiner import Examiner
+from fivevec.followup.identify import identify
 from fivevec.followup.records import LAST_COLUMNS, Seed
 from fivevec.followup.strain import Strain
 from fivevec.followup.summary import estimates
@@ -20,6 +23,7 @@ from fivevec.physics.wander import diffusion
 from fivevec.physics.waveform import Signal
 from fivevec.report.verdicts import parameters
 from fivevec.stages.results.signals import tabulate
+from tests.followup.test_given import command
 from tests.support.posterior import (
     PRIOR,
     WANDER,
@@ -30,6 +34,7 @@ from tests.support.posterior import (
     middle_node,
     noise,
     pulls,
+    ranks,
     truth,
     with_snr,
 )
@@ -177,3 +182,113 @@ def test_rows_and_samples_that_were_stored_without_a_drift_are_completed():
     assert row["fdot"] == 0 and math.isnan(row["fdot_error"]) and math.isnan(row["argp_error"])
     assert "Drift (Hz/s)" not in parameters(row)
     assert np.array_equal(stored.measured.of(0).samples, record.measured.samples[0])
+
+
+def with_shape(signal, ecc, argp):
+    orbit = signal.orbit
+    return replace(signal, orbit=Orbit.from_tasc(orbit.asini, orbit.period, ecc, argp, orbit.tasc))
+
+
+@pytest.mark.parametrize(
+    ("least", "most", "ecc", "at_wall"),
+    [
+        (0, MOST_ECC, 0.01, False),
+        (0, MOST_ECC, 0.016, True),
+        (0.005, 0.009, 0.007, False),
+        (0.005, 0.009, 0.003, True),
+        (0.007, 0.00701, 0.007, False),
+    ],
+)
+def test_a_box_of_every_argp_has_walls_only_in_ecc(least, most, ecc, at_wall):
+    signal, data, _ = in_noise(with_shape(WAVE, ecc, math.pi), 25, 10)
+    (row,) = examined(signal, data, box=eccentric_box(least, most)).rows
+    assert row["verdict"] == b"signal" and row["at_wall"] == at_wall
+    assert row["ecc"] == pytest.approx(ecc, abs=4 * row["ecc_error"])
+    assert abs(math.remainder(row["argp"] - math.pi, math.tau)) < 4 * row["argp_error"] < 0.3
+
+
+def test_a_circle_that_is_not_ruled_out_is_quoted_with_an_upper_bound():
+    signal, data, _ = in_noise(with_shape(WAVE, 0, 0), 25, 10)
+    (row,) = (record := examined(signal, data)).rows
+    assert row["ecc"] == row["argp"] == 0 and math.isnan(row["argp_error"])
+    below = np.mean(record.measured.samples["ecc"] < row["ecc_error"])
+    assert below == pytest.approx(0.68, abs=0.01)
+
+
+@pytest.mark.parametrize("wander", [0, WANDER])
+def test_a_sideband_of_an_orbit_that_is_wrong_in_both_harmonics_leads_to_its_wave(wander):
+    signal, data, _ = in_noise(replace(WAVE, wander=wander), 50, 15)
+    # The first harmonic is 4 rad off, and the second 7.
+    wrong = with_shape(signal, 0.002, 1.0).orbit
+    wrong = replace(wrong, asini=wrong.asini + 4 / (math.tau * signal.frequency))
+    strain = Strain(data)
+    seeds = [Seed(signal.frequency + k / wrong.period, wrong, 0, signal.fdot) for k in range(5, 15)]
+    peak = max(seeds, key=lambda seed: strain.track(seed).two_f)
+    fit = identify(strain, peak, BOX, wander, DRIFTS)
+    assert fit.mean.frequency == pytest.approx(signal.frequency, abs=1e-7) and not fit.at_wall
+    assert fit.along.two_f == pytest.approx(50**2, rel=0.15)
+
+
+def with_injection(fdot, ecc=0.0, **sections):
+    orbit = {"asini": 2.35, "period": 68023.92, "tasc": 1078153676, "ecc": ecc, "argp": 2.0}
+    wave = {"frequency": 100.005, "h0": 4e-25, "cosi": 0.3, "orbit": orbit, "fdot": fdot}
+    return circular_search(10, 100, injections=[wave], **sections)
+
+
+def test_a_given_drift_and_shape_are_fitted_and_their_row_gives_the_wave_again(tmp_path, capsys):
+    config = with_injection(-3e-11, 5e-4)
+    given = ("--fdot", "-2.95e-11", "--offsets", "asini=0.01,tp=20,ecc=0.0132")
+    assert command(config, tmp_path, 100.005, *given, "--output", tmp_path / "first") == 0
+    assert "Drift (Hz/s)" in capsys.readouterr().out
+    row = (table := pd.read_csv(tmp_path / "first/signals.csv")).iloc[0]
+    assert tuple(table.columns[-3:]) == LAST_COLUMNS
+    assert row["verdict"] == "signal" and not row["at_wall"]
+    for name, value in {"fdot": -3e-11, "ecc": 5e-4, "argp": 2.0}.items():
+        assert row[name] == pytest.approx(value, abs=4 * row[f"{name}_error"])
+    assert pd.read_csv(tmp_path / "first/posterior.csv")["fdot"].std() > 0
+
+    orbit = row[["asini", "period", "tasc", "ecc", "argp"]].to_dict()
+    again = fivevec.follow_up(config, row["frequency"], orbit=orbit, fdot=row["fdot"]).signals
+    assert again["two_f"].item() == pytest.approx(row["two_f"], abs=3)
+    assert again["fdot"].item() == pytest.approx(row["fdot"], abs=row["fdot_error"])
+
+
+def test_a_given_drift_has_the_prior_of_the_configured_search():
+    search = {"offsets": {"asini": 0.01}, "fdot": [0, 1e-13]}
+    config = with_injection(5e-14, semicoherent=search)
+    for fdot in (None, 5e-14):
+        drifts = fivevec.follow_up(config, 100.005, fdot=fdot).samples["fdot"]
+        assert 0 <= drifts.min() < 1e-14 and 9e-14 < drifts.max() <= 1e-13
+    with pytest.raises(fivevec.InputError, match=r"fdot: 1e-06 .* source\.spindown"):
+        fivevec.follow_up(config, 100.005, fdot=1e-6)
+
+
+def from_the_prior(number, wander, most_ecc):
+    """Return the ranks of a wave of the prior in 20 days, and its flag. Every tenth is LAL's."""
+    generator, box = np.random.default_rng([number, bool(wander)]), eccentric_box(0, most_ecc)
+    data = noise(circular_search(20, 100, seed=number))
+    orbit, frequency = box.draw(generator), generator.uniform(100.004, 100.006)
+    angles = generator.uniform([-1, 0, 0], [1, math.pi, math.tau]).tolist()
+    h0, fdot = generator.uniform(1, 5) * 1.5e-25, generator.uniform(*DRIFTS)
+    signal = Signal(frequency, h0, *angles, orbit, wander, number, fdot)
+    (add_ours if number % 10 else add_lals)(data, signal)
+    seed = near(signal, data[0][1], generator, generator.normal())
+    found = measured(data, seed, box, wander, DRIFTS)
+    true = truth(signal, data[0][1]) | {"fdot": fdot, "argp": orbit.argp}
+    return ranks(found.samples, true), found.at_wall, math.sqrt(found.along.two_f)
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize(
+    ("wander", "most_ecc"), [(0, MOST_ECC), (WANDER, MOST_ECC), (3e-6, 3e-4), (8e-6, MOST_ECC)]
+)
+def test_the_posteriors_of_eccentric_and_drifting_waves_pass_a_p_p_test(wander, most_ecc):
+    places, flags, snrs = zip(
+        *(from_the_prior(n, wander, most_ecc) for n in range(100)), strict=True
+    )
+    chances = {
+        name: stats.kstest([each[name] for each in places], "uniform").pvalue for name in places[0]
+    }
+    print(f"\nSNR {np.quantile(snrs, [0, 0.5, 1]).round()}, {sum(flags)} at the wall; KS p:")
+    print(", ".join(f"{name} {chance:.3f}" for name, chance in chances.items()))
+    assert min(chances.values()) > 2 * stats.norm.sf(3)

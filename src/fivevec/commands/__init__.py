@@ -1,7 +1,8 @@
 """The subcommands of `fivevec`, one to a module, each with `add_arguments` and `run`."""
 
 import argparse
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -44,6 +45,21 @@ def mark_further_files(arguments: Sequence[str]) -> Iterator[str]:
         else:
             files = None
         yield word
+
+
+def join_negative_numbers(arguments: Iterable[str]) -> list[str]:
+    """Return a command line's words with `--fdot -3e-12` rewritten as `--fdot=-3e-12`.
+
+    argparse itself takes a negative number with an exponent for the name of another option.
+    """
+    words: list[str] = []
+    for word in arguments:
+        after_option = words and words[-1].startswith("--") and "=" not in words[-1]
+        if after_option and words[-1] != "--" and re.fullmatch(r"-[\d.]+[eE][-+]?\d+", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 def _is_number(word: str) -> bool:

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "frequency",
         type=float,
-        help="the wave's frequency in Hz at the start of the span; if it wanders, its mean",
+        help="the wave's frequency in Hz at the start of the span; if it changes, its mean",
     )
     add_configfile(parser)
     parser.add_argument("--template", help="a named orbit (default: nominal, or else the first)")
@@ -44,6 +44,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="HZ",
         help="the r.m.s. step of the frequency in ten days (default: the configuration's, or 0)",
+    )
+    parser.add_argument(
+        "--fdot",
+        type=float,
+        metavar="HZ/S",
+        help="the frequency's drift, which is fitted within semicoherent.fdot or else nearby",
     )
     parser.add_argument(
         "--output",
@@ -67,7 +73,9 @@ def run(options: argparse.Namespace) -> int:
     plan, frequency = load_star(options), options.frequency
     orbit = {name: value for name in _ELEMENTS if (value := getattr(options, name)) is not None}
     offsets = None if options.offsets is None else _parse_offsets(options.offsets)
-    found = examine_planned(plan, frequency, options.template, orbit, offsets, options.wander)
+    found = examine_planned(
+        plan, frequency, options.template, orbit, offsets, options.wander, options.fdot
+    )
     page = found.write(options.output or plan.paths.examined(frequency))
     passed = found.verdict == SIGNAL
     print(f"Verdict: {found.verdict if passed else f'rejected by the test {found.verdict}'}.")

@@ -34,14 +34,31 @@ _SIGMAS, _MORE_STEPS = 5, 2
 _MOST_LOST = 0.75
 
 
+def _reach(wander: float, duration: float) -> float:
+    """Return the Hz/s by which a peak's drift may be off, for a walk of `wander` Hz in ten days."""
+    mimicked = math.sqrt(diffusion(max(wander, LEAST_WANDER_OF_A_PEAK)) / duration)
+    return _SIGMAS * mimicked + _MORE_STEPS * _STEP / duration**2
+
+
+def drifts_near(fdot: float, wander: float, duration: float) -> Drifts:
+    """Return a small range of drifts around `fdot` Hz/s, for a span of `duration` seconds.
+
+    It reaches twice as far as a fit looks, so that its ends cut off no posterior. `wander` is the
+    frequency's r.m.s. step in ten days, in Hz.
+    """
+    half_width = 2 * _reach(wander, duration)
+    return fdot - half_width, fdot + half_width
+
+
 def best_drift(track: Track, duration: float, wander: float) -> float:
     """Return the Hz/s to add to the drift at which `track` was demodulated, to maximise 2F.
 
     A grid of drifts is tried, each at all frequencies out to the nearest sidereal peak. It reaches
-    as far as a walk of `wander` Hz in ten days can mimic a drift in `duration` seconds.
+    as far as a walk of `wander` Hz in ten days, or of `LEAST_WANDER_OF_A_PEAK`, can mimic a drift
+    in `duration` seconds.
     """
     step = _STEP / duration**2
-    most = math.ceil(_SIGMAS * math.sqrt(diffusion(wander) / duration) / step) + _MORE_STEPS
+    most = math.ceil(_reach(wander, duration) / step)
     drifts = step * np.arange(-most, most + 1)
     # Derived: with eight slots to a cycle, the furthest frequency loses 5% of its power.
     reach = 1.25 / SIDEREAL_DAY + 2 / duration

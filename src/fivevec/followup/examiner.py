@@ -14,6 +14,7 @@ from fivevec.followup.estimate import with_local_noise, with_nearest_noise
 from fivevec.followup.fit import Fit, fit_wave
 from fivevec.followup.identify import identify, with_faster_wander
 from fivevec.followup.measure import fill_in, measurement
+from fivevec.followup.orbits import quoted_like
 from fivevec.followup.posterior import posterior, posterior_of
 from fivevec.followup.records import (
     ARTEFACTS,
@@ -160,7 +161,10 @@ class Examiner:
             fit = fit_wave(track, seed, timing, fdot=NO_DRIFT if lost else self.fdot)
             fit = replace(fit, at_wall=fit.at_wall or bool(lost))
         found = with_aliases(posterior_of(fit, timing))
-        fill_in(finding.values, found.samples, fit.best.orbit if fit.at_wall else seed.orbit)
+        start = quoted_like(
+            fit.best.orbit if fit.at_wall else seed.orbit, None if lost else self.box
+        )
+        fill_in(finding.values, found.samples, start)
         sideband = not self.box and bool(other_waves(fit.along, fit.mean, timing.epoch).louder)
         well = fits_well(fit.along, fit.best.orbit)
         sideband = sideband or (not well and is_sideband(fit.along, fit.best.orbit))

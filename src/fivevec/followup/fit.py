@@ -9,7 +9,7 @@ from fivevec.followup.coupling import Coupling, coupling
 from fivevec.followup.drift import LEAST_WANDER_OF_A_PEAK, DriftOfWalk, best_drift
 from fivevec.followup.estimate import best_offset, for_errors
 from fivevec.followup.likelihood import Likelihood
-from fivevec.followup.orbits import OrbitPrior
+from fivevec.followup.orbits import OrbitPrior, facing, filled, is_annulus
 from fivevec.followup.records import Seed
 from fivevec.followup.sampler import misfit
 from fivevec.followup.track import Track
@@ -134,6 +134,11 @@ def fit_wave(
     exact = (orbit.asini, orbit.period, orbit.ecc, orbit.argp, orbit.tp)
     middle = timing.epoch + timing.duration / 2
     within = box.turned_to(orbit, middle) if box else OrbitBox(exact, exact)
+    if is_annulus(within):
+        # The likelihood is Gaussian in a disc's coordinates, so argp is first found there.
+        first = fit_wave(track, seed, timing, filled(within), wander, fdot)
+        track, seed, orbit = first.track, first.best, first.best.orbit
+        within = facing(within, orbit.argp)
     prior = OrbitPrior.of(within, seed.frequency, timing.epoch)
     climb = _Climb(track, seed, prior, prior.place(orbit), timing.duration, fdot)
     climb.move(climb.place, 0)
@@ -247,10 +252,10 @@ class _Climb:
         follow the phase from the drift that the one before has found. If the wave is nearly
         coherent over the span, a grid of drifts is tried in place of that.
         """
-        faster = max(wander, LEAST_WANDER_OF_A_PEAK)
         if diffusion(wander) * self.duration**3 < _COHERENT:
-            self.move(self.place, 0, best_drift(self.track, self.duration, faster))
+            self.move(self.place, 0, best_drift(self.track, self.duration, wander))
             return
+        faster = LEAST_WANDER_OF_A_PEAK
         while faster > wander:
             lattice = Lattice(for_errors(self.track), self.duration, faster)
             phases = draw_phases(lattice, lattice.guess()[0], _TRACKS_TO_FIT, generator)

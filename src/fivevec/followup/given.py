@@ -13,6 +13,7 @@ from fivevec.followup.examiner import Examiner, Finding
 from fivevec.followup.fit import Fit, fit_wave, is_steady
 from fivevec.followup.identify import refit_sparing_wave
 from fivevec.followup.measure import fill_in, measurement
+from fivevec.followup.orbits import quoted_like
 from fivevec.followup.posterior import posterior_of
 from fivevec.followup.records import FollowUp, Seed
 from fivevec.followup.residual import fits_well
@@ -26,6 +27,7 @@ from fivevec.physics.box import OrbitBox
 from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.timing import Timing
+from fivevec.physics.wander import NO_DRIFT, Drifts
 from fivevec.search.floor import flatten
 
 #: What the tables call such a wave's search.
@@ -53,23 +55,27 @@ class _GivenTests(CandidateTests):
         return self.p_value, SIGNIFICANT
 
 
-def examine_given(seed: Seed, data: Data, box: OrbitBox | None, wander: float) -> FollowUp:
+def examine_given(
+    seed: Seed, data: Data, box: OrbitBox | None, wander: float, fdot: Drifts = NO_DRIFT
+) -> FollowUp:
     """Fit, test and measure the wave near a `seed`'s frequency and orbit; return its follow-up.
 
     That has a table of one row, its curves, and a posterior even if a test failed. Every detector
     in `data` must have data. The orbit is fitted in the `box`, or held without one. `wander` is the
-    frequency's r.m.s. step in ten days, in Hz.
+    frequency's r.m.s. step in ten days, in Hz. The drift is fitted in the range `fdot`, in Hz/s, or
+    held at the seed's if that has no width.
 
     With its fitted wander taken out a wave is steady, so it takes the usual tests. The figure of
-    `noise` is its p-value, which is taken at the seed's own orbit, so that the fit adds no trials.
-    A wave that meets a louder line is tried again with the lines scaled down to the noise floor,
-    and that result counts if it passes.
+    `noise` is its p-value, which is taken at the seed's own orbit and drift, so that the fit adds
+    no trials. A wave that meets a louder line is tried again with the lines scaled down to the
+    noise floor, and that result counts if it passes.
     """
-    examiner = Examiner(Strain(data), box, wander)
+    examiner = Examiner(Strain(data), box, wander, fdot=fdot)
     finding = _fit_and_test(examiner, seed, 1)
     if finding.values["doppler"] > 1:
         flattened = _flattened(data, box.fastest if box else seed.orbit)
-        if (second := _fit_and_test(Examiner(flattened, box, wander), seed, 2)).passed:
+        second = _fit_and_test(Examiner(flattened, box, wander, fdot=fdot), seed, 2)
+        if second.passed:
             finding = second
     return examiner.record([finding])
 
@@ -94,20 +100,20 @@ def _flattened(data: Data, fastest: Orbit) -> FlattenedStrain:
 def _fit_and_test(examiner: Examiner, seed: Seed, looks: int) -> Finding:
     """Fit and test the wave near a `seed`'s frequency and orbit; return its row of the table.
 
-    The strain, the box of orbits and the wander are the `examiner`'s. The row's `measured` has the
-    posterior, even if a test failed. The p-value is taken at the seed's orbit, and is multiplied by
-    the number of `looks` that have been taken at the data, but is at most 1.
+    The strain, the orbits, the wander and the drifts are the `examiner`'s. The row's `measured` has
+    the posterior, even if a test failed. The p-value is taken at the seed's orbit, and is
+    multiplied by the number of `looks` that have been taken at the data, but is at most 1.
     """
     strain, box, wander = examiner.strain, examiner.box, examiner.wander
     track, timing = strain.track(seed), strain.timing
-    fit = fit_wave(track, seed, timing, box, wander)
+    fit = fit_wave(track, seed, timing, box, wander, examiner.fdot)
     if isinstance(strain, FlattenedStrain) and strain.flattens(fit.along):
         fit = refit_sparing_wave(strain, fit, box, wander)
     tests = _GivenTests(min(looks * _p_value_at_seed(track, seed, timing, wander), 1))
     finding = examiner.take_tests(NAME, fit.best, fit.along, tests, fit)
     found, row = posterior_of(fit, timing), finding.values
     found = with_aliases(found) if finding.passed else found
-    fill_in(row, found.samples, seed.orbit)
+    fill_in(row, found.samples, quoted_like(seed.orbit, box))
     row["at_wall"] = finding.passed and (fit.at_wall or not fits_well(fit.along, fit.best.orbit))
     return replace(finding, measured=measurement(found, timing))
 

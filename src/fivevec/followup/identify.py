@@ -9,7 +9,7 @@ import numpy as np
 from fivevec.followup.checks import doppler
 from fivevec.followup.estimate import HIGHEST_SNR, best_offset, with_local_noise
 from fivevec.followup.fit import Fit, fit_wave
-from fivevec.followup.orbits import box_near, phase_outside
+from fivevec.followup.orbits import box_near, is_annulus, is_disc, phase_outside
 from fivevec.followup.records import Seed
 from fivevec.followup.residual import fits_well
 from fivevec.followup.sidebands import SIGNIFICANT_GAIN, other_waves
@@ -130,8 +130,9 @@ def _fit_past_sidebands(
         return fit_wave(track_at(best), best, timing, within, wander, fdot)
 
     fit = nearest = fitted(seed, box)
+    any_shape = bool(box and (is_disc(box) or is_annulus(box)))
     for _ in range(_STEPS):
-        others = other_waves(fit.along, fit.mean, timing.epoch)
+        others = other_waves(fit.along, fit.mean, timing.epoch, any_shape)
         if not (louder := others.louder):
             break
         other = fitted(louder, box_near(louder, timing.epoch, timing.duration, any_shape=True))
@@ -141,7 +142,9 @@ def _fit_past_sidebands(
     if fit is nearest:
         return _better_of(fit, fitted(others.rival, box)) if box and others.rival else fit
     best = fit.mean
-    if box and phase_outside(box, best, timing.epoch, timing.duration) < _WITHIN_REACH:
+    outside = phase_outside(box, best, timing.epoch, timing.duration) if box else math.inf
+    # The wrong shapes of a search's own box make many sidebands, whose waves lie inside it.
+    if any_shape or outside < _WITHIN_REACH:
         inside = fitted(best, box)
         if not _is_louder(fit, inside):
             return inside

@@ -52,7 +52,7 @@ class OrbitPrior:
         circles = high[_ECC] == 0 and (by_tasc or low[_ARGP] == high[_ARGP] == 0)
         if circles and high[_ASINI] > low[_ASINI]:
             most = min(_ECCENTRIC_PHASE / (math.pi * frequency * box.centre.asini), 0.1)
-        elif by_tasc and low[_ECC] == 0 < high[_ECC] and high[_ARGP] - low[_ARGP] > 6.28:
+        elif is_disc(box):
             most = high[_ECC]
         else:
             return cls(low, high, by_tasc, epoch)
@@ -184,6 +184,42 @@ class OrbitPrior:
         positive = [_ASINI] if self.round else [_ASINI, _ECC]
         low[positive] = np.maximum(low[positive], 0)
         return replace(self, low=low, high=high)
+
+
+def is_disc(box: OrbitBox) -> bool:
+    """Tell whether a box holds every eccentricity from 0 up to some bound, at every argp."""
+    return box.by_tasc and box.low[_ECC] == 0 < box.high[_ECC] and box.has_every_argp
+
+
+def is_annulus(box: OrbitBox) -> bool:
+    """Tell whether a box holds a range of eccentricities that starts above 0, at every argp."""
+    return box.by_tasc and 0 < box.low[_ECC] < box.high[_ECC] and box.has_every_argp
+
+
+def filled(annulus: OrbitBox) -> OrbitBox:
+    """Return the box that reaches down to circular orbits, and is otherwise this `annulus`."""
+    return replace(annulus, low=(*annulus.low[:_ECC], 0.0, *annulus.low[_ARGP:]))
+
+
+def facing(annulus: OrbitBox, argp: float) -> OrbitBox:
+    """Return the same `annulus` of orbits, with its turn of argp centred on this one.
+
+    The ends of the turn are no walls, and a posterior around `argp` must not meet them.
+    """
+    low, high = list(annulus.low), list(annulus.high)
+    low[_ARGP], high[_ARGP] = argp - math.pi, argp + math.pi
+    return replace(annulus, low=tuple(low), high=tuple(high))
+
+
+def quoted_like(orbit: Orbit, box: OrbitBox | None) -> Orbit:
+    """Return the orbit that a row keeps the shape of, unless its posterior rules that out.
+
+    It is the `orbit` that the fit began with. But a `box` that is a disc of eccentricities gives
+    every peak one by chance, so there it is the circle with the same node.
+    """
+    if box and is_disc(box) and orbit.ecc:
+        return Orbit.from_tasc(orbit.asini, orbit.period, 0.0, 0.0, orbit.tasc)
+    return orbit
 
 
 def box_near(seed: Seed, start: float, duration: float, any_shape: bool = False) -> OrbitBox:

@@ -6,6 +6,9 @@ On a wrong orbit with the right period P, a wave keeps the phase
 
 when its sideband k is taken for the wave itself. δ₁ and δ₂ are the errors of the size and the node,
 and δ₃ and δ₄ those of the eccentricity. That repeats with the orbit, so the data are folded.
+
+Half an orbit later the first harmonic has changed its sign, and the second has not. So if the
+eccentricity too can be far off, δ₁ and δ₂ are found first, from the product of those two times.
 """
 
 import cmath
@@ -77,16 +80,17 @@ class OtherWaves:
     rival: Seed | None
 
 
-def other_waves(along: Track, seed: Seed, epoch: float) -> OtherWaves:
+def other_waves(along: Track, seed: Seed, epoch: float, any_shape: bool = False) -> OtherWaves:
     """Return a `louder` and a `rival` wave on other orbits, of which a peak could be a sideband.
 
     Each is a frequency and orbit, or None. The louder one gains `SIGNIFICANT_GAIN` in 2F. The rival
     has another frequency, and more than the share `_RIVAL_SHARE` of the peak's 2F. `along` is the
     strain demodulated at the peak's frequency and orbit, `seed`, without any wander of the phase
-    and with times after GPS `epoch`.
+    and with times after GPS `epoch`. With `any_shape`, the peak's eccentricity may be many radians
+    off too.
     """
     track = for_errors(along)
-    waves, own = list(_possible_waves(track, seed, epoch)), track.two_f
+    waves, own = list(_possible_waves(track, seed, epoch, any_shape)), track.two_f
     louder = (wave for wave, two_f in waves if two_f > own + SIGNIFICANT_GAIN)
     rivals = (
         wave
@@ -96,13 +100,15 @@ def other_waves(along: Track, seed: Seed, epoch: float) -> OtherWaves:
     return OtherWaves(next(louder, None), next(rivals, None))
 
 
-def _possible_waves(track: Track, seed: Seed, epoch: float) -> Iterator[tuple[Seed, float]]:
+def _possible_waves(
+    track: Track, seed: Seed, epoch: float, any_shape: bool
+) -> Iterator[tuple[Seed, float]]:
     """Yield (frequency and orbit, 2F) for a few waves of which a peak could be an orbital sideband.
 
     `track` is the strain demodulated at the peak's frequency and orbit, `seed`, with times after
     GPS `epoch`. The waves have the same period and come roughly loudest first, and the peak's own
     wave may be among them. Each explains more than the share `_EXPLAINED` of the peak's 2F. An
-    isolated star yields nothing.
+    isolated star yields nothing. With `any_shape`, far other eccentricities are tried too.
     """
     if not (orbit := seed.orbit).asini:
         return
@@ -118,7 +124,9 @@ def _possible_waves(track: Track, seed: Seed, epoch: float) -> Iterator[tuple[Se
     angle, trials = math.tau * (np.arange(around) + 0.5) / around, []
     for n in dict.fromkeys([0, *peaks[np.argsort(-power[peaks])][: _FREQUENCIES - 1]]):
         between = math.remainder(n / orbits, 1)
-        trials += _sideband_trials(spectra[:, n] * np.exp(-1j * between * angle), angle, between)
+        folded = spectra[:, n] * np.exp(-1j * between * angle)
+        trials += _sideband_trials(folded, angle, between)
+        trials += _eccentric_trials(folded, angle, between) if any_shape else []
 
     for trial in sorted(trials, key=lambda trial: -trial.two_f)[:_SIDEBANDS]:
         cycles = trial.cycles * turns - trial.errors @ _harmonics(math.tau * turns) / math.tau
@@ -142,13 +150,8 @@ def _sideband_trials(folded: np.ndarray, angle: np.ndarray, between: float) -> l
     peak's orbit that fit best, in radians. `folded` has the two whitened filter outputs at the
     orbital phases `angle` (rad), taken `between` orbital frequencies above the peak.
     """
-    harmonics, most = _harmonics(angle), math.ceil(len(angle) / 4 / _STEP)
-    grid = _STEP * np.mgrid[-most : most + 1, -most : most + 1].reshape(2, -1).T
-    grid = grid[np.hypot(*grid.T) <= _STEP * most]
-    turned = np.exp(1j * (grid @ harmonics[:2]).astype(np.float32))
-    both = (ducc0.fft.c2c(turned * output.astype(np.complex64), axes=(1,)) for output in folded)
-    two_f = np.sum([np.abs(spectrum) ** 2 for spectrum in both], axis=0)
-    found = []
+    harmonics, grid, found = _harmonics(angle), _errors_within(len(angle) / 4), []
+    two_f = _sideband_powers(folded, grid @ harmonics[:2])
     for n in np.argsort(-two_f.max(axis=0))[:_SIDEBANDS]:
         k = math.remainder(n, len(angle))
         shifted = folded * np.exp(-1j * k * angle)
@@ -158,6 +161,46 @@ def _sideband_trials(folded: np.ndarray, angle: np.ndarray, between: float) -> l
         best, errors = ellipse if ellipse[0] > circle[0] + SIGNIFICANT_GAIN / 2 else circle
         found.append(_Trial(best, k + between, np.pad(errors, (0, 4 - len(errors)))))
     return found
+
+
+def _eccentric_trials(folded: np.ndarray, angle: np.ndarray, between: float) -> list[_Trial]:
+    """Return a few trial waves as `_sideband_trials` does, but of any other eccentricity.
+
+    The data times their conjugate half an orbit later have twice the errors of the first harmonic,
+    and none of the second. For each of the best few of those, all errors of the second are tried.
+    Each harmonic may be off by half as many radians as the first alone could.
+    """
+    harmonics, count = _harmonics(angle), len(angle)
+    later = np.fft.ifft(np.fft.fft(folded) * np.exp(1j * np.pi * np.fft.fftfreq(count, 1 / count)))
+    doubled, second = _errors_within(count / 4), _errors_within(count / 8)
+    turned = np.exp(1j * (doubled @ harmonics[:2]).astype(np.float32))
+    agreement, found = np.abs(turned @ np.sum(folded * later.conj(), axis=0)), []
+    for first in doubled[np.argsort(-agreement)[:_SIDEBANDS]] / 2:
+        two_f = _sideband_powers(folded, first @ harmonics[:2] + second @ harmonics[2:])
+        row, n = np.unravel_index(two_f.argmax(), two_f.shape)
+        k = math.remainder(n, count)
+        shifted = folded * np.exp(-1j * k * angle)
+        best, errors = _maximise_errors(shifted, harmonics, np.r_[first, second[row]])
+        found.append(_Trial(best, k + between, errors))
+    # Neighbouring starts end on the same wave.
+    return list({trial.cycles: trial for trial in sorted(found, key=lambda t: t.two_f)}.values())
+
+
+def _errors_within(radians: float) -> np.ndarray:
+    """Return a square grid of one harmonic's two errors, of shape (points, 2), within a radius."""
+    most = math.ceil(radians / _STEP)
+    grid = _STEP * np.mgrid[-most : most + 1, -most : most + 1].reshape(2, -1).T
+    return grid[np.hypot(*grid.T) <= _STEP * most]
+
+
+def _sideband_powers(folded: np.ndarray, corrections: np.ndarray) -> np.ndarray:
+    """Return 2F at each sideband, in FFT order, for each row of `corrections` of the phase.
+
+    These are in radians, at the orbital phases at which `folded` has the whitened filter outputs.
+    """
+    turned = np.exp(1j * corrections.astype(np.float32))
+    both = (ducc0.fft.c2c(turned * output.astype(np.complex64), axes=(1,)) for output in folded)
+    return np.asarray(np.sum([np.abs(spectrum) ** 2 for spectrum in both], axis=0))
 
 
 def _maximise_errors(

@@ -46,6 +46,8 @@ def reason(row: Row) -> str:
         return f"Noise can explain it. {noise}"
     agree = "" if math.isnan(row["detectors"]) else " The detectors agree."
     warning = _AT_WALL if row.get("at_wall") else ""
+    if warning and row.get("fdot_error", 0) > 0:
+        warning += " Its drift too may lie outside those tried: start from the one that was found."
     return f"It is no line, and it grows steadily.{agree} {noise}{warning}"
 
 

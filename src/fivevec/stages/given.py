@@ -14,6 +14,7 @@ from fivevec.config.base import Section
 from fivevec.config.search import Bands
 from fivevec.config.source import Elements, Offsets
 from fivevec.errors import InputError
+from fivevec.followup.drift import drifts_near
 from fivevec.followup.given import examine_given
 from fivevec.followup.orbits import box_near, holds
 from fivevec.followup.records import FollowUp, Seed
@@ -21,12 +22,14 @@ from fivevec.followup.summary import sample_table
 from fivevec.physics.band import Band
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.orbit import Orbit
+from fivevec.physics.wander import MAX_DRIFT, NO_DRIFT, Drifts
 from fivevec.plan import Plan
 from fivevec.plan.checks import check_bands, check_input
 from fivevec.plan.par_checks import check_par
 from fivevec.plan.plan import blame
 from fivevec.report.verdicts import reason
 from fivevec.stages.results.signals import drift_last, middle_node, tabulate
+from fivevec.stages.searches import configured
 from fivevec.stages.stored import check_raw_files, load_band
 from fivevec.tables import write_table
 
@@ -180,6 +183,7 @@ def examine_planned(
     orbit: Mapping[str, Any] | None = None,
     offsets: Mapping[str, Any] | None = None,
     wander: float | None = None,
+    fdot: float | None = None,
 ) -> Examined:
     """Return the verdict, estimates and posterior of a wave near a `frequency` in Hz and an orbit.
 
@@ -187,6 +191,7 @@ def examine_planned(
     names the orbit, and `orbit` replaces some of its elements. `offsets` holds the half-widths of
     the prior in which the orbit is fitted; with neither `orbit` nor `offsets`, it is held fixed.
     `wander` is the frequency's r.m.s. step in ten days, in Hz, and by default the configuration's.
+    `fdot` is its drift in Hz/s, from which the fit starts.
 
     An `InputError` is raised for a bad argument, or if no detector has data at the frequency.
     """
@@ -204,9 +209,14 @@ def examine_planned(
     name = plan.main_orbit if template is None else template
     by_tasc = config.templates.get(name, Elements()).tasc is not None
     start, by_tasc = _with_elements(plan.named_orbit(name, "template"), by_tasc, orbit or {})
-    seed, box = Seed(frequency, start, math.nan), None
+    fdot, drifts = _drifts_around(plan, fdot, wander)
+    seed, box = Seed(frequency, start, math.nan, fdot), None
     if offsets is not None:
         half_widths = _parse_section(Offsets, offsets, "offsets")
+        if half_widths.ecc and not start.ecc and "argp" not in offsets:
+            # A circle has no periapsis to keep.
+            node = half_widths.tasc or half_widths.tp or 0.0
+            half_widths = half_widths.model_copy(update={"argp": math.pi, "tasc": node, "tp": None})
         with blame("offsets"):
             box = half_widths.around(start, by_tasc)
     elif orbit and start.asini:
@@ -217,7 +227,7 @@ def examine_planned(
     check_raw_files(plan)
     check_par(plan)
     check_input(plan)
-    one_band = _one_band_plan(plan, frequency, start, box)
+    one_band = _one_band_plan(plan, seed, box)
     # The one-band plan would warn of settings for the bands that it leaves out.
     with warnings.catch_warnings(action="ignore"):
         for check in (check_bands, check_par, check_input):
@@ -229,7 +239,31 @@ def examine_planned(
     ]
     if not data:
         raise InputError(f"no detector has data at {frequency:.12g} Hz")
-    return Examined(plan, seed, wander, examine_given(seed, data, box, wander))
+    return Examined(plan, seed, wander, examine_given(seed, data, box, wander, drifts))
+
+
+def _drifts_around(plan: Plan, fdot: float | None, wander: float) -> tuple[float, Drifts]:
+    """Return the drift in Hz/s from which a given wave is fitted, and the range of its prior.
+
+    The range is that of the configured search, if it has one that holds `fdot`, and else a small
+    one around `fdot`. If no drift is given, the fit starts from the search's that is nearest to 0.
+    """
+    least, most = _searched_drifts(plan)
+    if fdot is None:
+        return min(max(0.0, least), most), (least, most)
+    if not abs(fdot) <= MAX_DRIFT:
+        raise InputError(
+            f"fdot: {fdot:g} is not within ±{MAX_DRIFT:g} Hz/s; give a known spin-down as "
+            "source.spindown"
+        )
+    if least <= fdot <= most and (least or most):
+        return fdot, (least, most)
+    return fdot, drifts_near(fdot, wander, plan.config.span.duration)
+
+
+def _searched_drifts(plan: Plan) -> Drifts:
+    """Return the range of drifts of the configured search that has one, or else no drift."""
+    return next(filter(any, (search.fdot(plan) for search in configured(plan))), NO_DRIFT)
 
 
 def _with_elements(orbit: Orbit, by_tasc: bool, changes: Mapping[str, Any]) -> tuple[Orbit, bool]:
@@ -261,17 +295,21 @@ def _parse_section(kind: type[Given], values: Mapping[str, Any], key: str) -> Gi
         raise InputError(f"{place}: {first['msg'].removeprefix('Value error, ')}") from None
 
 
-def _one_band_plan(plan: Plan, frequency: float, orbit: Orbit, box: OrbitBox | None) -> Plan:
-    """Return a copy of a plan with one band, which holds a frequency in Hz.
+def _one_band_plan(plan: Plan, seed: Seed, box: OrbitBox | None) -> Plan:
+    """Return a copy of a plan with one band, which holds the wave of a `seed`.
 
-    The band is the plan's own if it has one there, and else a narrow one. Its Doppler wings are
-    wide enough for the `orbit`, or for every orbit of the `box` if there is one.
+    The band is the plan's own if it has one there, and else a narrow one. It must also hold a drift
+    that the plan does not search. Its Doppler wings are wide enough for the seed's orbit, or for
+    every orbit of the `box` if there is one.
     """
-    low, width = round(frequency - _HALF_BAND, 3), 2 * _HALF_BAND
+    frequency, (least, most) = seed.frequency, _searched_drifts(plan)
+    drifted = 0 if least <= seed.fdot <= most else abs(seed.fdot) * plan.config.span.duration / 2
+    half_band = _HALF_BAND + math.ceil(1000 * drifted) / 1000
+    low, width = round(frequency - half_band, 3), 2 * half_band
     for band in plan.bands.values():
-        if band.low <= frequency < band.high:
+        if band.low + drifted <= frequency < band.high - drifted:
             low, width = band.low, band.high - band.low
-    config, fastest = plan.config, box.fastest if box else orbit
+    config, fastest = plan.config, box.fastest if box else seed.orbit
     bands = {"only": [low], "width": width, "orbital_speed": config.bands.orbital_speed}
     changes: dict[str, Any] = {"bands": _parse_section(Bands, bands, "frequency")}
     if fastest.speed > plan.speed:

@@ -22,6 +22,9 @@ def sections(found: Survivor, seed: Seed, wander: float, config: Config) -> dict
     """
     row, span, passed = found.row, config.span, found.row["verdict"] == SIGNAL
     spin = f"wanders by {scientific(wander)} Hz in ten days" if wander else "is steady"
+    if seed.fdot:
+        drift = f"drifts by about {scientific(seed.fdot)} Hz/s"
+        spin = f"{spin} and {drift}" if wander else drift
     result: list[Block] = [
         Paragraph(reason(row), "A signal." if passed else f"No signal: it fails {row['verdict']}."),
         Paragraph(
