@@ -185,7 +185,7 @@ def growth(track: Track, orbit: Orbit) -> tuple[Outcome, np.ndarray]:
         return float(chi_squared), float(limit)
 
     shortest = _ORBITS_PER_PART * orbit.period if orbit.asini else 0
-    joined = next((n for n in (1, 2) if n * np.ptp(track.tau) / PARTS >= shortest), 4)
+    joined = next((n for n in (1, 2) if n * np.ptp(track.elapsed) / PARTS >= shortest), 4)
     outcomes = steadiness(joined, UNEVEN_GROWTH), steadiness(1, _UNEVEN_SHORT_PARTS)
     snr = found.real * np.sqrt(2 / expected)
     curve = np.array([track.tau[ends], elapsed[ends], snr, np.sqrt(2 * expected)])

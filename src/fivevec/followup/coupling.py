@@ -53,7 +53,7 @@ def coupling(
     """
     track, times, period = phases.track, phases.times, prior.orbit(place).period
     # The data's weight for a second of phase, over the random walk's at the orbital frequency.
-    follows = track.two_f / times[-1] * diffusion(wander) * period**4 / math.tau**2
+    follows = track.two_f / (times[-1] - track.paused) * diffusion(wander) * period**4 / math.tau**2
     if not len(place) or (follows < _SHARE and times[-1] > _FEW_ORBITS * period):
         return None
     weight = 2 * track.weight * np.abs(track.wave) ** 2

@@ -14,6 +14,10 @@ from fivevec.physics.constants import SIDEREAL_DAY
 # scatters by 18%. Fewer would make the level noisier, and more would miss narrow bumps.
 _NEAREST_BINS = 32
 
+# The most fringes of a peak that are refined. Derived: two runs of length T that lie D apart have
+# 0.27·D/T of them within 6% of the highest, so this serves up to D = 100·T.
+_MOST_FRINGES = 27
+
 #: Errors shrink no further than at this SNR. Margin: the model of a wave, with its blocks and the
 #: spline of its phase, is not more exact than that, and the detectors' calibration is far less so.
 #: A larger value would flag very loud waves as misfits.
@@ -43,9 +47,11 @@ def best_offset(track: Track) -> float:
     # Derived: four points to a bin lose up to 5%, so the three loudest peaks within 6% are refined.
     peak = (coarse >= np.roll(coarse, 1)) & (coarse >= np.roll(coarse, -1))
     tops = np.flatnonzero(peak & (coarse >= 0.94 * coarse.max()))
+    # Runs that lie far apart split a peak into fringes, any of which may be the highest.
+    most = _MOST_FRINGES if track.pauses else 3
     fits = [
         minimize_scalar(loss, bounds=(x - 1, x + 1), method="bounded", options={"xatol": 1e-4})
-        for x in steps[tops[np.argsort(-coarse[tops])[:3]]]
+        for x in steps[tops[np.argsort(-coarse[tops])[:most]]]
     ]
     return float(min(fits, key=lambda fit: fit.fun).x) * step
 
@@ -107,7 +113,8 @@ def _residual_power(part: Track) -> tuple[np.ndarray, np.ndarray]:
     and reach 2 mHz. Noise at the level that the weights assume has a mean power of 1.
     """
     residual = part.value - part.weight * part.wave
-    spectrum = transform(residual, part.tau, per_day := resolution(part.tau, 1))
+    # Noise has no phase to keep between the runs, so they are put end to end.
+    spectrum = transform(residual, part.elapsed, per_day := resolution(part.elapsed, 1))
     offset = np.fft.fftfreq(len(spectrum), per_day * SIDEREAL_DAY / len(spectrum))
     return offset, np.abs(spectrum) ** 2 / part.weight.sum()
 

@@ -81,13 +81,14 @@ class _Residual:
             1e-9
         )
         self._residual = found - gains[track.detector] * self._expected
-        self._elapsed = (track.tau - track.tau.min()) / (np.ptp(track.tau) + 1)
+        elapsed = track.elapsed
+        self._elapsed = (elapsed - elapsed.min()) / (np.ptp(elapsed) + 1)
         self._angle = track.tau / orbit.period % 1
 
     def chi_squared(self, parts: int, around: int) -> tuple[float, int]:
         """Return the χ² of the data less their best steady wave, and its degrees of freedom.
 
-        The residual is summed coherently in bins, which cut the span into `parts` and the orbital
+        The residual is summed coherently in bins, which cut the runs into `parts` and the orbital
         phase into `around` equal parts. Each bin with data has two degrees of freedom.
         """
         cell = (self._elapsed * parts).astype(int) * around

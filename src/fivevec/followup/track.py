@@ -48,7 +48,8 @@ class Track:
     start of the span, and `arrival` the wave's frequency at the detector in Hz. `response` has the
     two antenna patterns. `weight` is the inverse variance of a block's complex strain, and `value`
     is that strain times the weight. `share` is a block's part of the search's own Fourier
-    amplitude, in strain.
+    amplitude, in strain. `pauses` has the start and end of each time between two runs, in seconds
+    of the span.
     """
 
     detector: np.ndarray
@@ -59,6 +60,7 @@ class Track:
     weight: np.ndarray
     share: np.ndarray
     seconds: float = BLOCK
+    pauses: tuple[tuple[float, float], ...] = ()
 
     @classmethod
     def joined(cls, tracks: Sequence["Track"]) -> "Track":
@@ -67,7 +69,7 @@ class Track:
         Their blocks of a few minutes are put one after another, and are not sorted by time.
         """
         arrays = {name: np.concatenate([getattr(t, name) for t in tracks], -1) for name in _ARRAYS}
-        return cls(**arrays, seconds=tracks[0].seconds)
+        return cls(**arrays, seconds=tracks[0].seconds, pauses=tracks[0].pauses)
 
     def where(self, chosen: np.ndarray) -> "Track":
         """Return the demodulated strain in only those of its short blocks that `chosen` picks.
@@ -121,6 +123,18 @@ class Track:
         return float(power.sum() / np.sum(power / self.gain(gains) ** 2))
 
     @property
+    def paused(self) -> float:
+        """The seconds of the span that lie between its runs."""
+        return sum(end - start for start, end in self.pauses)
+
+    @property
+    def elapsed(self) -> np.ndarray:
+        """Each block's emission time in seconds, by a clock that stops between the runs."""
+        return self.tau - sum(
+            np.clip(self.tau - start, 0, end - start) for start, end in self.pauses
+        )
+
+    @property
     def covariance(self) -> np.ndarray:
         """The 2×2 covariance M⁻¹ of the estimated complex amplitudes, in strain²."""
         information = (self.response * self.weight) @ self.response.T
@@ -155,7 +169,7 @@ class Track:
         return 2 * float(np.vdot(self.response @ self.value, self.amplitudes).real)
 
 
-_ARRAYS = [field.name for field in fields(Track) if field.name != "seconds"]
+_ARRAYS = [field.name for field in fields(Track) if field.name not in ("seconds", "pauses")]
 
 
 def demodulate(
@@ -177,7 +191,8 @@ def demodulate(
         parts = [demodulate(run, timing, frequency, orbit, detector, fdot) for run in runs]
         for run, part in zip(runs, parts, strict=True):
             part.share[:] *= run.live_time / series.live_time
-        return Track.joined(parts)
+        edges = (series.grid.epoch - timing.epoch + CELL * np.array(series.grid.breaks)).tolist()
+        return replace(Track.joined(parts), pauses=tuple(zip(edges[::2], edges[1::2], strict=True)))
     seconds: float = BLOCK
     while orbit.asini and seconds > max(CELL, orbit.period / _BLOCKS_PER_ORBIT):
         seconds /= 2
@@ -231,26 +246,31 @@ def binned(index: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
 
 
 def segment_spectra(
-    track: Track, duration: float, segments: int, offsets: np.ndarray
+    track: Track,
+    duration: float,
+    segments: int,
+    offsets: np.ndarray,
+    kept: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the antenna-pattern filters' outputs F and information matrices M, in equal segments.
 
     The demodulated strain `track` spans `duration` seconds, and is cut into so many `segments`. F
     is Σ pattern·weighted strain, of shape (2, segments, offsets), for frequencies `offsets` Hz from
     that of the demodulation, with the phase at the middle of each segment. M is Σ
-    weight·pattern·patternᵀ, of shape (segments, 2, 2), so that 2F = 2·Fᴴ·M⁻¹·F.
+    weight·pattern·patternᵀ, of shape (segments, 2, 2), so that 2F = 2·Fᴴ·M⁻¹·F. If `kept` has the
+    numbers of some segments, only those are returned.
     """
     length = duration / segments
     slots = math.ceil(min(24 * length * np.abs(offsets).max(), length / 64)) + 1
     slot = (track.tau * (slots / length)).astype(int).clip(0, segments * slots - 1)
     sums = [binned(slot, row * track.value, segments * slots) for row in track.response]
     times = ((np.arange(slots) + 0.5) / slots - 0.5) * length
-    outputs = np.reshape(sums, (2, segments, slots)) @ np.exp(
-        -2j * np.pi * np.outer(times, offsets)
-    )
+    chosen = slice(None) if kept is None else kept
+    turns = np.exp(-2j * np.pi * np.outer(times, offsets))
+    outputs = np.reshape(sums, (2, segments, slots))[:, chosen] @ turns
     products = (track.response[:, np.newaxis] * track.response * track.weight).reshape(4, -1)
     information = np.array([np.bincount(slot // slots, row, segments) for row in products])
-    return outputs, information.T.reshape(segments, 2, 2)
+    return outputs, information.T.reshape(segments, 2, 2)[chosen]
 
 
 def transform(values: np.ndarray, tau: np.ndarray, per_day: int) -> np.ndarray:

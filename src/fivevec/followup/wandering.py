@@ -14,6 +14,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.ndimage import convolve1d
 from scipy.special import logsumexp
 
+from fivevec.followup.pauses import leaps_over, paused
 from fivevec.followup.track import Track, binned, segment_spectra
 from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.physics.wander import diffusion
@@ -42,6 +43,9 @@ class Lattice:
     The span of `duration` seconds is cut into steps, in each of which the frequency moves by about
     one bin; `wander` is its r.m.s. step in ten days, in Hz. One bin of frequency advances the phase
     by one of its own bins in a step. The bins reach past the sidereal peaks on either side.
+
+    The steps of a long pause between runs are left out. `kept` has the numbers of the others, and
+    `leaps` each such pause by the place in `kept` of the step before it.
     """
 
     def __init__(self, track: Track, duration: float, wander: float) -> None:
@@ -55,15 +59,24 @@ class Lattice:
         self.track, self.wander = track, wander
         turn, rate = math.tau / _PHASES, math.tau**2 * diffusion(wander)
         steps = math.ceil(duration * (rate / turn**2) ** (1 / 3))
-        steps = min(max(steps, _LEAST_STEPS), _MOST_STEPS)
-        self.edges, length = np.linspace(0, duration, steps + 1), duration / steps
+        most_steps = int(_MOST_STEPS * (duration / (duration - track.paused)))
+        self.steps = steps = min(max(steps, _LEAST_STEPS), most_steps)
+        length = duration / steps
         # Margin: five standard deviations of the walk, the nearest sidereal peak, and two bins.
         reach = 5 * math.sqrt(rate * duration / 3) / math.tau + 1.25 / SIDEREAL_DAY + 2 / duration
         most = min(math.ceil(reach * length * _PHASES), 600)
         self.bins = np.arange(-most, most + 1)
         offsets = self.bins / (length * _PHASES)
-        self.outputs, self.information = segment_spectra(track, duration, steps, offsets)
         sigma = math.sqrt(rate * length**3) / turn
+        empty, kept = paused(track, duration, steps), np.ones(steps, bool)
+        self.searched_steps, self.leaps = steps - np.count_nonzero(empty), {}
+        for leap in leaps_over(empty, self.bins, _PHASES, sigma):
+            kept[leap.first : leap.end] = False
+            self.leaps[int(np.count_nonzero(kept[: leap.first])) - 1] = leap
+        self.kept = np.flatnonzero(kept)
+        self.edges = np.linspace(0, duration, steps + 1)[np.union1d(self.kept, self.kept + 1)]
+        only = self.kept if self.leaps else None
+        self.outputs, self.information = segment_spectra(track, duration, steps, offsets, only)
         self.jumps = np.arange(-math.ceil(5 * sigma), math.ceil(5 * sigma) + 1)
         self.chances = np.exp(-((self.jumps / sigma) ** 2) / 2)
         self.chances /= self.chances.sum()
@@ -84,7 +97,7 @@ class Lattice:
         units = units / np.sqrt(2 * variances) @ directions.T
         # Margin: about the weakest wave that could be detected, and one 1.7 times as loud. The
         # bound 1/B holds for any choice; a poor one only makes B smaller.
-        snr = math.sqrt(max(40, 1.5 * len(self.information)))
+        snr = math.sqrt(max(40, 1.5 * self.searched_steps))
         waves = np.concatenate([snr * units, 1.7 * snr * units])
         evidences = [self._forward(wave)[1] for wave in waves]
         return waves[np.argmax(evidences)], float(logsumexp(evidences)) - math.log(len(waves))
@@ -99,7 +112,12 @@ class Lattice:
         last = generator.choice(filtered[-1].size, count, p=filtered[-1].ravel())
         place, phase = np.divmod(last, _PHASES)
         phases = [phase + self.bins[place], phase]
-        for chances in filtered[-2::-1]:
+        for n in reversed(range(len(filtered) - 1)):
+            chances = filtered[n]
+            if leap := self.leaps.get(n):
+                place, phase = leap.draw_back(chances, place, phases[-1], generator)
+                phases += [phase + self.bins[place], phase]
+                continue
             before = place[:, np.newaxis] + self.jumps
             inside = before.clip(0, len(self.bins) - 1)
             earlier = phases[-1][:, np.newaxis] - self.bins[inside]
@@ -125,11 +143,14 @@ class Lattice:
         origin += _PHASES * np.arange(len(self.bins))[:, np.newaxis]
         chances, filtered = np.full(origin.shape, 1 / origin.size), []
         evidence = -float(shares**2 @ energy)
-        for output in outputs * shares[:, np.newaxis]:
+        for n, output in enumerate(outputs * shares[:, np.newaxis]):
             chances = chances * np.exp((output[:, np.newaxis] * self.turns).real)
             evidence += math.log(total := chances.sum())
             filtered.append(chances / total)
-            chances = convolve1d(filtered[-1].take(origin), self.chances, 0, mode="constant")
+            if leap := self.leaps.get(n):
+                chances = leap.forward(filtered[-1])
+            else:
+                chances = convolve1d(filtered[-1].take(origin), self.chances, 0, mode="constant")
         return filtered, evidence
 
 
@@ -202,22 +223,17 @@ def draw_phases(
     with discrete phases and frequencies, and are then made continuous by Hamiltonian Monte Carlo.
     """
     track, wander = lattice.track, lattice.wander
-    duration, nodes = lattice.edges[-1], max(len(lattice.edges) - 1, _LEAST_NODES)
-    # Each node lies at the middle of its data, and two more at the ends of the span.
-    node = 1 + (track.tau * (nodes / duration)).astype(int).clip(0, nodes - 1)
     expected = wave @ track.response
-    power = track.weight * np.abs(expected) ** 2
-    energy, even = np.bincount(node, power, nodes + 2), np.arange(nodes + 2) - 0.5
-    moment = np.bincount(node, power * track.tau * (nodes / duration), nodes + 2)
-    middle = np.divide(moment, energy, even.copy(), where=energy > 0).clip(even - 0.4, even + 0.4)
-    times = (middle * (duration / nodes)).clip(0, duration)
+    times, node, energy = _nodes(lattice, track.weight * np.abs(expected) ** 2)
     bending = _bending(times) / (math.tau * math.sqrt(diffusion(wander)))
     stiffness = bending.T @ bending
 
     on_lattice = lattice.draw(wave, count, generator)
     drawn = make_interp_spline(lattice.edges, on_lattice, 1, axis=1)(times)
     drawn -= math.tau * np.rint((drawn - drawn[0])[:, [energy.argmax()]] / math.tau)
-    best = drawn[np.abs(drawn - np.median(drawn, axis=0)).sum(axis=1).argmin()]
+    best = _typical(
+        drawn, energy, np.searchsorted(np.mean(np.reshape(track.pauses, (-1, 2)), 1), times)
+    )
 
     def force(phases: np.ndarray) -> np.ndarray:
         """Return the log posterior's gradient by the wandering `phases` (rad) at each node."""
@@ -265,6 +281,40 @@ def draw_phases(
         loss = potential(moved) + np.sum(speed**2, axis=1) / 2 - before
         drawn = np.where((loss < generator.exponential(size=count))[:, np.newaxis], moved, drawn)
     return Phases(times, best, drawn - best, left, node, stiffness, wave)
+
+
+def _nodes(lattice: Lattice, power: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the times (s) of the spline's nodes, each block's node, and each node's `power`.
+
+    `power` has the wave's in each block of the `lattice`'s track. Each node lies at the middle of
+    its data, and two more at the ends of the span. None lies between the runs: a natural spline is
+    the walk's mean there anyway.
+    """
+    track, duration = lattice.track, lattice.edges[-1]
+    parts = max(lattice.steps, int(_LEAST_NODES * (duration / (duration - track.paused))))
+    kept = np.r_[True, ~paused(track, duration, parts), True]
+    node = 1 + (track.tau * (parts / duration)).astype(int).clip(0, parts - 1)
+    node, even = (np.cumsum(kept) - 1)[node], np.flatnonzero(kept) - 0.5
+    energy = np.bincount(node, power, len(even))
+    moment = np.bincount(node, power * track.tau * (parts / duration), len(even))
+    middle = np.divide(moment, energy, even.copy(), where=energy > 0).clip(even - 0.4, even + 0.4)
+    return (middle * (duration / parts)).clip(0, duration), node, energy
+
+
+def _typical(drawn: np.ndarray, energy: np.ndarray, run: np.ndarray) -> np.ndarray:
+    """Return the row of the `drawn` phases (rad) that lies nearest to their median.
+
+    `energy` has the wave's power at each node, and `run` the number of its run. The draws differ by
+    whole cycles between the runs, so these are not counted, and the result gets their median.
+    """
+    cycles = np.zeros_like(drawn)
+    for own in (run == n for n in np.unique(run)):
+        apart = (drawn - drawn[0])[:, [np.where(own, energy, -1).argmax()]]
+        cycles[:, own] = np.rint(apart / math.tau)
+    aligned = drawn - math.tau * cycles
+    nearest = np.abs(aligned - np.median(aligned, axis=0)).sum(axis=1).argmin()
+    aligned += math.tau * np.rint(np.median(cycles, axis=0))
+    return aligned[nearest]
 
 
 def _bending(times: np.ndarray) -> np.ndarray:
