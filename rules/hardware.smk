@@ -10,7 +10,7 @@ rule review_hardware:
     log:
         paths.log("review_hardware-{pulsar}"),
     wildcard_constraints:
-        pulsar=r"O\d-\d+",
+        pulsar=r"O\d(\.\d+)?-\d+",
     # Before the bands, so that a fault of the data can be seen early.
     priority: 7
     conda:

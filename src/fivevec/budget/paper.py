@@ -23,7 +23,7 @@ def paper_cost(plan: Plan) -> dict[str, Cost]:
     and bytes on disk of all its jobs, and the bytes of memory of one.
     """
     hertz = sum(band.high - band.low for star in star_plans(plan) for band in star.bands.values())
-    units = hertz * len(plan.detectors) * plan.config.span.duration / DAY
+    units = hertz * len(plan.detectors) * plan.config.span.searched / DAY
     costs = {}
     for rule, (cpu, disk, per_orbit) in _STEPS.items():
         count = units * (len(plan.exact_orbits) if per_orbit else 1)

@@ -225,7 +225,8 @@ def _live_time_after_cleaning(
                 live += sum(float(piece.factor.sum()) for piece in found[1]) / found[0].rate
         skipped |= reader.skipped
         tallies.append(reader.ledger.tally())
-    dropped, dead = add_up(tally.dropped for tally in tallies), dead_times(tallies)
+    dropped = add_up(tally.dropped for tally in tallies)
+    dead = dead_times(tallies, plan.config.span.periods)
     bands = (band for star in star_plans(plan) for band in star.bands.values())
     quiet = max(dead_at(dead, band.middle)[:, 2].sum() for band in bands)
     dropped["quiet"] += quiet
@@ -248,5 +249,5 @@ def _time_rows(plan: Plan, times: np.ndarray, keep: np.ndarray, bound: str = "")
 
 def _describe_time(plan: Plan, seconds: float) -> str:
     """Return a duration as text: in seconds, in days, and as a percentage of the search's span."""
-    share = seconds / plan.config.span.duration
+    share = seconds / plan.config.span.searched
     return f"{seconds:.0f} s ({seconds / DAY:.2f} days, {share:.1%} of the span)"

@@ -41,6 +41,11 @@ _SPANS = {name: (run.start, run.end) for name, run in RUNS.items()}
 _SPANS["O3"] = (RUNS["O3a"].start, RUNS["O3b"].end)
 
 
+def run_name(start: float, end: float) -> str | None:
+    """Return the name of the run that has exactly this GPS start and end, or None."""
+    return next((name for name, times in _SPANS.items() if times == (start, end)), None)
+
+
 def named_span(value: Any) -> Any:
     """Return the GPS `start` and `end`, as a mapping, of the run that a text such as `O3` names.
 

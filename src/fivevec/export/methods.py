@@ -12,7 +12,6 @@ from fivevec.config.schema import Config
 from fivevec.followup.significance import SIGNIFICANT
 from fivevec.limits.derived import MOMENT_OF_INERTIA, R_MODE_RADIUS, STAR_MASS
 from fivevec.limits.estimate import NETWORK
-from fivevec.physics.clock import utc_text
 from fivevec.physics.constants import DAY
 from fivevec.physics.orbit import Orbit
 from fivevec.plan import Plan
@@ -25,6 +24,7 @@ from fivevec.report.notes import note_on
 from fivevec.report.sections.astrophysics import lowest_deformations
 from fivevec.report.sections.data import live_time
 from fivevec.report.sections.run import PAPER
+from fivevec.report.times import dates
 from fivevec.report.waves import detected_waves, insignificant, rejections
 from fivevec.report.wording import (
     chance,
@@ -125,10 +125,14 @@ def _data(findings: Findings) -> Iterator[str]:
         f"({PAPER})."
     )
     yield (
-        f"We analysed {_DATA[config.data.format]} of {listing(config.detectors)} from "
-        f"{utc_text(span.start)} to {utc_text(span.end)} UTC (GPS {exact(span.start)} to "
-        f"{exact(span.end)}, {fixed(span.duration / DAY, 1)} days)."
+        f"We analysed {_DATA[config.data.format]} of {listing(config.detectors)} "
+        f"{dates(span, in_full=True)}."
     )
+    if len(span.periods) > 1:
+        yield (
+            "The noise floor and the lines were measured in each run by itself. A wave's frequency "
+            "is given as its mean from the first run's start to the last one's end."
+        )
     live = {n: live_time(findings, n) for n in config.detectors if len(findings.searched_by(n))}
     if times := listing(f"{days} days in {name} ({part})" for name, (days, part) in live.items()):
         yield f"The live time was {times}."

@@ -6,7 +6,7 @@ from fivevec.physics.band import joined
 from fivevec.physics.constants import SIDEREAL_DAY
 from fivevec.plan.open_data import open_data_warnings
 from fivevec.plan.plan import Plan
-from fivevec.plan.span_checks import check_runs, check_some_data
+from fivevec.plan.span_checks import check_runs, check_some_data, empty_runs
 from fivevec.plan.store_checks import check_shared_store
 from fivevec.plan.unused import unused_settings
 from fivevec.plan.warnings import unlikely_values
@@ -50,7 +50,14 @@ def check_input(plan: Plan, own_strain: bool = False) -> None:
         warn(message)
     if plan.config.data.format == "simulated":
         _check_noise_curves(plan)
-        return
+    else:
+        _check_real_input(plan)
+    for message in empty_runs(plan):
+        warn(message)
+
+
+def _check_real_input(plan: Plan) -> None:
+    """Raise an `InputError` if the files, the download or the store cannot serve the search."""
     if plan.config.data.format != "heterodyned":
         from fivevec.plan.coverage import check_files
 
@@ -73,7 +80,7 @@ def _check_size(plan: Plan) -> None:
             "cover many orbits with a search over a box of them"
         )
     band = max(plan.bands.values(), key=lambda band: plan.grid(band).size)
-    if (size := plan.grid(band).size) > MAX_SAMPLES:
+    if (size := plan.grid(band).searched_cells * plan.grid(band).per_cell) > MAX_SAMPLES:
         raise InputError(
             f"bands.width: band {band.label} with its wings has {size:,} samples, and the limit "
             f"is {MAX_SAMPLES:,}; use narrower bands or a shorter span"

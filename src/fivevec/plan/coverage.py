@@ -1,8 +1,10 @@
 """Whether the configured files can serve the search, judged from names and a few headers."""
 
 import functools
+import itertools
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -60,9 +62,10 @@ def _check_names_and_times(plan: Plan) -> None:
                 "rename it, or link to it under another name"
             )
     span = plan.config.span
-    if files and not any(file.start < span.end and file.end > span.start for file in files):
+    pairs = itertools.product(files, span.periods)
+    if files and not any(file.start < end and file.end > start for file, (start, end) in pairs):
         raise InputError(
-            f"span: GPS {span.start:.0f} to {span.end:.0f} is outside the files in data.files, "
+            f"span: {_in_gps(span.periods)} is outside the files in data.files, "
             f"which run from {min(files).start:.0f} to {max(file.end for file in files):.0f}"
         )
 
@@ -92,9 +95,14 @@ def _warn_outside_known_runs(source: Archive) -> None:
     runs = {name: run[:2] for name, run in RUNS.items() if source.detector in run.detectors}
     if not len(intersect(source.span, list(runs.values()))):
         warn(
-            f"span: GPS {source.span[0, 0]:.0f} to {source.span[0, 1]:.0f} is outside the known "
+            f"span: {_in_gps(source.span)} is outside the known "
             f"public runs of {source.detector} ({', '.join(runs)}), so it may have no data to fetch"
         )
+
+
+def _in_gps(periods: Iterable[Iterable[float]]) -> str:
+    """Return the starts and ends of some runs as text, such as `GPS 100 to 200 and 300 to 400`."""
+    return "GPS " + " and ".join(f"{start:.0f} to {end:.0f}" for start, end in periods)
 
 
 @shared

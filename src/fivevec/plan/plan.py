@@ -429,4 +429,4 @@ class Plan:
     @shared
     def _all_lines(self, detector: str) -> np.ndarray:
         """Return the lowest and highest frequency of every line in a detector's `data.lines`."""
-        return read_lines(self.files("lines", detector), self.config.span.start)
+        return read_lines(self.files("lines", detector), self.config.span.periods[-1][0])

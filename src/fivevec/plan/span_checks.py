@@ -1,10 +1,14 @@
-"""Refusals of a span in which there is nothing to search."""
+"""Refusals of a span in which there is nothing to search, and warnings of such a run."""
+
+from collections.abc import Iterator
+
+import numpy as np
 
 from fivevec.config.runs import RUNS
 from fivevec.data.segments import intersect
 from fivevec.errors import InputError
 from fivevec.physics.clock import utc_text
-from fivevec.plan.live_time import possible_times
+from fivevec.plan.live_time import expected_data, possible_times, uncounted_times
 from fivevec.plan.plan import Plan
 from fivevec.plan.public_runs import LAST_KNOWN, released_times
 
@@ -20,7 +24,7 @@ def check_runs(plan: Plan) -> None:
     absent = [
         detector
         for detector in plan.detectors
-        if not len(intersect([span.start, span.end], list(released_times(detector).values())))
+        if not len(intersect(span.periods, list(released_times(detector).values())))
     ]
     others = len(absent) < len(plan.detectors)
     if not absent or (others and data.download.skip_missing):
@@ -31,11 +35,35 @@ def check_runs(plan: Plan) -> None:
         if set(absent) & set(run.detectors)
     )
     names = " or ".join(absent)
+    dates = " or ".join(f"from {_date(start)} to {_date(end)}" for start, end in span.periods)
     cure = f"; take {' and '.join(absent)} out of detectors, or change span" if others else ""
     raise InputError(
-        f"span: GWOSC has no run of {names} from {_date(span.start)} to {_date(span.end)}{cure}. "
-        f"The runs of {names} are {runs}"
+        f"span: GWOSC has no run of {names} {dates}{cure}. The runs of {names} are {runs}"
     )
+
+
+def empty_runs(plan: Plan) -> Iterator[str]:
+    """Yield a warning for each of several runs in which some detectors are to have no data.
+
+    A detector that has none in any run is left to the other checks.
+    """
+    if len(periods := plan.config.span.periods) < 2:
+        return
+    expected = {detector: [uncounted_times(plan, detector)] for detector in plan.detectors}
+    for one in expected_data(plan):
+        expected[one.detector].append(one.times)
+    for start, end in periods:
+        absent = [
+            detector
+            for detector, times in expected.items()
+            if len(own := np.concatenate(times)) and not len(intersect(own, (start, end)))
+        ]
+        if absent:
+            yield (
+                f"span: {' and '.join(absent)} {'have' if absent[1:] else 'has'} no data in the "
+                f"run from {_date(start)} to {_date(end)}; if that is not meant, compare span, "
+                "data.segments and data.files"
+            )
 
 
 def check_some_data(plan: Plan) -> None:

@@ -94,7 +94,7 @@ def _file_warnings(plan: Plan) -> Iterator[str]:
     for detector in plan.detectors:
         if not len(plan.archive(detector).requested):
             yield f"data.segments.{detector}: none lies in the span, so {detector} has no data"
-        yield from doubtful_lists(plan.files("lines", detector), plan.config.span.start)
+        yield from doubtful_lists(plan.files("lines", detector), plan.config.span.periods[-1][0])
         for key in keys:
             names = [Path(path).name for path in plan.files(key, detector)]
             labels = {name for file in names for name in re.findall(r"[HLVK]1(?!\d)", file)}

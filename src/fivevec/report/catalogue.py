@@ -10,7 +10,6 @@ import pandas as pd
 from fivevec import quantities
 from fivevec.config.schema import Config
 from fivevec.followup.significance import SIGNIFICANT
-from fivevec.physics.clock import utc_text
 from fivevec.physics.constants import DAY
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.source import Source, harmonic_name
@@ -19,6 +18,7 @@ from fivevec.report import checks
 from fivevec.report.blocks import Block, Links, Paragraph, Plot, Table
 from fivevec.report.figures.catalogue import limits_figure
 from fivevec.report.sections.run import cost_table, provenance_blocks
+from fivevec.report.times import dates
 from fivevec.report.wording import (
     MISSING,
     chance,
@@ -117,7 +117,7 @@ def statements(findings: CatalogueFindings) -> Iterator[tuple[str, str]]:
     sentences = [
         "The data are simulated, so this is no observation." * (config.data.format == "simulated"),
         f"{counted(len(findings.stars), 'star')}{harmonics and f' at {harmonics} times the spin'}, "
-        f"from {utc_text(config.span.start)} to {utc_text(config.span.end)} UTC, in "
+        f"{dates(config.span)}, in "
         f"{days or 'no data'}.",
         *(f"{name} has no data." for name, time in live if not time),
         "Each orbit was taken as exact, and no offsets were searched." * (not findings.boxes),

@@ -22,7 +22,7 @@ from fivevec.report.blocks import Block
 class Coverage:
     """When one detector had data in one band, and how noisy they were.
 
-    Each array has one value per time cell of the extracted band. `days` is the middle of the cell
+    Each array has one value per time cell within the band's runs. `days` is the middle of the cell
     in days after the start of the span, `live` the share of the cell that has data, and `psd` the
     noise floor in 1/Hz.
     """

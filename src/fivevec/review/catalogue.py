@@ -5,7 +5,8 @@ Their parameters, and the source of those, are in `hardware.csv` beside this fil
 
 import csv
 import functools
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fivevec.config.runs import RUNS
@@ -58,6 +59,21 @@ def injections_during(start: float, end: float) -> list[HardwareInjection]:
         if first < last:
             found += [_injection(row, run, first, last) for row in _rows() if row[f"h0_{run}"]]
     return found
+
+
+def injections_in(periods: Sequence[tuple[float, float]]) -> list[HardwareInjection]:
+    """Return the `injections_during` each of these sorted GPS `periods`.
+
+    If several periods lie in one run, its parts are numbered, as `O3.1` and `O3.2`.
+    """
+    found = [one for period in periods for one in injections_during(*period)]
+    starts = {run: sorted({one.start for one in found if one.run == run}) for run in RUN_TIMES}
+    return [
+        replace(one, run=f"{one.run}.{parts.index(one.start) + 1}")
+        if len(parts := starts[one.run]) > 1
+        else one
+        for one in found
+    ]
 
 
 @functools.cache

@@ -55,14 +55,14 @@ def band_size(plan: Plan, band: str) -> BandSize:
     """Return the estimated array lengths of one detector's data in the band with this label.
 
     They are the complex samples as `extracted` with the Doppler wings, those once `resampled`, and
-    the frequency `bins` of the statistic.
+    the frequency `bins` of the statistic. The first leaves out the time between runs.
     """
     edges, seconds = plan.bands[band], plan.days * SIDEREAL_DAY
     grid, (low, high) = plan.grid(edges), plan.needed(edges)
     width = edges.high - edges.low
     # The rate keeps one extracted wing from aliasing across the other, with some to spare.
     rate = 1.02 * (width + (grid.high - grid.low - width) / 2 + (high - low - width) / 2 + 0.016)
-    return BandSize(grid.size, rate * seconds, width * seconds)
+    return BandSize(grid.searched_cells * grid.per_cell, rate * seconds, width * seconds)
 
 
 def injected_signals(plan: Plan, band: str, margin: float = 0) -> int:
@@ -80,16 +80,17 @@ def follow_up_cost(plan: Plan, band: str, searches: int, vetoed: int = 0) -> Cos
     becomes a request.
     """
     samples, detectors = band_size(plan, band).extracted, len(plan.detectors)
-    # A short band is padded for its one FFT, which is over before any posterior starts.
-    padded, seconds = max(samples, min(4 * samples, 2**22)), plan.config.span.duration
+    runs, seconds = plan.grid(plan.bands[band]).by_run(), plan.config.span.searched
+    # A short run is padded for its one FFT, which is over before any posterior starts.
+    longest = max(run.size for run, _, _ in runs)
+    padded = max(longest, min(4 * longest, 2**22))
     memory = KERNEL_BASE + 90 * MB + 8.1 * detectors * samples
     memory += max(16 * padded, 40 * MB + 1.5 * detectors * seconds)
     if not (tests := detectors * (searches * bool(injected_signals(plan, band)) + vetoed)):
         return Cost(START, memory, 8000)
     each = 0.05 + 7e-9 * samples + 6e-9 * seconds
-    return Cost(
-        KERNEL_START + 0.5 + 4e-8 * detectors * padded + tests * each, memory, 120_000 * tests
-    )
+    transforms = 4e-8 * detectors * padded * len(runs)
+    return Cost(KERNEL_START + 0.5 + transforms + tests * each, memory, 120_000 * tests)
 
 
 def lines_seconds(plan: Plan, band: str) -> float:
@@ -107,7 +108,7 @@ def posterior_cost(
     longer if the orbit is `free` to vary, and if the frequency may `wander`.
     """
     count = min(searches * injected_signals(plan, band), most)
-    samples, seconds = band_size(plan, band).extracted, plan.config.span.duration
+    samples, seconds = band_size(plan, band).extracted, plan.config.span.searched
     each = 0.05 + len(plan.detectors) * (7e-9 * samples + 6e-9 * seconds)
     each += free * (0.7 + 0.5e-8 * seconds) + bool(wander) * (0.5 + 4e-8 * seconds)
     # The sampler takes a while to import.

@@ -141,13 +141,14 @@ def _extract_settings(plan: Plan, band: str, detector: str) -> Settings:
 def _extract_cost(plan: Plan, band: str, detector: str) -> Cost:
     """Return the predicted cost of extracting one detector's band, injections included."""
     samples = band_size(plan, band).extracted
-    cells = plan.config.span.duration / CELL
+    span = plan.config.span
+    cells = span.searched / CELL
     # The store is read in columns of a quarter of a hertz, however narrow the band.
     reading = 2.5e-6 * cells if plan.stored_detectors else 0
     signals = injected_signals(plan, band, margin=0.5)
     return Cost(
         START + reading + (5.5e-8 + 2e-8 * signals) * samples,
-        BASE + 40 * MB + 8 * samples + 12 * cells,
+        BASE + 40 * MB + 8 * samples + 12 * span.duration / CELL,
         8 * samples + 12 * cells + 11_000,
         not plan.config.search.keep_extracted,
     )
@@ -237,7 +238,7 @@ def _stored_band(plan: Plan, detector: str, grid: Grid) -> RawBand:
         listed = hdf5.load(manifest, Manifest)
     else:
         files = [archive.folder / name for name in archive.choice.names.values()]
-        listed = make_manifest(files, archive.folder)
+        listed = make_manifest(files, archive.folder, runs=plan.config.span.periods)
     return read_shared_band(listed, manifest, archive.folder, grid)
 
 

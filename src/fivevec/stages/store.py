@@ -247,9 +247,12 @@ def _manifest_settings(plan: Plan, detector: str) -> Settings:
 
     The entry `skipped` has the name and fault of each input file whose times are unreadable. The
     files of a shared store are no input of the job, so there `stretches` has a hash of them.
+    Several `runs` are listed, as each has its own usual level of noise.
     """
     taken = {"stretches": plan.stores[detector]} if plan.shares_store else {}
-    return {"skipped": unplaced_files(plan, detector), **taken}
+    periods = [list(period) for period in plan.config.span.periods]
+    runs = {"runs": periods} if len(periods) > 1 else {}
+    return {"skipped": unplaced_files(plan, detector), **taken, **runs}
 
 
 def _manifest_cost(plan: Plan, detector: str) -> Cost:

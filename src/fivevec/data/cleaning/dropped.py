@@ -1,5 +1,6 @@
 """The account of the time that was left out of a detector's data, and why."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -134,22 +135,23 @@ def add_up(accounts: Iterable[Mapping[str, float]]) -> dict[str, float]:
     return {cause: round(sum(one.get(cause, 0.0) for one in accounts), 3) for cause in CAUSES}
 
 
-def dead_times(tallies: Iterable[Tally]) -> np.ndarray:
+def dead_times(tallies: Iterable[Tally], runs: ArrayLike = ()) -> np.ndarray:
     """Return the intervals in which a detector's noise is far below its usual level.
 
     The `tallies` give the noise level every 64 s, for successive parts of the data. The usual level
     is taken over all of them together, as a dropout of more than a few minutes shows only so. Each
     row of the result has the number of a frequency zone (0 below 25 Hz, and then the octaves), a
-    GPS start and end, and the seconds of data between them.
+    GPS start and end, and the seconds of data between them. If `runs` has the sorted GPS starts and
+    ends of several, each has its own usual level.
     """
     tallies = [*tallies, Ledger().tally()]
     starts, seconds, levels = (
         np.concatenate([getattr(one, name) for one in tallies])
         for name in ("starts", "seconds", "levels")
     )
-    rows = []
-    for zone, level in enumerate(levels.T):
-        known = np.flatnonzero(~np.isnan(level))
+    rows, run = [], np.searchsorted(np.ravel(runs)[1:-1].reshape(-1, 2).mean(axis=1), starts)
+    for (zone, level), number in itertools.product(enumerate(levels.T), np.unique(run)):
+        known = np.flatnonzero(~np.isnan(level) & (run == number))
         for first, end in dead_runs(level[known] * SCALE**2):
             cells = known[first:end]
             rows.append((zone, starts[cells[0]], starts[cells[-1]] + CELL, seconds[cells].sum()))

@@ -42,7 +42,8 @@ def band_from_series(
         bins = block.bins[first : first + len(columns), np.newaxis]
         builder.add(np.array([block.start]), bins, block.live[np.newaxis], columns)
     tally = ledger.tally()
-    dead = dead_at(dead_times([tally]), (grid.low + grid.high) / 2)
+    runs = [(run.epoch, run.epoch + run.cells * CELL) for run, _, _ in grid.by_run()]
+    dead = dead_at(dead_times([tally], runs), (grid.low + grid.high) / 2)
     return builder.finish(tally.dropped).without(dead)
 
 

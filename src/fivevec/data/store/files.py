@@ -16,6 +16,7 @@ from typing import Any
 import h5py
 import numpy as np
 import xxhash
+from numpy.typing import ArrayLike
 
 from fivevec import hdf5
 from fivevec.data.cleaning.dropped import Tally, add_up, dead_at, dead_times
@@ -54,7 +55,7 @@ class Manifest:
     judges a small file by its bytes, so the stretches' checksums (`digests`) make it change with
     any stretch. `live_time` is in seconds, and `skipped` has rows of (file, cause). `dropped` has
     the seconds left out, by cause. `dead` has rows of frequency zone, GPS start, GPS end and
-    seconds, for data that are dead beside the whole span.
+    seconds, for data that are dead beside the rest of their run.
     """
 
     files: np.ndarray
@@ -161,17 +162,25 @@ def write_manifest(
 
     It lists the files that hold data, with their times and checksums, and sums up the live time,
     the dropped and dead times, and the unreadable input. `skipped` adds (file, cause) for
-    unreadable input files that none of the `stretches` has tried.
+    unreadable input files that none of the `stretches` has tried. Dead times are found run by run,
+    if the settings in `provenance` list several `runs`.
     """
-    manifest = make_manifest(stretches, Path(path).parent, skipped)
+    runs = (provenance or {}).get("settings", {}).get("runs", ())
+    manifest = make_manifest(stretches, Path(path).parent, skipped, runs)
     hdf5.save(path, manifest, provenance)
     return manifest
 
 
 def make_manifest(
-    stretches: Sequence[str | Path], folder: Path, skipped: Iterable[tuple[str, str]] = ()
+    stretches: Sequence[str | Path],
+    folder: Path,
+    skipped: Iterable[tuple[str, str]] = (),
+    runs: ArrayLike = (),
 ) -> Manifest:
-    """Return the manifest that `write_manifest` saves, with its files relative to a `folder`."""
+    """Return the manifest that `write_manifest` saves, with its files relative to a `folder`.
+
+    `runs` has the GPS start and end of each run, if there are several.
+    """
     files, spans, digests, live_time, causes = [], [], [], 0.0, dict(skipped)
     tallies = []
     for stretch in stretches:
@@ -192,7 +201,7 @@ def make_manifest(
         live_time=live_time,
         skipped=_encode(itertools.chain(*sorted(causes.items()))).reshape(-1, 2),
         dropped=add_up(tally.dropped if tally else {} for tally in tallies),
-        dead=dead_times(filter(None, tallies)),
+        dead=dead_times(filter(None, tallies), runs),
     )
 
 

@@ -7,8 +7,6 @@ import pandas as pd
 
 from fivevec.followup.significance import SIGNIFICANT
 from fivevec.limits.estimate import H0_TO_STRAIN, NETWORK
-from fivevec.physics.clock import utc_text
-from fivevec.physics.constants import DAY
 from fivevec.report.blocks import Block, Heading, Paragraph, Table
 from fivevec.report.findings import Findings
 from fivevec.report.notes import note_on, note_texts
@@ -21,6 +19,7 @@ from fivevec.report.sections.survivors import (
     hardware_remark,
     has_background,
 )
+from fivevec.report.times import days_and_dates, whole
 from fivevec.report.waves import (
     caveats,
     detected_waves,
@@ -200,8 +199,7 @@ def _what_was_searched(findings: Findings) -> str:
     return (
         f"Waves from {findings.source.name} at {ranges(bands)}, in {counted(len(bands), 'band')}. "
         f"They were sought {scope}. The input is {_FORMATS[config.data.format]} of "
-        f"{listing(config.detectors)} over {fixed(span.duration / DAY, 1)} days, from "
-        f"{utc_text(span.start)} to {utc_text(span.end)} UTC."
+        f"{listing(config.detectors)} {days_and_dates(span)}."
     )
 
 
@@ -320,7 +318,7 @@ def _data_coverage(findings: Findings) -> Iterator[str]:
             continue
         days, share = live_time(findings, detector)
         but = f", but no data in {counted(len(empty), 'band')}: {ranges(empty)}" if empty else ""
-        yield f"{detector} has {days} days of data ({share} of the span){but}."
+        yield f"{detector} has {days} days of data ({share} of {whole(findings.config.span)}){but}."
     if complete:
         yield "No band is missing."
     if skipped := len(findings.tables["skipped"]):

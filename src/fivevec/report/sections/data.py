@@ -9,6 +9,7 @@ from fivevec.physics.constants import DAY
 from fivevec.report.blocks import Block, Paragraph, Plot, Table
 from fivevec.report.figures.data import data_figure
 from fivevec.report.findings import Findings
+from fivevec.report.times import whole
 from fivevec.report.wording import MISSING, count, first_of, fixed, listing, ranges, scientific
 
 _SKIPPED_SHOWN = 200
@@ -25,7 +26,14 @@ def blocks(findings: Findings) -> Iterator[Block]:
         "data",
         "The live time and the noise of each detector. Live time is the median over the bands that "
         "have data. The ASD is the square root of the one-sided PSD of the weighted data.",
-        ["Detector", "Bands with data", "Live (days)", "Of the span", "Lowest ASD (1/√Hz)", "At"],
+        [
+            "Detector",
+            "Bands with data",
+            "Live (days)",
+            f"Of {whole(findings.config.span)}",
+            "Lowest ASD (1/√Hz)",
+            "At",
+        ],
         [_detector_row(findings, detector) for detector in findings.config.detectors],
     )
     yield from _data_quality(findings)
@@ -91,12 +99,12 @@ def _data_quality(findings: Findings) -> Iterator[Block]:
 
 
 def live_time(findings: Findings, detector: str) -> tuple[str, str]:
-    """Return, as text, a detector's days of data and their share of the span in percent.
+    """Return, as text, a detector's days of data and their share of the span's runs in percent.
 
     Both are the median over the bands that have data.
     """
     seconds = findings.searched_by(detector)["live_time"].median()
-    return fixed(seconds / DAY, 2), f"{seconds / findings.config.span.duration:.0%}"
+    return fixed(seconds / DAY, 2), f"{seconds / findings.config.span.searched:.0%}"
 
 
 def _detector_row(findings: Findings, detector: str) -> list[str]:

@@ -2,12 +2,11 @@
 
 from fivevec.config.schema import Config
 from fivevec.followup.records import SIGNAL, Seed
-from fivevec.physics.clock import utc_text
-from fivevec.physics.constants import DAY
 from fivevec.report.blocks import Block, Paragraph, Table
 from fivevec.report.findings import Survivor
 from fivevec.report.sections.run import ORBIT_HEADINGS, orbit_cells
 from fivevec.report.sections.survivors import details
+from fivevec.report.times import days_and_dates
 from fivevec.report.verdicts import reason
 from fivevec.report.wording import exact, fixed, listing, scientific
 
@@ -29,8 +28,7 @@ def sections(found: Survivor, seed: Seed, wander: float, config: Config) -> dict
         Paragraph(reason(row), "A signal." if passed else f"No signal: it fails {row['verdict']}."),
         Paragraph(
             f"A wave near {exact(seed.frequency)} Hz whose spin {spin}, in "
-            f"{listing(found.record.detectors)} over {fixed(span.duration / DAY, 1)} days, from "
-            f"{utc_text(span.start)} to {utc_text(span.end)} UTC.",
+            f"{listing(found.record.detectors)} {days_and_dates(span)}.",
             "Examined.",
         ),
         Paragraph(

@@ -86,8 +86,10 @@ def _coverage(plan: Plan, searched: pd.DataFrame) -> Iterator[Coverage]:
         band = plan.band_at(rows.sort_values("asd")["band"].iloc[0])
         if cells := _live_and_psd(plan, band, detector):
             live, psd = cells
-            seconds = plan.grid(band).epoch - plan.config.span.start + CELL * np.arange(len(live))
-            yield Coverage(detector, band, (seconds + CELL / 2) / DAY, live, psd)
+            grid = plan.grid(band)
+            kept = np.r_[*(own for _, own, _ in grid.by_run())]
+            seconds = grid.epoch - plan.config.span.start + CELL * kept
+            yield Coverage(detector, band, (seconds + CELL / 2) / DAY, live[kept], psd[kept])
 
 
 def _live_and_psd(plan: Plan, band: Band, detector: str) -> list[np.ndarray] | None:

@@ -18,7 +18,7 @@ def _wave_seconds(plan: Plan, search: Search, band: str, tests: bool) -> float:
     It is added to each detector's data and, with `tests`, is followed up and measured. That takes
     longer in a search of a box, where its orbit is fitted.
     """
-    samples, seconds = band_size(plan, band).extracted, plan.config.span.duration
+    samples, seconds = band_size(plan, band).extracted, plan.config.span.searched
     adding = 2e-8 * samples * len(plan.detectors)
     testing = 0.3 + len(plan.detectors) * (5e-8 * samples + 2e-8 * seconds)
     fitting = isinstance(search, BoxSearch) * (1.5 + 5e-8 * seconds)

@@ -13,7 +13,7 @@ from fivevec.physics.band import Band
 from fivevec.physics.constants import EARTH_DOPPLER, SIDEREAL_DAY
 from fivevec.plan import Plan, shared
 from fivevec.plan.live_time import possible_times
-from fivevec.review.catalogue import INJECTED_DETECTORS, HardwareInjection, injections_during
+from fivevec.review.catalogue import INJECTED_DETECTORS, HardwareInjection, injections_in
 
 #: The fewest seconds of data in which a detector's injections are looked for. Margin: the noise
 #: near a wave cannot be measured in much less.
@@ -49,7 +49,7 @@ def hardware_jobs(plan: Plan) -> dict[str, HardwareJob]:
     a search needs. H1 or L1 must have data then, at all frequencies that the wave has there.
     """
     review, span, jobs = plan.config.review, plan.config.span, {}
-    for one in injections_during(span.start, span.end) if review and review.hardware else ():
+    for one in injections_in(span.periods) if review and review.hardware else ():
         if one.end - one.start < 2 * SIDEREAL_DAY:
             continue
         bands = {

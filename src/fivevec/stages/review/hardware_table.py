@@ -13,7 +13,7 @@ from fivevec.review.catalogue import (
     INJECTED_DETECTORS,
     RUN_TIMES,
     HardwareInjection,
-    injections_during,
+    injections_in,
 )
 from fivevec.review.hardware_verdict import (
     CONFIRMED,
@@ -129,6 +129,6 @@ def _why_none(plan: Plan) -> str:
         return (
             f"Only {listing(INJECTED_DETECTORS)} had hardware injections, and neither is searched."
         )
-    if not injections_during(span.start, span.end):
+    if not injections_in(span.periods):
         return f"The span lies outside {listing(RUN_TIMES)}, whose hardware injections are known."
     return "No hardware injection lies within the frequencies and times that the data hold."

@@ -13,7 +13,7 @@ from fivevec.physics.orbit import Orbit
 from fivevec.physics.source import Source
 from fivevec.physics.waveform import Signal
 from fivevec.plan import Plan, remembered
-from fivevec.review.catalogue import INJECTED_DETECTORS, injections_during
+from fivevec.review.catalogue import INJECTED_DETECTORS, injections_in
 from fivevec.review.hardware_overlap import Overlap
 
 # An injection explains an outlier of up to this many times the amplitude that it can put there.
@@ -86,7 +86,7 @@ def _held_waves(plan: Plan) -> list[_Held]:
     span = plan.config.span
     held = list(_configured_waves(plan))
     if plan.config.data.format != "simulated" and set(plan.detectors) & set(INJECTED_DETECTORS):
-        known = injections_during(span.start, span.end)
+        known = injections_in(span.periods)
         held += [(one.source.name, one.wave, one.source, (one.start, one.end)) for one in known]
     return held
 
@@ -102,7 +102,7 @@ def _configured_waves(plan: Plan) -> Iterator[_Held]:
             continue
         names = (
             one.source.name
-            for one in injections_during(span.start, span.end)
+            for one in injections_in(span.periods)
             if abs(one.wave.frequency - given.frequency) < _SAME_PULSAR
         )
         wave = Signal(
