@@ -18,7 +18,7 @@ from fivevec.plan import Plan
 from fivevec.stages.band_data import BandData
 from fivevec.stages.bank.size import band_bank
 from fivevec.stages.searches import scan_box
-from fivevec.stages.semicoherent.size import design_of, parts_of
+from fivevec.stages.semicoherent.layout import design_of, parts_of
 
 LEAST_TIMES_BANK, LEAST_TIMES_CROSSCORR, MOST_GROWTH = 30, 5000, 11
 

@@ -14,7 +14,7 @@ from fivevec.semicoherent import scan
 from fivevec.stages.checks import check_plan
 from fivevec.stages.results.signals import signal_table
 from fivevec.stages.semicoherent.forecast import band_depth
-from fivevec.stages.semicoherent.size import design_of
+from fivevec.stages.semicoherent.layout import design_of
 from tests.support.semicoherent import (
     Searched,
     design_for,

@@ -61,7 +61,7 @@ def test_the_sums_are_right_in_segments_that_are_cut_from_an_orbit(cuts):
 
 
 def compare_with_direct_sums(network, design, spectra, blocks):
-    (sums, points), segments = spectra.screen(0), spectra.segments
+    (sums, points, _), segments = spectra.screen(0), spectra.segments
     size = round(2 * segments.length * network.least_rate())
     step, deviation = segments.length / size, np.linalg.norm(blocks.weights)
     rim = np.argsort(-abs(points))[:6]

@@ -9,7 +9,7 @@ from fivevec.errors import InputError, InputWarning
 from fivevec.physics.wander import STEP_TIME, excursion, walk, walk_cycles
 from fivevec.plan import Plan
 from fivevec.stages.checks import check_plan
-from fivevec.stages.semicoherent.size import parts_of
+from fivevec.stages.semicoherent.layout import parts_of
 from tests.support.semicoherent import CENTRE, PRIOR, design_for, semicoherent_search
 from tests.support.workflow import NOMINAL, ROOT
 

@@ -18,7 +18,7 @@ from fivevec.semicoherent.design import FLOOR_DETAIL
 from fivevec.semicoherent.scan import scan
 from fivevec.stages.extract import extract_band
 from fivevec.stages.searches import SEMICOHERENT
-from fivevec.stages.semicoherent.size import design_of
+from fivevec.stages.semicoherent.layout import design_of
 from tests.support import lal
 from tests.support.search import fill_store
 from tests.support.workflow import small_search

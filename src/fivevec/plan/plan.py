@@ -369,7 +369,13 @@ class Plan:
 
         The data must hold this range, which allows for Doppler shifts and spin-down.
         """
-        return band.with_wings(self.speed, self.source, self.config.span.duration)
+        return self._drifted(band).with_wings(self.speed, self.source, self.config.span.duration)
+
+    def _drifted(self, band: Band) -> Band:
+        """Return the frequencies that a band's waves drift through, by `semicoherent.fdot`."""
+        options = self.config.semicoherent
+        reach = max(map(abs, options.fdot)) * self.config.span.duration / 2 if options else 0
+        return Band(band.low - reach, band.high + reach)
 
     def grid(self, band: Band) -> Grid:
         """Return the sample times and the frequency range of a band's extracted time series.
@@ -386,7 +392,7 @@ class Plan:
             # Interpolating the samples spreads them over this many Hz to each side of the wave.
             reach = 1 / self.cadence
             band = Band(self.pulsar.frequency - reach, self.pulsar.frequency + reach)
-        low, high = band.with_wings(allowed, self.source, span.duration)
+        low, high = self._drifted(band).with_wings(allowed, self.source, span.duration)
         return Grid.of_runs(span.periods, max(low, 0.5), high)
 
     @cached_property

@@ -7,6 +7,7 @@ their FFTs.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -151,7 +152,7 @@ class NetworkBand:
         batch = max(1, _BATCH // chunk) * chunk
         for start in range(0, whole.count, batch):
             count = min(batch, whole.count - start)
-            part = Sampling(whole.heterodyne, whole.step, whole.first + start, count)
+            part = replace(whole, first=whole.first + start, count=count)
             middles = part.first + np.arange(0, count, chunk) + (chunk - 1) / 2
             filters = self.filters(middles * part.step)
             for series, timing, both in zip(self.series, self.timings, filters, strict=True):

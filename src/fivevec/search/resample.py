@@ -18,6 +18,7 @@ from fivevec.physics.band import EDGE_MARGIN, EDGE_REACH
 from fivevec.physics.constants import EARTH_DOPPLER, SIDEREAL_DAY
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.timing import Timing, cubic_coefficients
+from fivevec.physics.wander import drift_cycles
 from fivevec.search import kernels
 from fivevec.search.filters import make_filters
 from fivevec.search.fourier import fast_size
@@ -31,12 +32,16 @@ _CHUNKS_PER_BATCH = 2**11
 
 @dataclass(frozen=True)
 class Sampling:
-    """Emission times τ = (`first` + n)·`step` for n < `count`, and the `heterodyne` f_y in Hz."""
+    """Emission times τ = (`first` + n)·`step` for n < `count`, and the `heterodyne` f_y in Hz.
+
+    A drift of `fdot` Hz/s about the middle of the span is taken out, beyond the known spin-down.
+    """
 
     heterodyne: float
     step: float
     first: float
     count: int
+    fdot: float = 0.0
 
 
 def resample(series: BandSeries, timing: Timing, orbit: Orbit, days: int = 0) -> Resampled:
@@ -138,6 +143,7 @@ def resample_blocks(
         position = (tau + lag) * grid.rate
         cycles = (grid.heterodyne - sampling.heterodyne) * tau + grid.heterodyne * lag
         cycles -= timing.source.spindown_cycles(tau)
+        cycles -= drift_cycles(sampling.fdot, timing.duration, tau)
         # Filters ring a little way into a gap, and heterodyned pulses further.
         cell, reach = position / grid.per_cell, 2 + series.cadence / 8
         before, after = (

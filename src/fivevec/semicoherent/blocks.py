@@ -81,8 +81,8 @@ class Exposure:
         sums = [
             [np.interp(edges, ends, row, left=0) for row in rows] for ends, rows in self._running
         ]
-        noise, response = np.diff(sums).reshape(len(sums), 2, 2, 2, -1).swapaxes(0, 1)
-        return Blocks(segments, (edges[1:] + edges[:-1]) / 2, noise.sum(axis=0), response)
+        noise, response = np.diff(sums, axis=2).reshape(len(sums), 2, 2, 2, -1).swapaxes(0, 1)
+        return Blocks(segments, edges.mean(axis=0), noise.sum(axis=0), response)
 
 
 def rotation(phase: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ waves, anywhere in the box and through both stages, therefore count the peaks of
     peaks above x = ⟨ [it passes with a score above x] · volume of the search / ∫ B near the peak ⟩.
 """
 
+import cmath
 import itertools
 import math
 from collections.abc import Iterator
@@ -16,8 +17,9 @@ import numpy as np
 
 from fivevec.physics.orbit import Orbit
 from fivevec.semicoherent.blocks import rotation
+from fivevec.semicoherent.pieces import Guide
 from fivevec.semicoherent.records import Noise
-from fivevec.semicoherent.two_stages import TwoStages, powers
+from fivevec.semicoherent.two_stages import Nearby, TwoStages, overlaps, powers
 
 # Orbits are drawn until this many waves have passed the first stage, or up to this many orbits.
 # Margin: the count of peaks has an error of at least 1/√250 = 6%, and more waves cost time in every
@@ -27,6 +29,10 @@ _WAVES_TO_PASS, _MOST_ORBITS = 250, 1500
 # At each orbit, so many waves are each added to so many noises, with each of these phases. The
 # combinations share their spectra, so they cost little.
 _DRAWS, _TURNS = 3, np.array([1, 1j, -1, -1j], np.complex64)
+
+# In a wider search each wave has its own tracks, so an orbit gets one wave. Its waves differ more,
+# so this many times as many must pass, among this many times as many orbits.
+_WIDER_WAVES, _WIDER_ORBITS = 2, 3
 
 # The scores are not quite normal, so they are fitted in a window around the threshold, which is
 # this share of their deviation wide. Margin: a narrower window holds fewer waves, and a wider one
@@ -42,13 +48,14 @@ _OUTSIDE_BOX = 1.5
 class _PassedWave:
     """A simulated wave in noise that passed the first stage, and got this `score` in the second.
 
-    `series` is its short series at its own orbit, and `phases` are the factors of δ from
-    `Geometry.phases`. `volume` is that of the box in δ, as `_draw_orbit` gave it.
+    `series` is its short series at its own orbit, with the phase of the `guide` taken out. `phases`
+    are the factors of δ from `Geometry.phases`. `volume` is that of the box in δ and in the drift.
     """
 
     score: float
     series: np.ndarray
     phases: np.ndarray
+    guide: Guide
     volume: float
 
 
@@ -60,29 +67,31 @@ def calibrate(search: TwoStages) -> Noise:
     a cautious estimate is returned instead. The random numbers are seeded by the band, so the
     result is repeatable.
     """
-    design, tracks = search.design, search.tracks
+    design, second = search.design, search.second
     generator = np.random.default_rng(round(design.band.low * 1e6))
     variances, directions = np.linalg.eigh(search.blocks.noise.T / 2)
     root = (directions * np.sqrt(variances.clip(0))[:, np.newaxis]).transpose(1, 2, 0).astype("f4")
     passed: list[_PassedWave] = []
-    orbits = 0
-    while len(passed) < _WAVES_TO_PASS and orbits < _MOST_ORBITS:
+    orbits, waves = 0, _DRAWS if design.plain else 1
+    enough, most = (1, 1) if design.plain else (_WIDER_WAVES, _WIDER_ORBITS)
+    while len(passed) < enough * _WAVES_TO_PASS and orbits < most * _MOST_ORBITS:
         orbits += 1
         frequency = generator.uniform(design.band.low, design.band.high)
         orbit, volume = _draw_orbit(search, frequency, generator)
+        volume *= 2 * _widest_drift(search) / _drift_unit(search) if second.drifts else 1
         passed += _passing_waves(search, frequency, orbit, volume, root, generator)
-    rate = (design.band.high - design.band.low) / tracks.bin_width
-    rate /= orbits * _DRAWS**2 * len(_TURNS)
+    rate = (design.band.high - design.band.low) / second.pieces.bin_width
+    rate /= orbits * waves * _DRAWS * len(_TURNS)
     # Derived: a peak is √2/SNR wide in each free δ, so ∫ B dδ over its top is about 4/SNR each.
-    usual = (4 / tracks.snr) ** design.geometry.free.sum()
+    usual = (4 / second.snr) ** (design.geometry.free.sum() + second.drifts)
     if len(passed) < 20:
         # So few waves tell only a bound on how many pass. Margin: 40 is twice the most that did,
         # which errs towards a high threshold. They would score about as the model says.
         log_rate = math.log(rate * 40 * volume / usual)
-        return Noise(log_rate, design.score_level, tracks.snr, tracks.snr)
+        return Noise(log_rate, design.score_level, second.snr, second.snr)
     scores = np.array([each.score for each in passed])
     rate_of_all = rate * sum(each.volume for each in passed) / usual
-    rough = Noise(math.log(rate_of_all), float(scores.mean()), float(scores.std()), tracks.snr)
+    rough = Noise(math.log(rate_of_all), float(scores.mean()), float(scores.std()), second.snr)
     return _refit_near_threshold(search, passed, rough, rate, generator)
 
 
@@ -94,29 +103,38 @@ def _passing_waves(
     root: np.ndarray,
     generator: np.random.Generator,
 ) -> Iterator[_PassedWave]:
-    """Simulate 36 waves in noise at one frequency and orbit, and yield those that both stages keep.
+    """Simulate waves in noise at one frequency and orbit, and yield those that both stages keep.
 
     A wave is kept if its summed power passes the first stage's level, and its score (a log Bayes
     factor) is high enough for the second stage to fit it. It is yielded with that score and its
     data. Nothing is yielded if the orbit is far from every template. `root`[:, :, block] turns
     white noise into that of a block of time, and `volume` is only stored in the results.
     """
-    near, count = search.nearby(orbit, frequency), search.tracks.count
+    pieces, plain, path = search.second.pieces, search.design.plain, None
+    if not plain:
+        walk = _draw_walk(search, generator)
+        path = _beyond_ends(search.blocks.segments.middles, pieces.middles, walk)
+    near = search.nearby(orbit, frequency, path)
     offset = search.design.geometry.offset(near.frame, orbit, frequency).astype(np.float32)
     if np.linalg.norm(offset) > 2 * _OUTSIDE_BOX + search.design.spacing:
         return
     away = rotation(-offset @ near.phases)
-    waves = [
-        _draw_wave(search, frequency - near.frequency, generator) * away for _ in range(_DRAWS)
-    ]
-    white = generator.standard_normal((_DRAWS, 2, 2 * count), np.float32).view(np.complex64)
+    walks = (_draw_walk(search, generator) for _ in range(_DRAWS)) if plain else [walk]
+    above = frequency - near.frequency
+    waves = [_draw_wave(search, near, each + above, generator) * away for each in walks]
+    guide, removal = search.guide(near.tracks[0])
+    white = generator.standard_normal((_DRAWS, 2, 2 * len(away)), np.float32).view(np.complex64)
     noises = [root[:, 0] * unit[0] + root[:, 1] * unit[1] for unit in white]
     both = ([(one, search.spectra(near, one)) for one in series] for series in (waves, noises))
-    for (wave, of_wave), (noise, of_noise), turn in itertools.product(*both, _TURNS):
-        if (sums := powers(turn * of_wave + of_noise)).max() > search.level:
-            series = turn * wave + noise
-            if fit := search.fit_loudest(near, series, sums):
-                yield _PassedWave(fit.score, series * away.conj(), near.phases, volume)
+    for (wave, of_wave), (noise, of_noise) in itertools.product(*both):
+        alone = powers(of_wave) + powers(of_noise)
+        real, imaginary = (2 * overlaps(each, of_noise) for each in (of_wave, 1j * of_wave))
+        for turn in _TURNS:
+            if (sums := alone + turn.real * real + turn.imag * imaginary).max() > search.level:
+                series = turn * wave + noise
+                if fit := search.fit_loudest(near, series, sums):
+                    series *= away.conj() * removal
+                    yield _PassedWave(fit.score, series, near.phases, guide, volume)
 
 
 def _refit_near_threshold(
@@ -156,10 +174,29 @@ def _draw_orbit(
 ) -> tuple[Orbit, float]:
     """Return a random orbit in or just outside the searched range, and the volume drawn from.
 
+    The volume is that of `_draw_circle`, times the area of any range of second harmonics.
+    """
+    geometry = search.design.geometry
+    orbit, volume = _draw_circle(search, frequency, generator)
+    if not geometry.eccentric:
+        return orbit, volume
+    per_ecc = math.pi * frequency * orbit.asini
+    least, most = (per_ecc * ecc for ecc in geometry.eccentricities)
+    least, most = max(least - _OUTSIDE_BOX, 0), most + _OUTSIDE_BOX
+    size, angle = math.sqrt(generator.uniform(least**2, most**2)), generator.uniform(0, math.tau)
+    orbit = geometry.orbit(orbit.asini, orbit.period, orbit.tasc, cmath.rect(size / per_ecc, angle))
+    return orbit, volume * math.pi * (most**2 - least**2)
+
+
+def _draw_circle(
+    search: TwoStages, frequency: float, generator: np.random.Generator
+) -> tuple[Orbit, float]:
+    """Return an orbit of the box's central shape, in or just outside it, and the volume drawn from.
+
     The volume is the product of the widths in asini, node and period, for those that vary among the
     templates. Each width is in radians of the phase of a wave of `frequency` Hz on that orbit.
     """
-    geometry, free = search.design.geometry, search.design.geometry.free
+    geometry, free = search.design.geometry, search.design.geometry.free[:3]
     centre, (size, period, node) = geometry.centre, geometry.half_widths
     shares, per_second = generator.uniform(-1, 1, 3) * free, math.tau * frequency
     size += _OUTSIDE_BOX / per_second
@@ -178,21 +215,56 @@ def _draw_orbit(
     return orbit, float(np.prod(2 * halves[free]))
 
 
-def _draw_wave(search: TwoStages, offset: float, generator: np.random.Generator) -> np.ndarray:
+def _drift_unit(search: TwoStages) -> float:
+    """Return the Hz/s of drift in which a peak is as wide as in one radian of an orbit's offset."""
+    return search.second.pieces.trend_error * search.second.snr / math.sqrt(2)
+
+
+def _widest_drift(search: TwoStages) -> float:
+    """Return the Hz/s from the middle of the range to which a peak of noise can climb.
+
+    Margin: a walk's own trend takes it three standard deviations past the last line.
+    """
+    tracks = search.design.tracks
+    return tracks.lines * tracks.line_spacing / 2 + 3 * search.second.pieces.trend_error
+
+
+def _draw_walk(search: TwoStages, generator: np.random.Generator) -> np.ndarray:
+    """Return the Hz of a random walk of the second stage's model in each piece, with any drift."""
+    pieces = search.second.pieces
+    walk = np.cumsum(np.sqrt(np.r_[0, pieces.variances]) * generator.standard_normal(pieces.count))
+    if search.second.drifts:
+        fdot = _widest_drift(search) * generator.uniform(-1, 1)
+        walk += fdot * pieces.middles
+    return walk - walk.mean()
+
+
+def _beyond_ends(at: np.ndarray, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return `values` interpolated from `times` to `at`, and continued along their trend."""
+    slope = (values[-1] - values[0]) / (times[-1] - times[0]) if len(times) > 1 else 0
+    return np.interp(at, times, values - slope * times) + slope * at
+
+
+def _draw_wave(
+    search: TwoStages, near: Nearby, walk: np.ndarray, generator: np.random.Generator
+) -> np.ndarray:
     """Return a random noiseless wave of the second stage's own model, with a wandering frequency.
 
     The result is the two filter outputs summed in blocks of time, shape (2, blocks). The wave has
-    the SNR that the second stage assumes, and its mean frequency is about `offset` Hz from the one
-    at which the outputs are taken.
+    the SNR that the second stage assumes. In each piece it lies in the bin nearest to `walk` Hz
+    above the frequency of `near`, and drifts as the nearest track does.
     """
-    tracks = search.tracks
-    walk = np.cumsum(generator.normal(0, math.sqrt(tracks.step_variance), tracks.pieces))
-    bins = np.rint((walk - walk.mean() + offset - tracks.frequencies[0]) / tracks.bin_width)
-    turns = tracks.transform.T[bins.clip(0, len(tracks.frequencies) - 1).astype(int)].conj()
-    turns *= rotation(generator.uniform(0, math.tau, (tracks.pieces, 1)))
-    vector = generator.choice(tracks.polarisations) * tracks.snr / 2
-    strength = (tracks.noise[:, 0] * vector[0] + tracks.noise[:, 1] * vector[1]).astype("c8")
-    return strength * turns.ravel()[: tracks.count]
+    second, pieces = search.second, search.second.pieces
+    guide, removal = search.guide(near.tracks[0])
+    left = walk - guide.slope * (pieces.middles - pieces.duration / 2) - guide.centres
+    bins = np.rint((left - pieces.frequencies[0]) / pieces.bin_width)
+    if search.design.plain:
+        bins = bins.clip(0, len(pieces.frequencies) - 1)
+    turns = np.outer(pieces.frequencies[0] + bins * pieces.bin_width, pieces.within)
+    turns = rotation(math.tau * turns + generator.uniform(0, math.tau, (pieces.count, 1)))
+    vector = generator.choice(second.polarisations) * second.snr / 2
+    strength = (second.noise[:, 0] * vector[0] + second.noise[:, 1] * vector[1]).astype("c8")
+    return strength * (turns.ravel()[pieces.kept] * removal.conj())
 
 
 def _summit_and_volume(
@@ -201,14 +273,22 @@ def _summit_and_volume(
     """Return the largest log Bayes factor ln B over the orbits near a wave, and the peak's volume.
 
     The volume is ∫ B dδ divided by the largest B, where δ are the offsets of the orbit in radians
-    of the wave's phase. It is estimated by importance sampling.
+    of the wave's phase, and that of any drift in its `_drift_unit`. It is estimated by importance
+    sampling.
     """
-    tracks, free = search.tracks, search.design.geometry.free
+    second, free = search.second, search.design.geometry.free
     # Margin: the points spread 1.6 times as far as a peak's √2/SNR, to reach its flanks.
-    fit, width = tracks.fit(wave.series, wave.phases), 2.3 / tracks.snr
+    fit, width = second.fit(wave.series, wave.phases, wave.guide), 2.3 / second.snr
     assert fit is not None
-    points = generator.standard_normal((_POINTS if free.any() else 1, 3)) * free
+    axes = int(free.sum()) + second.drifts
+    # Margin: each axis past the third halves the points that fall on the peak.
+    count = _POINTS * max(1, axes - 2) if axes else 1
+    points = generator.standard_normal((count, len(free))) * free
+    faster = generator.standard_normal(count) if second.drifts else np.zeros(count)
+    drifts = fit.fdot + width * faster * (_drift_unit(search) if second.drifts else 0)
     turns = (fit.offset + width * points).astype(np.float32) @ wave.phases
-    scores = np.array([tracks.score(wave.series * rotation(turn)) for turn in turns])
-    ratios = np.exp(np.minimum(scores - fit.score, 1) + np.sum(points**2, axis=1) / 2)
-    return fit.score, float(ratios.mean() * (math.sqrt(math.tau) * width) ** free.sum())
+    pairs = zip(turns, drifts, strict=True)
+    scores = np.array([second.score(wave.series * rotation(t), wave.guide, d) for t, d in pairs])
+    squares = np.sum(points**2, axis=1) + faster**2
+    ratios = np.exp(np.minimum(scores - fit.score, 1) + squares / 2)
+    return fit.score, float(ratios.mean() * (math.sqrt(math.tau) * width) ** axes)

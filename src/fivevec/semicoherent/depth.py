@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -22,6 +24,42 @@ _SECOND_STAGE_POWER = 0.88
 GAIN_OF_TRIES = 0.3
 
 
+@dataclass(frozen=True)
+class _Waves:
+    """The model's random waves, with the `amplitudes`[polarisation, wave] of h0 = 1.
+
+    `apart` has each one's distance from its nearest template along the three axes of a circular
+    orbit and from its nearest bin, and `shapes` the squared distance from its nearest shape, all
+    in units of their spacing. `walked` is its walk's mean square over the expected one. `luck` has
+    what the noise adds in each stage, in standard deviations.
+    """
+
+    amplitudes: np.ndarray
+    apart: np.ndarray
+    walked: np.ndarray
+    luck: np.ndarray
+    shapes: np.ndarray
+
+
+@cache
+def _waves() -> _Waves:
+    """Return the model's random waves, which are always the same."""
+    generator = np.random.default_rng(0)
+    cosi, psi = np.linspace(-1, 1, _WAVES), generator.uniform(0, math.tau, _WAVES)
+    plus, cross = (1 + cosi**2) / 2, -1j * cosi
+    amplitudes = np.array(
+        [plus * np.cos(psi) - cross * np.sin(psi), plus * np.sin(psi) + cross * np.cos(psi)]
+    )
+    apart = generator.uniform(-0.5, 0.5, (_WAVES, 4))
+    # Derived: a random walk's mean square about its mean scatters by √0.8 of its expectation, as
+    # this gamma distribution does.
+    walked = generator.gamma(1.25, 0.8, _WAVES)
+    first, second = generator.standard_normal((2, _WAVES))
+    # Derived: a hexagon is nearly a circle of the same area.
+    shapes = generator.uniform(0, 1 / math.pi, _WAVES)
+    return _Waves(amplitudes, apart, walked, np.array([first, (first + second) / 2**0.5]), shapes)
+
+
 def expected_depth(
     design: Design,
     responses: Sequence[np.ndarray],
@@ -36,33 +74,47 @@ def expected_depth(
     of its observing runs: `responses` the five-vector coefficients of its antenna patterns, `live`
     a row of its seconds of data in each coherent segment, and `noise` its relative noise power.
     """
-    generator, segments = np.random.default_rng(0), design.segments()
-    cosi, psi = np.linspace(-1, 1, _WAVES), generator.uniform(0, math.tau, _WAVES)
-    plus, cross = (1 + cosi**2) / 2, -1j * cosi
-    amplitudes = np.array(
-        [plus * np.cos(psi) - cross * np.sin(psi), plus * np.sin(psi) + cross * np.cos(psi)]
-    )
     exposure = live / noise[:, np.newaxis]
     shares = exposure.sum(axis=1) / exposure.sum()
-    heard = [np.sum(np.abs(amplitudes.T @ response) ** 2, axis=1) for response in responses]
+    heard = [np.sum(np.abs(_waves().amplitudes.T @ one) ** 2, axis=1) for one in responses]
     strength = live.sum() * (shares @ heard)  # the squared SNR at a depth of 1
+    needed = _needed_power(design, exposure.sum(axis=0))
+    return float(np.quantile(needed / strength, confidence)) ** -0.5
 
+
+def relative_depth(design: Design) -> float:
+    """Return a figure in proportion to the depth at 95%, for data of even quality in all runs.
+
+    It serves to compare designs, so it is a mean from the 92% to the 98% point, which is smoother.
+    """
+    segments = design.segments()
+    starts, ends = np.array(design.geometry.runs.times).T[..., np.newaxis]
+    first, last = segments.middles - segments.length / 2, segments.middles + segments.length / 2
+    exposure = (np.minimum(last, ends) - np.maximum(first, starts)).clip(0).sum(axis=0)
+    needed = np.sort(_needed_power(design, exposure) / np.sum(np.abs(_waves().amplitudes) ** 2, 0))
+    return float(needed[round(0.92 * _WAVES) : round(0.98 * _WAVES)].mean()) ** -0.5
+
+
+def _needed_power(design: Design, exposure: np.ndarray) -> np.ndarray:
+    """Return the squared SNR from which each of the model's waves passes both stages.
+
+    `exposure` has each segment's seconds of data over their noise power, in any unit.
+    """
+    waves, segments, geometry = _waves(), design.segments(), design.geometry
     # Segments of uneven weight are as good as fewer, even ones.
-    weights = np.repeat(exposure.sum(axis=0), 2)
+    weights = np.repeat(exposure, 2)
     weights *= 2 * weights.sum() / (weights @ weights)
     excess = level_at(weights, design.peak_chance) - weights.sum()
-    apart = generator.uniform(-0.5, 0.5, (_WAVES, 4))
-    # Derived: a random walk's mean square about its mean scatters by √0.8 of its expectation, as
-    # this gamma distribution does.
-    walked = generator.gamma(1.25, 0.8, _WAVES)
-    walked *= excursion(design.wander, design.geometry.duration) ** 2
-    kept = kept_power(np.sqrt(walked + (apart[:, 3] * segments.bin_width) ** 2) * segments.length)
-    mismatch = np.sum((design.spacing * apart[:, :3] * design.geometry.free) ** 2, axis=1) / 2
+    walked = waves.walked * excursion(design.wander, geometry.duration) ** 2
+    walked = walked if design.plain else design.tracks.misses
+    spread = np.sqrt(walked + (waves.apart[:, 3] * segments.bin_width) ** 2) * segments.length
+    # Derived: a drift δ within a segment of T seconds loses (π·δ·T²)²/180, and δ is uniform.
+    kept = kept_power(spread) * (
+        1 - (math.pi * design.tracks.half_range * segments.length**2) ** 2 / 540
+    )
+    squares = waves.apart[:, :3] ** 2 @ geometry.free[:3] + geometry.eccentric * waves.shapes
     # The free phase of a segment that is cut from an orbit takes up the mean of the orbit's error.
-    kept *= np.exp(-mismatch * (1 - np.sinc(1 / segments.cuts) ** 2))
-    luck = generator.standard_normal(_WAVES)
-    first = (excess - (luck + GAIN_OF_TRIES) * math.sqrt(weights @ weights + 4 * excess)) / kept
-    second = (
-        design.second_snr - (luck + generator.standard_normal(_WAVES)) / 2**0.5
-    ) ** 2 / _SECOND_STAGE_POWER
-    return float(np.quantile(np.maximum(first, second) / strength, confidence)) ** -0.5
+    kept *= np.exp(-(design.spacing**2) * squares / 2 * (1 - np.sinc(1 / segments.cuts) ** 2))
+    luck = (waves.luck[0] + GAIN_OF_TRIES) * math.sqrt(weights @ weights + 4 * excess)
+    second = (design.second_snr - waves.luck[1]) ** 2 / _SECOND_STAGE_POWER
+    return np.maximum((excess - luck) / kept, second)

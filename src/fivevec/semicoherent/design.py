@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from fivevec.physics.band import Band
+from fivevec.physics.wander import STEP_TIME
 from fivevec.semicoherent.geometry import Geometry
 from fivevec.semicoherent.rings import reach
-from fivevec.semicoherent.segments import Segments, count_pieces, snr_at
-from fivevec.semicoherent.tiling import Column, Tiling
+from fivevec.semicoherent.segments import Segments, count_pieces, snr_at, wander_for
+from fivevec.semicoherent.tiling import RADIUS, Column, Tiling, tiling_of
+from fivevec.semicoherent.tracks import Tracks, count_lines
 
 #: Hz. The noise floor follows features that are this narrow, because noise 3% above the floor
 #: doubles the false alarms. Margin: a finer floor is noisier, and a coarser one leaves bumps in.
@@ -19,6 +21,15 @@ FLOOR_DETAIL = 0.03
 # The second stage gets at most this share of all sums, but in a small search at least this many.
 # Margin: more peaks gain a little depth, about 2% for a factor of three, and cost time.
 _MOST_PEAK_SHARE, _FEWEST_PEAKS = 1e-5, 30
+
+# With several tracks, at most this share of a disc's bins is a peak. Margin: a bin passes on only
+# its largest sum, so a peak of noise hides a wave's in as many cases at most.
+_MOST_CROWDED = 0.04
+
+# Half the distance between two lines is at most this many standard deviations of the trend that the
+# second stage's walk may have. Margin: a larger value leaves the drift too far to climb, and a
+# smaller one makes more pieces.
+_FURTHEST_TREND = 2.5
 
 # The time of a peak grows with its short series, so past this many blocks fewer peaks go on.
 # Margin: it bounds the second stage's time, at a little depth.
@@ -30,6 +41,9 @@ _USUAL_BLOCKS = 4000
 # every scan.
 _PER_DISC, _PER_SAMPLE, _PER_BIN, _PER_FLOP = 0.05, 11e-9, 10e-9, 1.5e-11
 _PER_PEAK, _PER_BLOCK = 7e-4, 3.3e-7
+
+# The operations that take as long as moving one bin of a segment onto a track. Fitted: likewise.
+_SHIFT_FLOPS = 400
 
 # The blocks from which an injection's time grows more slowly, and its CPU seconds for each further
 # one. Fitted: to six stars of config/amxp.yaml, with 5,500 to 96,000 blocks. Their injections took
@@ -43,7 +57,8 @@ class Design:
 
     A coherent segment lasts so many `orbits`, and the templates are `spacing` radians apart.
     `wander` is the frequency's r.m.s. step in ten days, in Hz. Gaussian noise passes at most
-    `most_peaks` peaks to the second stage.
+    `most_peaks` peaks to the second stage. `fdot` has the least and the most drift in Hz/s, and the
+    first stage follows so many `walks` for each of the lines that cover these.
     """
 
     band: Band
@@ -52,14 +67,63 @@ class Design:
     spacing: float
     wander: float
     most_peaks: int
+    fdot: tuple[float, float] = (0.0, 0.0)
+    walks: int = 1
+
+    @property
+    def middle_drift(self) -> float:
+        """The Hz/s in the middle of the range of drifts, which the resampling takes out."""
+        return (self.fdot[0] + self.fdot[1]) / 2
+
+    @cached_property
+    def tracks(self) -> Tracks:
+        """The tracks of the frequency along which the first stage adds the segments' powers."""
+        spin = self.geometry.runs, self.wander, (self.fdot[1] - self.fdot[0]) / 2
+        return Tracks(*spin, count_lines(*spin, self._segments.length, self.spacing), self.walks)
+
+    @cached_property
+    def plain(self) -> bool:
+        """Whether this is a search of one run along one track, with no range of e or of drifts."""
+        wider = self.geometry.eccentric or self.fdot[0] < self.fdot[1] or self.walks > 1
+        return not wider and len(self.geometry.runs.times) == 1
+
+    @cached_property
+    def mean_mismatch(self) -> float:
+        """The share of its power that a wave loses on average to the nearest orbit of the lattice.
+
+        Derived: each free δ has the mean square spacing²/12.
+        """
+        return -math.expm1(-self.geometry.free.sum() * self.spacing**2 / 24)
+
+    @cached_property
+    def second_wander(self) -> float:
+        """The wander that the second stage allows, as the r.m.s. step in ten days, in Hz.
+
+        It is `wander`, unless so steady a wave would not be coherent along the nearest line.
+        Derived: the trend of a walk over T seconds has the variance D/T. The drift is measured
+        between pieces, so with several lines there are at least two.
+        """
+        trend = self.tracks.line_spacing / 2 / _FURTHEST_TREND
+        two_pieces = wander_for(2, self.geometry.runs.longest.duration) * (self.tracks.lines > 1)
+        return max(self.wander, trend * math.sqrt(self.geometry.duration * STEP_TIME), two_pieces)
+
+    @cached_property
+    def pieces(self) -> int:
+        """The number of coherent pieces into which the second stage cuts the runs."""
+        runs = self.geometry.runs.times
+        return sum(count_pieces(self.second_wander, end - start) for start, end in runs)
 
     @cached_property
     def tiling(self) -> Tiling:
         """The layout of the templates that cover the range of orbits, at the band's top frequency.
 
-        They are grouped in discs, each of which shares one resampling of the band.
+        They are grouped in discs, each of which shares one resampling of the band. Where many
+        tracks share it too, smaller discs are faster. Derived: a template's sum takes about
+        15·segments/radius operations for the Gram matrix, and 3·radius for the rest.
         """
-        return Tiling(self.geometry, self.band.high, self.spacing)
+        shared = min(RADIUS, 10 * math.ceil(math.sqrt(self._segments.count) / 3))
+        largest = max(shared, 30) if self.tracks.count >= 4 else RADIUS
+        return tiling_of(self.geometry, self.band.high, self.spacing, largest)
 
     @property
     def discs(self) -> int:
@@ -83,7 +147,7 @@ class Design:
     def _segments(self) -> Segments:
         """The division of the span into coherent segments, for the central orbit's period."""
         geometry = self.geometry
-        return Segments.of(geometry.duration, geometry.slack, geometry.centre.period, self.orbits)
+        return Segments.of(geometry.runs, geometry.slack, geometry.centre.period, self.orbits)
 
     @cached_property
     def bins(self) -> int:
@@ -94,6 +158,11 @@ class Design:
         return math.ceil((self.band.high - self.band.low) / self.segments().bin_width) + 1
 
     @cached_property
+    def trials(self) -> float:
+        """The approximate number of the first stage's sums: bins times templates times tracks."""
+        return self.bins * self.templates * self.tracks.count
+
+    @cached_property
     def peaks(self) -> float:
         """The expected number of peaks that Gaussian noise sends on to the second stage.
 
@@ -101,9 +170,15 @@ class Design:
         above the first stage's level. The number is for the whole band, and the level is set so as
         to give it.
         """
-        most = self.most_peaks * min(1, _USUAL_BLOCKS / self.segments().blocks)
-        trials = self.bins * self.templates
-        return min(max(min(most, _MOST_PEAK_SHARE * trials), _FEWEST_PEAKS), trials / 10)
+        most = self.most_peaks * self.share_of_peaks
+        if self.tracks.count > 1:
+            most = min(most, _MOST_CROWDED * self.bins * self.tiling.total(lambda column: 1))
+        return min(max(min(most, _MOST_PEAK_SHARE * self.trials), _FEWEST_PEAKS), self.trials / 10)
+
+    @property
+    def share_of_peaks(self) -> float:
+        """The share of `most_peaks` that may go on, which is less where each takes long."""
+        return min(1, _USUAL_BLOCKS / self.segments().blocks)
 
     @property
     def peak_chance(self) -> float:
@@ -111,18 +186,18 @@ class Design:
 
         It passes if its power, summed over the coherent segments, is above that stage's level.
         """
-        return self.peaks / (self.bins * self.templates)
+        return self.peaks / self.trials
 
     @property
     def score_level(self) -> float:
         """A rough guess of the threshold on the second stage's score, the log Bayes factor ln B.
 
-        It is ln(bins·templates) + 2, and sets the SNR that the score assumes. Derived: noise
+        It is ln(bins·templates·lines) + 2, and sets the SNR that the score assumes. Derived: noise
         reaches the score ln B with a probability of at most 1/B, hence the logarithm of the trials.
-        Margin: the 2 more stand for a false alarm of about 0.1. The true threshold is measured, so
-        a poor guess costs only depth.
+        B holds all walks already. Margin: the 2 more stand for a false alarm of about 0.1. The true
+        threshold is measured, so a poor guess costs only depth.
         """
-        return math.log(self.bins * self.templates) + 2
+        return math.log(self.bins * self.templates * self.tracks.lines) + 2
 
     @property
     def second_snr(self) -> float:
@@ -130,7 +205,7 @@ class Design:
 
         The score is a log Bayes factor, and the guess is `score_level`.
         """
-        return snr_at(self.score_level, count_pieces(self.wander, self.geometry.duration))
+        return snr_at(self.score_level, self.pieces)
 
     @cached_property
     def rate(self) -> float:
@@ -142,13 +217,15 @@ class Design:
         """Return the estimated floating-point operations to sum the segments' powers in one disc.
 
         A disc is a group of templates that share one resampling, and `column` describes the discs
-        at one asini. The count covers all bins of the band, but not the resampling or the FFTs.
+        at one asini. The count covers all bins and tracks, but not the resampling or the FFTs.
         """
         radius = math.hypot(column.rings.along, column.rings.across)
         orders = reach(radius) + 1
         gram = 16 * self.segments().count * 2 * orders
         harmonics = 4 * orders**2 * (radius / self.spacing / 3 + 4)
-        return self.bins * (gram + harmonics + column.templates * (1.3 * orders + 8))
+        shifts = _SHIFT_FLOPS * self.segments().count * (self.tracks.count > 1)
+        each = shifts + gram + harmonics + column.templates * (1.3 * orders + 8)
+        return self.bins * self.tracks.count * each
 
     def spectra_seconds(self, detectors: int) -> float:
         """Return the estimated CPU seconds to make all segments' spectra at one orbit.
@@ -166,7 +243,7 @@ class Design:
         A disc is a group of templates that share one resampling, and `column` describes the discs
         at one asini.
         """
-        peaks = column.templates * self.bins * self.peak_chance
+        peaks = column.templates * self.bins * self.tracks.count * self.peak_chance
         sums = _PER_FLOP * self.flops(column)
         return self.spectra_seconds(detectors) + sums + peaks * self.peak_seconds
 
@@ -174,6 +251,11 @@ class Design:
     def peak_seconds(self) -> float:
         """The estimated CPU seconds for the second stage to score one peak of the first stage."""
         return _PER_PEAK + _PER_BLOCK * self.segments().blocks
+
+    @property
+    def noise_seconds(self) -> float:
+        """The estimated CPU seconds to measure the scores of noise, which a band does once."""
+        return 0.3 + (3000 if self.plain else 10_000) * self.peak_seconds
 
     @property
     def injection_seconds(self) -> float:

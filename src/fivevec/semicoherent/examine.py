@@ -18,8 +18,8 @@ from fivevec.followup.verdict import CandidateTests, Row, fails
 from fivevec.physics.orbit import Orbit
 from fivevec.semicoherent.design import Design
 from fivevec.semicoherent.records import CANDIDATE, MOST_MEASURED, NAME, Findings
+from fivevec.semicoherent.second_stage import SecondStage
 from fivevec.semicoherent.sidebands import FLATTENED_SHARE, NEAR, Sidebands
-from fivevec.semicoherent.tracks import Tracks
 
 
 def examine(findings: Findings, strain: Strain, design: Design, max_tests: int) -> Findings:
@@ -34,23 +34,27 @@ def examine(findings: Findings, strain: Strain, design: Design, max_tests: int) 
     """
     noise, above = findings.scan.noise, findings.above
     assert noise is not None
-    examiner = Examiner(strain, design.geometry.box, design.wander)
+    examiner = Examiner(strain, design.geometry.box, design.wander, fdot=design.fdot)
     candidates, rows, tests = np.zeros(len(above), CANDIDATE), _Rows(design), 0
     for n, result in enumerate(above):
         orbit = Orbit(*(float(result[name]) for name in ELEMENTS))
-        seed = Seed(float(result["frequency"]), orbit, float(result["score"]))
+        seed = Seed(
+            float(result["frequency"]), orbit, float(result["score"]), float(result["fdot"])
+        )
         finding, snr = Finding.untested(NAME, seed), float(result["snr"])
         owner = rows.owner(seed.frequency, snr)
         # Past the limit on tests, an artefact's steady peaks are still worth one.
         worth = tests < max_tests or (result["steady"] and len(rows.found) < max_tests)
         if worth and not (owner and owner.passed):
             two_stage_tests = _TwoStageTests(findings, snr)
-            finding = examiner.examine(NAME, *along_wave(strain, design, seed), two_stage_tests)
+            fitted = along_wave(strain, design, seed, int(result["track"]))
+            finding = examiner.examine(NAME, *fitted, two_stage_tests)
             finding.values |= {"low": seed.frequency, "high": seed.frequency}
             tests += 1
         rows.add(finding, snr)
         consistent = result["steady"] and not fails(finding.values, "detectors")
-        candidates[n] = (*result, noise.expected(result["score"]), consistent)
+        *first, fdot, track = result
+        candidates[n] = (*first, noise.expected(result["score"]), consistent, fdot, track)
     followed = examiner.record([finding for finding, _ in rows.found], MOST_MEASURED)
     return replace(findings, candidates=candidates, follow_up=followed)
 
@@ -144,27 +148,34 @@ class _TwoStageTests(CandidateTests):
         return noise.expected(score), noise.expected(self.findings.threshold)
 
 
-def along_wave(strain: Strain, design: Design, seed: Seed) -> tuple[Seed, Track]:
+def along_wave(strain: Strain, design: Design, seed: Seed, number: int = 0) -> tuple[Seed, Track]:
     """Fit a peak's orbit and wandering frequency anew, and demodulate the data along that fit.
 
-    `seed` has the frequency and orbit at which the search found the peak, and the fit is that of
-    the second stage. Returns a `Seed` with the fitted orbit and mean frequency, and the data with
-    the fitted wave's phase taken out, wander included. In those data the wave is steady.
+    `seed` has the frequency and orbit at which the search found the peak, on the first stage's
+    track with this `number`. The fit is that of the second stage. Returns a `Seed` with the fitted
+    orbit, drift and mean frequency, and the data with the fitted wave's phase taken out, wander
+    included. In those data the wave is steady.
     """
     geometry, segments = design.geometry, design.segments()
-    track, edges = strain.track(seed), segments.edges()
-    block = (np.searchsorted(edges, track.tau) - 1).clip(0, segments.blocks - 1)
+    track = strain.track(seed)
+    block = (np.searchsorted(segments.edges()[0], track.tau) - 1).clip(0, segments.blocks - 1)
     filters = track.whitened
-    series = np.array([binned(block, row * track.value, segments.blocks) for row in filters])
     products = (filters[:, np.newaxis] * filters * track.weight).reshape(4, -1)
     noise = np.reshape([np.bincount(block, row, segments.blocks) for row in products], (2, 2, -1))
-    tau = (edges[1:] + edges[:-1]) / 2
-    tracks = Tracks(tau, noise, design, segments.length)
-    fit = tracks.fit(series.astype(np.complex64), geometry.phases(seed.orbit, tau))
+    second = SecondStage(design, segments, noise)
+    pieces, faster = second.pieces, seed.fdot - design.middle_drift
+    offsets = design.tracks.offsets(number, pieces.middles)
+    offsets -= faster * (pieces.middles - geometry.duration / 2)
+    guide = pieces.guide(0, offsets - pieces.mean(offsets))
+    # A fast wander turns within a block, so the guide is taken out first.
+    guided = track.turned(pieces.cycles(0, guide.centres, track.tau, block)).value
+    series = np.array([binned(block, row * guided, segments.blocks) for row in filters])
+    fit = second.fit(series.astype(np.complex64), geometry.phases(seed.orbit, pieces.tau), guide)
     assert fit is not None
 
-    piece = block // tracks.length
-    turns = fit.frequencies[piece] * (track.tau - tracks.middles[piece])
-    turns += (fit.phases[piece] - fit.offset @ geometry.phases(seed.orbit, track.tau)) / math.tau
+    phases = fit.phases[pieces.places[block] // pieces.length]
+    turns = pieces.cycles(0, fit.frequencies, track.tau, block)
+    turns += (phases - fit.offset @ geometry.phases(seed.orbit, track.tau)) / math.tau
     orbit = geometry.tied(geometry.moved(seed.orbit, fit.offset, seed.frequency))
-    return Seed(seed.frequency + fit.frequencies.mean(), orbit, seed.loudness), track.turned(turns)
+    frequency = seed.frequency + pieces.mean(fit.frequencies)
+    return Seed(frequency, orbit, seed.loudness, seed.fdot + fit.fdot), track.turned(turns)

@@ -11,13 +11,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from fivevec.limits.estimate import HIGHEST, LOWEST
+from fivevec.physics.wander import drift_cycles
 from fivevec.physics.waveform import Signal
 from fivevec.search.network import NetworkBand
 from fivevec.semicoherent.blocks import Exposure, rotation
 from fivevec.semicoherent.design import Design
 from fivevec.semicoherent.records import Findings, slice_of
 from fivevec.semicoherent.spectra import Spectra
-from fivevec.semicoherent.two_stages import Nearby, TwoStages, powers
+from fivevec.semicoherent.two_stages import Nearby, TwoStages, overlaps, powers
 
 # The bisection stops when it has the amplitude within this factor. Margin: the middle is then off
 # by at most 0.75%, and a finer one costs time.
@@ -41,10 +42,10 @@ def detection_amplitudes(
     found = []
     for signal in signals:
         nearest = round((signal.frequency - design.band.low) / spectra.segments.bin_width)
-        index = min(nearest, design.bins - 1)
-        noise = spectra.short_series(index, generator.choice(disc.rings.points))
-        own = slice_of(design.band, np.array(signal.frequency))
-        found.append(injector.least_h0(signal, noise, scan.levels[own], findings.level, scale))
+        index, near = min(nearest, design.bins - 1), injector.nearby(signal)
+        noise = spectra.short_series(index, generator.choice(disc.rings.points), near.tracks[0])
+        level = scan.levels[slice_of(design.band, np.array(signal.frequency))]
+        found.append(injector.least_h0(signal, near, noise, level, findings.level, scale))
     return np.array(found)
 
 
@@ -63,6 +64,19 @@ class Injector:
         self._doppler = [np.diff(timing.delay(around), axis=0)[0] for timing in data.timings]
         self._drift = np.diff(data.timings[0].source.spindown_cycles(around), axis=0)[0]
 
+    def nearby(self, signal: Signal) -> Nearby:
+        """Return the templates, tracks and bin at which the first stage could find a wave."""
+        segments = self.search.blocks.segments
+        ends = segments.middles + np.array([[-0.5], [0.5]]) * segments.length
+        path = np.diff(self._cycles(signal, ends), axis=0)[0] / segments.length
+        return self.search.nearby(signal.orbit, signal.frequency, path)
+
+    def _cycles(self, signal: Signal, tau: np.ndarray) -> np.ndarray:
+        """Return the cycles of a wave's wander and drift that the resampling leaves, at `tau`."""
+        design = self.search.design
+        duration = design.geometry.duration
+        return signal.wandered(duration, tau) - drift_cycles(design.middle_drift, duration, tau)
+
     def wave(self, signal: Signal, near: Nearby) -> tuple[np.ndarray, float]:
         """Return an injected wave's filter outputs for H0 = 1, and the H0 up to which they scale.
 
@@ -73,34 +87,40 @@ class Injector:
         data, blocks, geometry = self._data, self.search.blocks, self.search.design.geometry
         tau, frequency = blocks.tau, signal.frequency
         delay = signal.orbit.delay(tau, geometry.epoch)
-        turns = (frequency - near.frequency) * tau + signal.wandered(geometry.duration, tau)
+        turns = (frequency - near.frequency) * tau + self._cycles(signal, tau)
         turns += frequency * (near.frame.delay(tau, geometry.epoch) - delay)
         orbital_stretch = 1 + signal.orbit.delay(tau + 1, geometry.epoch) - delay
-        emitted = (frequency + self._drift) / orbital_stretch
+        drifted = self._drift + signal.fdot * (tau - geometry.duration / 2)
+        emitted = (frequency + drifted) / orbital_stretch
         amplitudes = np.exp(1j * signal.phi0) * signal.polarisation
         arrivals = [emitted * (1 + doppler) for doppler in self._doppler]
         by_detector = [amplitudes @ each for each in blocks.response]
-        total, ceiling = data.flattened(by_detector, arrivals, frequency)
+        total, ceiling = data.flattened(by_detector, arrivals, frequency, tau)
         return total * rotation(math.tau * (turns % 1)), ceiling
 
     def least_h0(
-        self, signal: Signal, noise: np.ndarray, level: float, score: float, scale: float
+        self,
+        signal: Signal,
+        near: Nearby,
+        noise: np.ndarray,
+        level: float,
+        score: float,
+        scale: float,
     ) -> float:
         """Return the least H0 at which a wave, added to `noise`, passes both stages of the search.
 
         `noise` is the two filter outputs summed in blocks of time, shape (2, blocks). The wave's
-        power summed over the segments must be above `level`, its log Bayes factor above `score`,
-        and its SNR must grow steadily. H0 is sought from `LOWEST` times `scale` up. The result is
-        inf if it takes more than `HIGHEST` times `scale`, or so much that the flattening of the
-        noise could take the wave for a line.
+        power summed over the segments must be above `level` somewhere `near` it, its log Bayes
+        factor above `score`, and its SNR must grow steadily. H0 is sought from `LOWEST` times
+        `scale` up. The result is inf if it takes more than `HIGHEST` times `scale`, or so much that
+        the flattening of the noise could take the wave for a line.
         """
-        near = self.search.nearby(signal.orbit, signal.frequency)
         wave, ceiling = self.wave(signal, near)
         wave = (wave * scale).astype(np.complex64)
         of_wave, of_noise = self.search.spectra(near, wave), self.search.spectra(near, noise)
         # At the amplitude size·scale, the first stage's sums are a + b·size + c·size².
         a, c = powers(of_noise), powers(of_wave)
-        b = 2 * np.sum((of_wave * of_noise.conj()).real, axis=1)
+        b = 2 * overlaps(of_wave, of_noise)
 
         def passes(size: float) -> bool:
             """Tell whether the injected wave passes the second stage at H0 = `size`·`scale`.

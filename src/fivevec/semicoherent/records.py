@@ -22,13 +22,28 @@ SLICES = 256
 MOST_MEASURED = 12
 
 #: A peak after the second stage. `sum` is that of the first, in deviations of the noise above its
-#: mean. `steady` tells that its SNR grows evenly with time.
+#: mean. `steady` tells that its SNR grows evenly with time. It was found on the first stage's
+#: `track` with this number, and drifts by `fdot` Hz/s about its mean `frequency`.
 RESULT = np.dtype(
-    [*((name, "f8") for name in ("score", "sum", "snr", "frequency", *ELEMENTS)), ("steady", "?")]
+    [
+        *((name, "f8") for name in ("score", "sum", "snr", "frequency", *ELEMENTS)),
+        *[("steady", "?"), ("fdot", "f8"), ("track", "i8")],
+    ]
 )
 
 #: A result above the threshold. Gaussian noise makes `expected` such peaks in its band.
-CANDIDATE = np.dtype([*RESULT.descr, ("expected", "f8"), ("consistent", "?")])
+CANDIDATE = np.dtype(
+    [*RESULT.descr[:-2], ("expected", "f8"), ("consistent", "?"), *RESULT.descr[-2:]]
+)
+
+
+def _completed(peaks: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Return stored `peaks` with this `dtype`. Those of 0.2.0 have no drift, and lie on track 0."""
+    if peaks.dtype == dtype:
+        return peaks
+    full, names = np.zeros(len(peaks), dtype), list(peaks.dtype.names or ())
+    full[names] = peaks[names]
+    return full
 
 
 @dataclass(frozen=True)
@@ -94,6 +109,10 @@ class Scan:
     asd: float | None = None
     unit_two_f: float | None = None
 
+    def __post_init__(self) -> None:
+        """Give the results of an earlier release the fields that they lack."""
+        object.__setattr__(self, "loudest", _completed(self.loudest, RESULT))
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -108,6 +127,10 @@ class Findings:
     candidates: np.ndarray = field(default_factory=lambda: np.empty(0, CANDIDATE))
     follow_up: FollowUp = field(default_factory=FollowUp)
     cost_of_lines: float = 1.0
+
+    def __post_init__(self) -> None:
+        """Give the candidates of an earlier release the fields that they lack."""
+        object.__setattr__(self, "candidates", _completed(self.candidates, CANDIDATE))
 
     @property
     def above(self) -> np.ndarray:

@@ -18,8 +18,9 @@ def scan(data: NetworkBand, design: Design, discs: range) -> Scan:
     """Search a band semi-coherently in the numbered `discs`, and return the loudest results.
 
     A disc is the templates around one base orbit. The first stage sums the segments' powers at each
-    bin and template, and the second scores the peaks of that sum and fits their orbits. Each narrow
-    slice of frequency keeps its best result whose SNR grows steadily, and its best other one.
+    bin, template and track, and the second scores the peaks of that sum and fits their orbits. Each
+    narrow slice of frequency keeps its best result whose SNR grows steadily, and its best other
+    one.
 
     If `discs` has disc 0, the distribution of scores in Gaussian noise is measured too. A band
     without data gives an empty `Scan`.
@@ -35,21 +36,22 @@ def scan(data: NetworkBand, design: Design, discs: range) -> Scan:
     for disc in map(design.tiling.disc, discs):
         spectra.load(disc)
         search = TwoStages(design, exposure.blocks(spectra.segments))
-        sums, points = spectra.screen(central.level)
+        sums, points, tracks = spectra.screen(central.level)
         peaks, found = _select_peaks(design, spectra, sums, central.level, levels), []
         for index in peaks:
-            frequency = spectra.frequency(index)
+            frequency, track = spectra.frequency(index), int(tracks[index])
             frame = design.tiling.template(disc, points[index], frequency)
-            series = spectra.short_series(index, points[index])
+            series = spectra.short_series(index, points[index], track)
             phases = design.geometry.phases(frame, search.blocks.tau)
-            if fit := search.fit(series, phases, always_fitted):
+            if fit := search.fit(series, phases, track, always_fitted):
                 # Margin: a peak that starts within 3 of the best score so far is always fitted, so
                 # that even a quiet band has a loudest result.
                 always_fitted = max(always_fitted, fit.score - 3)
                 orbit = astuple(design.geometry.moved(frame, fit.offset, frequency))
                 values = fit.score, (sums[index] - mean) / deviation, fit.snr
-                mean_frequency = frequency + fit.frequencies.mean()
-                found.append((*values, mean_frequency, *orbit, fit.unevenness < 1))
+                mean_frequency = frequency + search.second.pieces.mean(fit.frequencies)
+                spin = design.middle_drift + fit.fdot, track
+                found.append((*values, mean_frequency, *orbit, fit.unevenness < 1, *spin))
         loudest = keep_loudest(design.band, np.r_[loudest, np.array(found, RESULT)])
         templates, count = templates + len(disc.rings.points), count + len(peaks)
     del spectra
@@ -78,6 +80,7 @@ def _select_peaks(
     bins, slices = bins[order], slices[order]
     rank = np.arange(len(bins)) - np.searchsorted(slices, slices)
     expected = len(spectra.disc.rings.points) * design.bins * design.peak_chance
+    expected *= design.tracks.count
     # Margin: three times what noise puts in a slice, and 6 more, so that noise is hardly ever cut.
     # More would cost time beside lines, and fewer would raise the limits there.
     kept = rank < 6 + 3 * expected / SLICES

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import ducc0
 import numpy as np
 from scipy.special import erf
 
-from fivevec.physics.wander import diffusion, excursion
+from fivevec.physics.wander import STEP_TIME, diffusion
+from fivevec.semicoherent.runs import Runs
 
 #: The least number of bins per 1/segment. Margin: a wave between bins then loses 9% of its power on
 #: average. The first stage's time and memory grow in proportion.
@@ -47,14 +49,20 @@ SCORE_PER_PIECE = 2.6
 # the real level comes from `Design.peak_chance`.
 _PEAK_SIGMAS = 5.5
 
-# The default coherence stops at this many seconds. Margin: without wander a longer one is deeper,
-# but the cost grows with it.
-_LONGEST_DEFAULT = 1.1e6
+#: The default coherence stops at this many seconds. Margin: without wander a longer one is deeper,
+#: but the cost grows with it.
+LONGEST_DEFAULT = 1.1e6
+
+#: The most power that a drift at the end of its range may lose within a segment, whose frequency is
+#: constant. Margin: the mean over the range is a third of that, which costs 1% of the depth.
+MAX_DRIFT_LOSS = 0.06
 
 
 @dataclass(frozen=True)
 class Segments:
-    """`count` segments of `orbits` periods each, from the emission time `start` on.
+    """Segments of `orbits` periods each, numbered from the emission time `start` on.
+
+    Only those that meet a run are kept. `kept` has the range of their numbers for each run.
 
     Each is padded to `rows` periods, so that bin j lies j/(`rows`·`period`) Hz above a band's
     edge. It is in row j % `rows` and column j // `rows`: a wave's sidebands share a row.
@@ -66,18 +74,39 @@ class Segments:
     start: float
     period: float
     orbits: float
-    count: int
+    kept: tuple[range, ...]
 
     @classmethod
-    def of(cls, duration: float, slack: float, period: float, orbits: float) -> "Segments":
-        """Return coherent segments, each `orbits` periods long, that cover `duration` seconds.
+    def of(cls, runs: Runs, slack: float, period: float, orbits: float) -> "Segments":
+        """Return coherent segments, each `orbits` periods long, that cover the `runs`.
 
-        They start `slack` seconds before the span, and end at least as long after it. The orbital
-        `period` is in seconds, and `orbits` is a whole number or one over a whole number.
+        They start `slack` seconds or more before a run, and end at least as long after it. The
+        orbital `period` is in seconds, and `orbits` is a whole number or one over a whole number.
         """
-        return cls(-slack, period, orbits, math.ceil((duration + 2 * slack) / (orbits * period)))
+        kept: list[range] = []
+        for start, end in runs.times:
+            first = math.floor(start / (orbits * period))
+            if kept and first <= kept[-1].stop:
+                first = kept.pop().start
+            kept.append(range(first, math.ceil((end + 2 * slack) / (orbits * period))))
+        return cls(-slack, period, orbits, tuple(kept))
+
+    @cached_property
+    def count(self) -> int:
+        """The number of segments that are kept."""
+        return sum(map(len, self.kept))
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """The number of each segment that is kept. Segment n starts n lengths after `start`."""
+        return np.concatenate([np.arange(run.start, run.stop) for run in self.kept])
 
     @property
+    def middles(self) -> np.ndarray:
+        """The emission time of each kept segment's middle, in seconds from the span's start."""
+        return self.start + self.length * (self.numbers + 0.5)
+
+    @cached_property
     def rows(self) -> int:
         """The frequency bins per 1/period Hz: a segment is zero-padded to so many periods."""
         return ducc0.fft.good_size(math.ceil(OVERSAMPLING * self.orbits))
@@ -115,12 +144,13 @@ class Segments:
         return self.count * self.samples
 
     def edges(self) -> np.ndarray:
-        """Return the `blocks` + 1 evenly spaced emission times that cut the segments into blocks.
+        """Return the emission times at which the blocks start and end, of shape (2, `blocks`).
 
         They are in seconds from the span's start. The data near a peak's frequency are summed into
         one sample for each block.
         """
-        return self.start + self.period / (PER_ORBIT * self.cuts) * np.arange(self.blocks + 1)
+        numbers = np.add.outer(self.numbers * self.samples, np.arange(self.samples)).ravel()
+        return self.start + self.period / (PER_ORBIT * self.cuts) * np.array([numbers, numbers + 1])
 
 
 def count_pieces(wander: float, duration: float) -> int:
@@ -131,6 +161,11 @@ def count_pieces(wander: float, duration: float) -> int:
     power to a random walk with the diffusion D. T is chosen so that this is `_PIECE_LOSS`.
     """
     return max(1, round(duration * (0.094 * diffusion(wander) / _PIECE_LOSS) ** (1 / 3)))
+
+
+def wander_for(pieces: int, duration: float) -> float:
+    """Return the wander for which `count_pieces` cuts `duration` seconds into so many `pieces`."""
+    return math.sqrt(STEP_TIME * _PIECE_LOSS / 0.094 * (pieces / duration) ** 3)
 
 
 def snr_at(score: float, pieces: int) -> float:
@@ -162,20 +197,31 @@ def nearest_orbits(seconds: float, period: float) -> float:
     return 1 / min(max(2, round(period / seconds)), MAX_CUTS)
 
 
-def deepest_orbits(wander: float, duration: float, period: float) -> float:
+def longest_segment(half_range: float) -> float:
+    """Return the most seconds of a segment, if the drift may be `half_range` Hz/s from its middle.
+
+    Derived: a drift δ within a segment of T seconds loses (π·δ·T²)²/180 of the power.
+    """
+    return (
+        (180 * MAX_DRIFT_LOSS) ** 0.25 / math.sqrt(math.pi * half_range) if half_range else math.inf
+    )
+
+
+def deepest_orbits(scatter: float, duration: float, period: float, longest: float) -> float:
     """Return the default number of orbits per segment: the fewest with nearly the best depth.
 
-    Longer segments gather less noise, but lose more to the `wander`, which is the frequency's
-    r.m.s. step in ten days in Hz. An orbit is cut into several segments only if the frequency would
-    leave the bin of a whole one. `duration` and `period` are in seconds.
+    Longer segments gather less noise, but lose more to the `scatter`, which is the frequency's
+    r.m.s. distance from its nearest track in Hz. An orbit is cut into several segments only if the
+    frequency would leave the bin of a whole one, or if it is longer than the `longest` segment.
+    That, the runs' `duration` and the `period` are in seconds.
     """
-    if (strays := excursion(wander, duration) * period) > MAX_STRAY:
-        return 1 / min(math.ceil(strays / _USUAL_STRAY), MAX_CUTS)
-    orbits = np.arange(1, max(1, min(duration, _LONGEST_DEFAULT) // period) + 1)
+    if (strays := scatter * period) > MAX_STRAY or period > longest:
+        return 1 / min(math.ceil(max(strays / _USUAL_STRAY, period / longest)), MAX_CUTS)
+    orbits = np.arange(1, max(1, min(duration, LONGEST_DEFAULT, longest) // period) + 1)
     degrees = 4 * duration / (orbits * period)
     # Derived: a χ² reaches z normal deviations at z·√(2·degrees) + 2·(z² − 1)/3 above its mean.
     needed = _PEAK_SIGMAS * np.sqrt(2 * degrees) + 20
     # Margin: limits are set by the walks that stray further than most, here by 20%.
-    kept = kept_power(1.2 * excursion(wander, duration) * orbits * period)
+    kept = kept_power(1.2 * scatter * orbits * period)
     # Margin: longer segments cost more, so the shortest within 1.5% of the best depth is taken.
     return int(orbits[np.argmax(kept / needed >= 0.97 * np.max(kept / needed))])

@@ -1,14 +1,17 @@
 """The spectra of all segments at one base orbit, and what is read from them."""
 
+import itertools
 import math
 
 import ducc0
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fivevec.search.fourier import RowTransform, fast_size
 from fivevec.search.network import NetworkBand
 from fivevec.search.resample import Sampling
-from fivevec.semicoherent import kernels
+from fivevec.semicoherent import kernels, shifts
+from fivevec.semicoherent.blocks import rotation
 from fivevec.semicoherent.design import Design
 from fivevec.semicoherent.rings import bessel, reach
 from fivevec.semicoherent.segments import PER_ORBIT
@@ -20,6 +23,10 @@ _BATCH = 2**21
 # The seconds for which the antenna pattern counts as constant. Margin: with longer steps the sums
 # are off by 0.1σ, and shorter ones cost time.
 _STEADY = 100.0
+
+# The columns that are moved onto a track at a time, in multiples of `kernels.GROUP`. More fall out
+# of the cache, and fewer spend more time on their margins.
+_GROUPS = 32
 
 
 class Spectra:
@@ -41,6 +48,8 @@ class Spectra:
         radius = max(math.hypot(c.rings.along, c.rings.across) for c in design.tiling.columns)
         self.spare = kernels.margin(reach(radius + design.spacing)) + 16
         longest = design.geometry.centre.period + design.geometry.half_widths[1]
+        if design.tracks.count > 1:
+            self.spare += kernels.margin(math.ceil(design.tracks.reach * longest) + shifts.TAPS)
         width = design.band.high - design.band.low
         self._columns = kernels.margin(math.ceil(width * longest) + 1)
         self.segments = segments = design.segments()
@@ -67,17 +76,20 @@ class Spectra:
         self._node = (segments.start + self._design.geometry.epoch - base.tasc) / base.period % 1
         factors = self._turn(np.arange(self._columns + 2 * self.spare))
         batch = max(1, _BATCH // length)
-        for first in range(0, segments.count, batch):
-            count = min(batch, segments.count - first)
-            start = segments.start / step + first * length
-            times = Sampling(heterodyne, step, start, count * length)
+        streams = itertools.count()
+        for numbers in (
+            run[n : n + batch] for run in segments.kept for n in range(0, len(run), batch)
+        ):
+            start = segments.start / step + numbers.start * length
+            times = Sampling(
+                heterodyne, step, start, len(numbers) * length, self._design.middle_drift
+            )
             outputs = self._data.outputs(base, times, batch * length, _STEADY)
             outputs = outputs.reshape(2, batch, length)
-            for segment, output in np.ndindex(count, 2):
-                place = (first + segment) % segments.cuts * length
+            for segment, output in np.ndindex(len(numbers), 2):
+                place = numbers[segment] % segments.cuts * length
                 self._padded[place : place + length] = outputs[output, segment]
-                stream = 2 * (first + segment) + output
-                kernels.pack(self._transform(self._padded), factors, stream, self.values)
+                kernels.pack(self._transform(self._padded), factors, next(streams), self.values)
                 if segments.cuts > 1:
                     self._padded[place : place + length] = 0
 
@@ -93,23 +105,55 @@ class Spectra:
         """Return the frequency in Hz of a bin, whose `index` counts from the band's low edge."""
         return self._design.band.low + index * self.segments.bin_width
 
-    def screen(self, level: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return each frequency bin's largest summed power over the templates, and that template.
+    def screen(self, level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return each frequency bin's largest summed power, with its template and its track.
 
         This is the first stage, which sums power over the segments, for the templates around the
-        loaded base orbit. Both arrays run from the band's low edge. A template is given as its
+        loaded base orbit. The arrays run from the band's low edge. A template is given as its
         complex phase offset w from the base orbit, in radians. A bin in which no sum is above
-        `level` gets `level`, and its template means nothing.
+        `level` gets `level`, and its template and its track mean nothing.
         """
         tables = self.disc.rings.tables
         best = np.full((len(self.values), self._columns), level, np.float32)
-        pairs = zip(self.values, best, strict=True)
-        which = np.array([kernels.screen(row, self.spare, tables, sums) for row, sums in pairs])
+        if self._design.tracks.count > 1:
+            which, tracks = self._screen_tracks(best)
+        else:
+            pairs = zip(self.values, best, strict=True)
+            which = np.array([kernels.screen(row, self.spare, tables, sums) for row, sums in pairs])
+            tracks = np.zeros_like(which)
         band = self._design.band
         bins = math.ceil((band.high - band.low) / self.segments.bin_width) + 1
-        return best.T.ravel()[:bins], tables.points[which.T.ravel()[:bins]]
+        sums, templates, along = (each.T.ravel()[:bins] for each in (best, which, tracks))
+        return sums, tables.points.take(templates.astype(int)), along
 
-    def short_series(self, index: int, point: complex) -> np.ndarray:
+    def _screen_tracks(self, best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Raise `best`[row, column], in place, to the largest sum of any template on any track.
+
+        Returns the numbers of those templates and tracks, in arrays of the same shape.
+        """
+        tables, tracks, segments = self.disc.rings.tables, self._design.tracks, self.segments
+        which, along = np.zeros((2, *best.shape), np.int32)
+        before, block = kernels.margin(tables.reach), min(_GROUPS * kernels.GROUP, self._columns)
+        margins = 4 * before + kernels.GROUP
+        moved = kernels.aligned((*self.values.shape[:3], ((block + margins) // 16 | 1) * 16))
+        for track in range(tracks.count):
+            offsets = tracks.offsets(track, segments.middles)
+            lowest, taps = shifts.filters(segments, offsets, self._node)
+            for first in range(0, self._columns, block):
+                own = slice(first, min(first + block, self._columns))
+                start, count = self.spare + first - before, own.stop - first + margins
+                shifts.shift(self.values, start, count, lowest, taps.view(np.float32), moved)
+                for row, spectra in enumerate(moved):
+                    so_far = best[row, own].copy()
+                    templates = kernels.screen(spectra, before, tables, best[row, own])
+                    raised = np.flatnonzero(best[row, own] > so_far)
+                    which[row, first + raised], along[row, first + raised] = (
+                        templates[raised],
+                        track,
+                    )
+        return which, along
+
+    def short_series(self, index: int, point: complex, track: int = 0) -> np.ndarray:
         """Return the data near one peak as a coarse complex time series, of shape (2, blocks).
 
         The peak is at the frequency bin `index`, and at the template whose complex phase offset
@@ -119,6 +163,7 @@ class Spectra:
         other phases.
 
         It comes from as many columns of the spectra, each 1/period Hz wide, as an orbit has blocks.
+        In each segment these lie around the peak's `track`, whose phase is not removed.
         """
         segments, (rows, streams, _, stride) = self.segments, self.values.shape
         column, row = divmod(index + self.spare * rows, rows)
@@ -130,7 +175,15 @@ class Spectra:
         for n, turn in enumerate(self._turn(column + np.arange(columns) - columns // 2).conj()):
             filters[n : n + len(taps), n] = taps * turn
         first = column - len(filters) // 2
-        near = self.values.reshape(-1, stride)[:, first : first + len(filters)]
+        if moves := self._design.tracks.count > 1:
+            offsets = self._design.tracks.offsets(track, segments.middles) / segments.bin_width
+            further = (row + np.rint(offsets).astype(int)) // rows
+            firsts = np.tile(first + further.repeat(4), rows) + stride * np.arange(
+                2 * rows * streams
+            )
+            near = sliding_window_view(self.values.ravel(), len(filters))[firsts]
+        else:
+            near = self.values.reshape(-1, stride)[:, first : first + len(filters)]
         parts = (near @ filters.view(np.float32)).view(np.complex64).reshape(rows, streams, 2, -1)
         bins = (parts[:, :, 0] + 1j * parts[:, :, 1]).transpose(1, 2, 0).reshape(streams, -1)
 
@@ -140,12 +193,16 @@ class Spectra:
         # A segment that is cut from an orbit lies at its own phase, and is moved to the front.
         by_segment = series.reshape(segments.count, 2, size)
         for cut in range(1, segments.cuts):
-            same_phase = by_segment[cut :: segments.cuts]
-            same_phase[:] = np.roll(same_phase, -cut * used, 2)
+            same_phase = segments.numbers % segments.cuts == cut
+            by_segment[same_phase] = np.roll(by_segment[same_phase], -cut * used, 2)
         # What rings into the padding belongs to the nearer end of the segment.
         series[:, used - 1] += series[:, used : (used + size) // 2].sum(axis=1)
         series[:, 0] += series[:, (used + size) // 2 :].sum(axis=1)
-        turns = row * segments.orbits * np.arange(segments.count) % rows / rows
-        starts = np.exp(-2j * np.pi * turns).astype(np.complex64)[:, np.newaxis]
+        turns = (row * segments.orbits * segments.numbers % rows / rows)[:, np.newaxis]
+        if moves:
+            # The columns of a segment on a track are taken back to the frequency of the bin.
+            blocks = (segments.numbers % segments.cuts * used)[:, np.newaxis] + np.arange(used)
+            turns = turns - further[:, np.newaxis] * (self._node + (blocks + 0.5) / columns)
+        starts = rotation(-math.tau * (turns - np.rint(turns)))
         by_filter = series[:, :used].reshape(-1, 2, used).swapaxes(0, 1)
         return np.multiply(by_filter, starts, order="C").reshape(2, -1)

@@ -15,7 +15,7 @@ from fivevec.plan.live_time import ExpectedData, expected_data
 from fivevec.quantities import hours, table
 from fivevec.semicoherent.depth import expected_depth
 from fivevec.stages.search import injected_bands
-from fivevec.stages.semicoherent.size import design_of, parts_of
+from fivevec.stages.semicoherent.layout import design_of, parts_of
 from fivevec.stages.semicoherent.stages import FOLLOWUP, LIMIT, SCAN
 
 # The most bands in the budget's table.
@@ -53,8 +53,8 @@ def _live_seconds(plan: Plan) -> np.ndarray:
     """
     segments = design_of(plan, next(iter(plan.bands))).segments()
     start = plan.config.span.start + segments.start
-    edges = start + segments.length * np.arange(segments.count + 1)
-    return np.array([one.seconds_between(edges) for one in _usable_data(plan)])
+    edges = start + segments.length * np.arange(segments.kept[-1].stop + 1)
+    return np.array([one.seconds_between(edges)[segments.numbers] for one in _usable_data(plan)])
 
 
 @remembered

@@ -18,13 +18,13 @@ from fivevec.physics.waveform import Signal
 from fivevec.plan import Plan
 from fivevec.semicoherent.design import FLOOR_DETAIL
 from fivevec.semicoherent.records import CANDIDATE, NAME, Findings, Scan, merge
-from fivevec.semicoherent.segments import count_pieces
 from fivevec.semicoherent.sidebands import Sidebands
 from fivevec.stages.band_data import BandData
 from fivevec.stages.box import BoxSearch
 from fivevec.stages.search import limit_options
 from fivevec.stages.semicoherent.forecast import expected_limit, forecast
-from fivevec.stages.semicoherent.size import check_size, design_of, semicoherent_options
+from fivevec.stages.semicoherent.layout import design_of, semicoherent_options
+from fivevec.stages.semicoherent.size import check_size
 from fivevec.stages.semicoherent.stages import FOLLOWUP, LIMIT, SCAN, SUMMARY
 
 if TYPE_CHECKING:
@@ -33,20 +33,23 @@ if TYPE_CHECKING:
     from fivevec.report.findings import Account, Survivor
 
 
+_KERNELS = tuple(f"fivevec.semicoherent.{name}" for name in ("kernels", "shifts", "markov"))
+
+
 class SemicoherentSearch(BoxSearch):
     """The semi-coherent search, which runs if the configuration has a section `semicoherent`.
 
     The parts of its scan are ranges of discs of orbits.
     """
 
-    name, statistic, kernels = NAME, "score", ("fivevec.semicoherent.kernels",)
+    name, statistic, kernels = NAME, "score", _KERNELS
     title = "the semi-coherent search"
     stages = (SCAN, FOLLOWUP, LIMIT, SUMMARY)
     scan_stage, followed_by, limit_stage = SCAN, FOLLOWUP, LIMIT
     candidate_columns = CANDIDATE.names or ()
     band_columns = (
         *("band", "status", "templates", "coherence", "asd", "peaks", "threshold"),
-        *("loudest_frequency", "loudest_score", "above_threshold", "consistent"),
+        *("loudest_frequency", "loudest_score", "above_threshold", "consistent", "tracks"),
     )
     check = staticmethod(check_size)
     forecast = staticmethod(forecast)
@@ -184,7 +187,7 @@ class SemicoherentSearch(BoxSearch):
     def coherence(self, plan: Plan) -> tuple[int, float | None]:
         """Return the second stage's number of pieces, and the first stage's segment in seconds."""
         design = design_of(plan, next(iter(plan.bands)))
-        return count_pieces(design.wander, design.geometry.duration), design.segments().length
+        return design.pieces, design.segments().length
 
     def survivor(self, plan: Plan, number: int, row: Mapping[Any, Any]) -> Survivor:
         """Return one outlier with its band's saved follow-up, from which the report plots it.
@@ -197,13 +200,15 @@ class SemicoherentSearch(BoxSearch):
         return Survivor(number, row, found.follow_up, "refined by the second stage")
 
     def own_columns(self, plan: Plan, findings: Findings) -> dict[str, Any]:
-        """Return one band's values for the two columns that only this search's band table has.
+        """Return one band's values for the columns that only this search's band table has.
 
         `peaks` is how many peaks of the summed power were passed on to be scored, by the band's
-        result `findings`. `coherence` is the length of a coherent segment in seconds.
+        result `findings`. `coherence` is the length of a coherent segment in seconds, and `tracks`
+        the number of the first stage's tracks.
         """
-        segments = design_of(plan, findings.scan.band.label).segments()
-        return {"peaks": findings.scan.peaks, "coherence": segments.length}
+        design = design_of(plan, findings.scan.band.label)
+        layout = {"coherence": design.segments().length, "tracks": design.tracks.count}
+        return {"peaks": findings.scan.peaks, **layout}
 
     def describe(self, bands: pd.DataFrame) -> str:
         """Return a sentence with the counts of templates, peaks and candidates in all bands."""

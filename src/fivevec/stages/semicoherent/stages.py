@@ -11,7 +11,13 @@ from fivevec.stages.cost import KERNEL_START, MB, Cost
 from fivevec.stages.extract import band_settings
 from fivevec.stages.revisions import FOLLOW_UP_REVISION, LIMIT_REVISION
 from fivevec.stages.search import inclination_settings, injection_count
-from fivevec.stages.semicoherent.size import design_of, parts_of, scan_memory, semicoherent_options
+from fivevec.stages.semicoherent.layout import (
+    design_of,
+    parts_of,
+    semicoherent_options,
+    settings_of,
+)
+from fivevec.stages.semicoherent.size import scan_memory
 from fivevec.stages.stage import Settings
 
 
@@ -19,13 +25,20 @@ def _scan_settings(plan: Plan, band: str) -> Settings:
     """Return the settings that decide the semi-coherent search of a band over all its templates.
 
     They are those of the band's data, the range of orbits, the segments' length, and the options
-    `wander`, `mismatch` and `peaks`. If one changes, the search is run again.
+    `wander`, `fdot`, `mismatch`, `peaks` and `tracks`, be they given or chosen. If one changes, the
+    search is run again.
     """
+    options, settings = semicoherent_options(plan), settings_of(plan)
     return {
         **band_settings(plan, band),
-        **semicoherent_options(plan).model_dump(include={"wander", "mismatch", "peaks"}),
+        "wander": options.wander,
+        "mismatch": settings.mismatch,
+        "peaks": settings.peaks,
         "box": dataclasses.asdict(plan.boxes[NAME]),
-        "orbits": design_of(plan, band).orbits,
+        "orbits": settings.orbits,
+        # The stored settings of a search without them have neither.
+        **({"fdot": list(options.fdot)} if any(options.fdot) else {}),
+        **({"tracks": settings.tracks} if settings.tracks > 1 else {}),
     }
 
 
@@ -74,7 +87,7 @@ def _scan_cost(plan: Plan, band: str, part: str) -> Cost:
     """
     cpu = _loading_seconds(plan, band) + parts_of(plan, band)[part]
     if 0 in numbers_of(part):
-        cpu += 0.3 + 3000 * design_of(plan, band).peak_seconds  # It measures the scores of noise.
+        cpu += design_of(plan, band).noise_seconds
     return Cost(cpu, scan_memory(plan, band), 12_000 + SLICES * RESULT.itemsize / 2)
 
 
