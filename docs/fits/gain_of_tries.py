@@ -22,7 +22,7 @@ from tests.support.semicoherent import Searched, semicoherent_search
 def sums_of(injector: Injector, signal: Signal, generator: np.random.Generator) -> list[float]:
     """Return a wave's sum in noise at its own best place, and its largest sum nearby."""
     search = injector.search
-    near = search.nearby(signal.orbit, signal.frequency)
+    near = injector.nearby(signal)
     wave = search.spectra(near, (1e-24 * injector.wave(signal, near)[0]).astype(np.complex64))
     alone = powers(wave)
     size = math.sqrt((search.level - search.blocks.weights.sum()) / alone.max())

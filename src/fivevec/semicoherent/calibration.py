@@ -19,7 +19,7 @@ from fivevec.physics.orbit import Orbit
 from fivevec.semicoherent.blocks import rotation
 from fivevec.semicoherent.pieces import Guide
 from fivevec.semicoherent.records import Noise
-from fivevec.semicoherent.two_stages import Nearby, TwoStages, overlaps, powers
+from fivevec.semicoherent.two_stages import LARGEST_CLIMB, Nearby, TwoStages, overlaps, powers
 
 # Orbits are drawn until this many waves have passed the first stage, or up to this many orbits.
 # Margin: the count of peaks has an error of at least 1/√250 = 6%, and more waves cost time in every
@@ -126,13 +126,15 @@ def _passing_waves(
     white = generator.standard_normal((_DRAWS, 2, 2 * len(away)), np.float32).view(np.complex64)
     noises = [root[:, 0] * unit[0] + root[:, 1] * unit[1] for unit in white]
     both = ([(one, search.spectra(near, one)) for one in series] for series in (waves, noises))
+    # The scores below the threshold are needed too, to fit their distribution.
+    lowest = search.design.score_level - LARGEST_CLIMB
     for (wave, of_wave), (noise, of_noise) in itertools.product(*both):
         alone = powers(of_wave) + powers(of_noise)
         real, imaginary = (2 * overlaps(each, of_noise) for each in (of_wave, 1j * of_wave))
         for turn in _TURNS:
             if (sums := alone + turn.real * real + turn.imag * imaginary).max() > search.level:
                 series = turn * wave + noise
-                if fit := search.fit_loudest(near, series, sums):
+                if fit := search.fit_loudest(near, series, sums, lowest):
                     series *= away.conj() * removal
                     yield _PassedWave(fit.score, series, near.phases, guide, volume)
 

@@ -10,7 +10,7 @@ from fivevec.physics.band import Band
 from fivevec.physics.wander import STEP_TIME
 from fivevec.semicoherent.geometry import Geometry
 from fivevec.semicoherent.rings import reach
-from fivevec.semicoherent.segments import Segments, count_pieces, snr_at, wander_for
+from fivevec.semicoherent.segments import Segments, count_pieces, snr_at, snr_in_many, wander_for
 from fivevec.semicoherent.tiling import RADIUS, Column, Tiling, tiling_of
 from fivevec.semicoherent.tracks import Tracks, count_lines
 
@@ -205,7 +205,11 @@ class Design:
 
         The score is a log Bayes factor, and the guess is `score_level`.
         """
-        return snr_at(self.score_level, self.pieces)
+        return self.snr_in(self.pieces)
+
+    def snr_in(self, pieces: int) -> float:
+        """Return the SNR at which a wave's mean score is `score_level`, in so many `pieces`."""
+        return (snr_at if self.plain else snr_in_many)(self.score_level, pieces)
 
     @cached_property
     def rate(self) -> float:

@@ -65,14 +65,15 @@ def _add_product(a: Any, b: Any, total: Any) -> Any:
 
 
 @kernel("void(CPointer(f4), i8, i8, i8, i8, CPointer(f4), i8)")
-def _gram(x: Any, stride: int, streams: int, column: int, lags: int, c: Any, width: int) -> None:
+def _gram(x: Any, stride: int, streams: int, column: int, needed: int, c: Any, width: int) -> None:
     """Advance the window of lagged products C_d(m) = Σ_s X_s(m + d)·conj X_s(m) by one step.
 
     X_s(m) is the spectrum of stream s, one filter output of one segment, at column m. Columns are
     bins one orbital frequency apart. c[lag, real or imaginary, `width`] is moved `_STEP` columns to
     the left, and its last columns are computed from the spectra x[stream, real or imaginary,
-    `stride`], from `column` on.
+    `stride`], from `column` on. Only the first `needed` lags are sure to be right.
     """
+    lags = -(-needed // _LAG_TILE) * _LAG_TILE
     for line in range(0, 2 * lags * width, width):
         for at in range(line, line + width - _STEP, WIDE):
             store(c, at, load(c, at + _STEP))
@@ -81,7 +82,7 @@ def _gram(x: Any, stride: int, streams: int, column: int, lags: int, c: Any, wid
     for first in range(0, streams, _STREAMS):
         end = min(first + _STREAMS, streams)
         for tile in range(0, lags, _LAG_TILE):
-            for d in range(tile, tile + WIDE):
+            for d in range(tile, min(tile + WIDE, needed)):
                 # Lags that are a vector apart share their loads.
                 p = (2 * d + 1) * width - _STEP
                 q = p + 2 * WIDE * width
@@ -249,7 +250,7 @@ def _screen(
     searched. `gram`, `harmonics` and `room` are scratch space.
     """
     c, b, spare = pointer(gram), pointer(harmonics), pointer(room)
-    lags, width, apart = len(gram) // 2, gram.shape[1], harmonics.shape[1]
+    lags, width, apart = len(terms), gram.shape[1], harmonics.shape[1]
     for column in range(-2 * before, len(best), _STEP):
         _gram(pointer(x), stride, streams, column + 2 * before, lags, c, width)
         if column >= 0:

@@ -23,11 +23,16 @@ from fivevec.semicoherent.blocks import rotation
 from fivevec.semicoherent.design import Design
 from fivevec.semicoherent.markov import POLARISATIONS
 from fivevec.semicoherent.pieces import Guide, Pieces
-from fivevec.semicoherent.segments import Segments, snr_at
+from fivevec.semicoherent.segments import Segments
 
 # The fit of the orbit takes at most so many steps, none longer than this many radians. Margin: the
 # peak is about a radian wide, so a longer step could jump over it. More steps cost time.
 _STEPS, _LONGEST_STEP = 8, 0.9
+
+# A climb may gain this many times one more than its next step promises. Margin: a larger value
+# follows more peaks of noise to their tops, and a smaller one gives up on waves far from a
+# template.
+_HOPE = 2.5
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,7 @@ class SecondStage:
         free coordinates, and the score that sets the SNR assumed of a wave.
         """
         self.pieces, self._free = Pieces(design, segments), design.geometry.free
-        self.snr = snr_at(design.score_level, self.pieces.count)
+        self.snr = design.snr_in(self.pieces.count)
         #: Whether the drift is fitted. It is not if any walk has as much of a trend as the range.
         self.drifts = 2 * design.tracks.half_range > self.pieces.trend_error
         # Evenly over the Poincaré sphere.
@@ -86,13 +91,19 @@ class SecondStage:
         return self._forward(series, self.pieces.jumps(guide, trend))[0]
 
     def fit(
-        self, series: np.ndarray, phases: np.ndarray, guide: Guide, least_score: float = -math.inf
+        self,
+        series: np.ndarray,
+        phases: np.ndarray,
+        guide: Guide,
+        least_score: float = -math.inf,
+        goal: float = -math.inf,
     ) -> Fit | None:
         """Fit the orbit and the drift near a peak by climbing its score; return the `Fit`.
 
         `phases`, from `Geometry.phases`, is the phase per radian of each offset δ of the orbit.
         Only those δ vary that are free in the box, but they may leave it, as the drift may leave
-        its range. The result is None if the score at the start is below `least_score`.
+        its range. The result is None if the score at the start is below `least_score`, or if
+        the climb loses sight of the score `goal`.
         """
         offset, turned, factors = np.zeros(len(phases)), series, phases[self._free]
         jumps = self.pieces.jumps(guide, trend := self._first_trend(guide))
@@ -110,6 +121,8 @@ class SecondStage:
             step = np.linalg.solve(metric * max(terms.real.sum(), 1), slope)
             better = self.pieces.trend(guide.centres + frequencies) if self.drifts else trend
             gain = slope @ step / 2 + ((better - trend) / self.pieces.trend_error) ** 2 / 2
+            if score + _HOPE * (gain + 1) < goal:
+                return None
             # Margin: the climb ends once a step promises less than 0.05 of score, or 5% in B. That
             # gain is still added to the score, up to 1.
             if gain < 0.05 + 1e-4 * abs(score) or n == _STEPS - 1:

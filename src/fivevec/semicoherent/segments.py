@@ -44,6 +44,11 @@ _PIECE_LOSS = 0.06
 #: the score assumes. The threshold is measured for that SNR, so an error costs only depth.
 SCORE_PER_PIECE = 2.6
 
+#: A piece in which a wave has an SNR² of x, below about 9, adds this many times x² to its mean
+#: score. Fitted: `python -m docs.fits.score_per_piece` measures 0.025 to 0.03. An error costs only
+#: depth.
+FAINT_PIECES = 0.027
+
 # The first stage's level when the default coherence is chosen, in standard deviations of a normal
 # tail: one sum in 5e7. Margin: a round value for a wide search. It only picks the coherence, and
 # the real level comes from `Design.peak_chance`.
@@ -175,6 +180,18 @@ def snr_at(score: float, pieces: int) -> float:
     which the span is cut. A score below 1 counts as 1.
     """
     return math.sqrt(2 * (max(score, 1) + SCORE_PER_PIECE * pieces))
+
+
+def snr_in_many(score: float, pieces: int) -> float:
+    """Return the SNR at which a wave has the mean `score`, as `snr_at` does, but in any `pieces`.
+
+    A piece in which the wave is faint costs less than `SCORE_PER_PIECE`, and a fast wander makes
+    many such pieces.
+    """
+    each = max(score, 1) / pieces
+    faintest = 1 / (16 * FAINT_PIECES)  # Here the two laws meet with one slope.
+    power = math.sqrt(each / FAINT_PIECES) if each < faintest else 2 * (each + faintest)
+    return math.sqrt(pieces * power)
 
 
 def kept_power(spread: np.ndarray) -> np.ndarray:

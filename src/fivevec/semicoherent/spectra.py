@@ -5,15 +5,15 @@ import math
 
 import ducc0
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from fivevec.physics.orbit import Orbit
 from fivevec.search.fourier import RowTransform, fast_size
 from fivevec.search.network import NetworkBand
 from fivevec.search.resample import Sampling
-from fivevec.semicoherent import kernels, shifts
+from fivevec.semicoherent import convolve, kernels, shifts
 from fivevec.semicoherent.blocks import rotation
 from fivevec.semicoherent.design import Design
-from fivevec.semicoherent.rings import bessel, reach
+from fivevec.semicoherent.rings import reach
 from fivevec.semicoherent.segments import PER_ORBIT
 from fivevec.semicoherent.tiling import Disc
 
@@ -45,11 +45,14 @@ class Spectra:
         are sized for its widest disc and longest period.
         """
         self._data, self._design = data, design
+        self._base: Orbit | None = None
+        self.disc: Disc
         radius = max(math.hypot(c.rings.along, c.rings.across) for c in design.tiling.columns)
         self.spare = kernels.margin(reach(radius + design.spacing)) + 16
         longest = design.geometry.centre.period + design.geometry.half_widths[1]
         if design.tracks.count > 1:
             self.spare += kernels.margin(math.ceil(design.tracks.reach * longest) + shifts.TAPS)
+        self.spare += kernels.GROUP * design.tiling.shares_resampling
         width = design.band.high - design.band.low
         self._columns = kernels.margin(math.ceil(width * longest) + 1)
         self.segments = segments = design.segments()
@@ -66,10 +69,26 @@ class Spectra:
 
         A disc is the templates that share one base orbit. There is a spectrum for each of the two
         polarisation filters, with the detectors added. The attributes `disc` and `segments` are set
-        too, and the other methods then refer to this disc.
+        too, and the other methods then refer to this disc. If the last disc had the same base
+        orbit, its spectra are only convolved to this one's shape.
         """
-        base, size = disc.base, self._size
-        self.disc, self.segments = disc, (segments := self._design.segments(base.period))
+        step: complex = disc.second
+        if disc.base == self._base and disc.second != self.disc.second:
+            step -= self.disc.second
+        else:
+            self._resample(disc.base)
+        self.disc = disc
+        if step:
+            lines = self.values.reshape(-1, *self.values.shape[2:])
+            count = kernels.margin(self._columns + 2 * self.spare)
+            convolve.second_harmonic(lines, convolve.taps_of(-step), count)
+
+    def _resample(self, base: Orbit) -> None:
+        """Fill `values` with the spectra at a `base` orbit, and set `segments` to that orbit's."""
+        self._base, size = base, self._size
+        self.segments = segments = self._design.segments(base.period)
+        if self._design.tiling.shares_resampling:
+            self.values[..., self._columns + 2 * self.spare :] = 0
         step, length = base.period / size, round(segments.orbits * size)
         heterodyne = self._design.band.low - self.spare / base.period
         # This turn of the columns counts the orbit's phase from its node.
@@ -165,31 +184,21 @@ class Spectra:
         It comes from as many columns of the spectra, each 1/period Hz wide, as an orbit has blocks.
         In each segment these lie around the peak's `track`, whose phase is not removed.
         """
-        segments, (rows, streams, _, stride) = self.segments, self.values.shape
+        segments, (rows, streams) = self.segments, self.values.shape[:2]
         column, row = divmod(index + self.spare * rows, rows)
-        taps = bessel(round(abs(point), 6))
-        orders = np.arange(len(taps)) - len(taps) // 2
-        taps = (taps * np.exp(1j * np.angle(point) * orders)).astype(np.complex64)
-        columns = PER_ORBIT * segments.cuts
-        filters = np.zeros((len(taps) + columns - 1, columns), np.complex64)
-        for n, turn in enumerate(self._turn(column + np.arange(columns) - columns // 2).conj()):
-            filters[n : n + len(taps), n] = taps * turn
-        first = column - len(filters) // 2
+        taps, columns = convolve.taps_of(point), PER_ORBIT * segments.cuts
+        above = np.zeros(segments.count, np.int64)
         if moves := self._design.tracks.count > 1:
             offsets = self._design.tracks.offsets(track, segments.middles) / segments.bin_width
-            further = (row + np.rint(offsets).astype(int)) // rows
-            firsts = np.tile(first + further.repeat(4), rows) + stride * np.arange(
-                2 * rows * streams
-            )
-            near = sliding_window_view(self.values.ravel(), len(filters))[firsts]
-        else:
-            near = self.values.reshape(-1, stride)[:, first : first + len(filters)]
-        parts = (near @ filters.view(np.float32)).view(np.complex64).reshape(rows, streams, 2, -1)
-        bins = (parts[:, :, 0] + 1j * parts[:, :, 1]).transpose(1, 2, 0).reshape(streams, -1)
-
-        size, used, own = bins.shape[1], segments.samples, columns // 2 * rows + row
-        bins *= np.exp(1j * np.pi / size * (np.arange(size) - own)).astype(np.complex64)
-        series = ducc0.fft.c2c(np.roll(bins, -own, 1), axes=(1,), forward=False, inorm=2)
+            above = np.rint(offsets).astype(np.int64)
+        further, on_track = np.divmod(row + above, rows)
+        size, used, own = columns * rows, segments.samples, columns // 2 * rows + row
+        factors = self._turn(column + np.arange(columns) - columns // 2).conj().repeat(rows)
+        factors *= np.exp(1j * np.pi / size * (np.arange(size) - own)).astype(np.complex64)
+        firsts = further + column - len(taps) // 4 - columns // 2
+        series = np.empty((streams, size), np.complex64)
+        convolve.near_peak(self.values, firsts, taps, factors, own + on_track - row, series)
+        ducc0.fft.c2c(series, axes=(1,), forward=False, inorm=2, out=series)
         # A segment that is cut from an orbit lies at its own phase, and is moved to the front.
         by_segment = series.reshape(segments.count, 2, size)
         for cut in range(1, segments.cuts):
@@ -200,9 +209,10 @@ class Spectra:
         series[:, 0] += series[:, (used + size) // 2 :].sum(axis=1)
         turns = (row * segments.orbits * segments.numbers % rows / rows)[:, np.newaxis]
         if moves:
-            # The columns of a segment on a track are taken back to the frequency of the bin.
+            # Each segment is taken back from its own bin on the track to the peak's.
             blocks = (segments.numbers % segments.cuts * used)[:, np.newaxis] + np.arange(used)
-            turns = turns - further[:, np.newaxis] * (self._node + (blocks + 0.5) / columns)
+            turns = turns + ((on_track - row) / (2 * size) - further * self._node)[:, np.newaxis]
+            turns = turns - above[:, np.newaxis] * (blocks + 0.5) / size
         starts = rotation(-math.tau * (turns - np.rint(turns)))
         by_filter = series[:, :used].reshape(-1, 2, used).swapaxes(0, 1)
         return np.multiply(by_filter, starts, order="C").reshape(2, -1)

@@ -18,7 +18,12 @@ import numpy as np
 from fivevec.physics.orbit import Orbit
 from fivevec.semicoherent.geometry import Geometry
 from fivevec.semicoherent.rings import Rings
-from fivevec.semicoherent.shapes import COVERING, count_shapes, shapes_between
+from fivevec.semicoherent.shapes import (
+    COVERING,
+    ROSETTE_ECCENTRICITY,
+    count_shapes,
+    shapes_between,
+)
 
 #: The largest radius of a disc, in radians. Margin: it is a choice of speed. A larger disc shares
 #: its spectra among more templates, but each of them costs more.
@@ -93,10 +98,14 @@ class Column:
 
 @dataclass(frozen=True)
 class Disc:
-    """The `rings` of templates around one `base` orbit, which share one resampling of the band."""
+    """The `rings` of templates around one `base` orbit, which share one resampling of the band.
+
+    The templates' second harmonic differs from the base orbit's by δ₄ + iδ₅ = `second` radians.
+    """
 
     base: Orbit
     rings: Rings
+    second: complex = 0
 
 
 @dataclass(frozen=True)
@@ -208,14 +217,17 @@ class Tiling:
         longer = _middle(layer, column.slices) * geometry.half_widths[1]
         later = _middle(cell, column.cells) * column.angle / math.tau * centre.period
         node = centre.tasc + geometry.turns * longer + later
-        second = self._shapes(column)[shape]
-        of_base = second / (math.pi * self.frequency * column.asini) if second else 0
-        base = geometry.orbit(column.asini, centre.period + longer, node, complex(of_base))
-        return Disc(base, column.rings)
+        shapes = shapes_between(*column.harmonics, self.spacing)
+        own = complex(shapes.points[shape])
+        resampled = complex(shapes.centres[shape]) if self.shares_resampling else own
+        of_base = resampled / (math.pi * self.frequency * column.asini) if resampled else 0
+        base = geometry.orbit(column.asini, centre.period + longer, node, of_base)
+        return Disc(base, column.rings, own - resampled)
 
-    def _shapes(self, column: Column) -> np.ndarray:
-        """Return the second harmonics w₂ of a column's base orbits, in radians."""
-        return shapes_between(*column.harmonics, self.spacing)
+    @property
+    def shares_resampling(self) -> bool:
+        """Whether the discs of a rosette of shapes have one base orbit."""
+        return self.geometry.eccentric and self.geometry.eccentricities[1] <= ROSETTE_ECCENTRICITY
 
     def covering(self, orbit: Orbit) -> int:
         """Return the number of the disc, the templates around one base orbit, that covers `orbit`.
@@ -240,7 +252,8 @@ class Tiling:
         first = self.firsts[index] + (layer * column.cells + cell) * column.shapes
         later = angle - _middle(cell, column.cells) * column.angle
         size = math.pi * self.frequency * orbit.asini * orbit.ecc
-        apart = np.abs(self._shapes(column) - cmath.rect(size, orbit.argp + 2 * later))
+        points = shapes_between(*column.harmonics, self.spacing).points
+        apart = np.abs(points - cmath.rect(size, orbit.argp + 2 * later))
         return (first + np.argsort(apart)[:count]).tolist()
 
     def nearest(self, orbit: Orbit, frequency: float, count: int) -> tuple[Disc, np.ndarray]:
@@ -262,9 +275,10 @@ class Tiling:
 
         `point` is the template's complex phase offset w from the disc's base orbit, in radians. It
         changes asini and the time of ascending node, by less at a higher frequency. In a range of
-        eccentricities, the second harmonic stays that of the base orbit.
+        eccentricities, the second harmonic stays that of the disc.
         """
-        return self.geometry.moved(disc.base, -np.array([point.real, point.imag, 0]), frequency)
+        offset = np.array([-point.real, -point.imag, 0, disc.second.real, disc.second.imag])
+        return self.geometry.moved(disc.base, offset, frequency)
 
 
 @lru_cache(4096)

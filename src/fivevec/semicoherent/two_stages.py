@@ -22,14 +22,15 @@ _NEAREST, _BINS = 5, 2
 # The shapes and the tracks that count likewise, and the factor by which shapes add templates.
 _SHAPES, _TRACKS, _MORE_TEMPLATES = 3, 4, 2
 
-# A peak whose score starts more than this below `Design.score_level` is not fitted, as fitting the
-# orbit is not expected to gain so much. Margin: a smaller value saves time but loses waves between
-# templates. The threshold and the injections take the same cut, so they stay valid.
-_LARGEST_CLIMB = 14.0
+#: A peak whose score starts more than this below `Design.score_level` is not fitted, as fitting the
+#: orbit is not expected to gain so much. Margin: a smaller value saves time but loses waves between
+#: templates. The threshold and the injections take the same cut, so they stay valid.
+LARGEST_CLIMB = 14.0
 
-# In a wider search, the climb may gain this many times the mean that a template loses of SNR²/2.
-# Margin: likewise.
-_CLIMB_OVER_MEAN = 1.3
+# In a wider search, the climb may gain what a template loses of SNR²/2 on average, if that is more.
+# It is given up once it cannot come this close to `Design.score_level`. Margin: in an eccentric
+# search, the two cuts raise the amplitudes of recovery by 0.1%.
+_BELOW_LEVEL = 3.0
 
 
 @dataclass(frozen=True)
@@ -95,12 +96,13 @@ class TwoStages:
         is further below the expected threshold than a fit climbs, and below `always_fitted` too.
         `phases` is the phase per radian of each orbital offset, from `Geometry.phases`.
         """
-        design, climb = self.design, _LARGEST_CLIMB
+        design, climb, goal = self.design, LARGEST_CLIMB, -math.inf
         if not design.plain:
-            climb = max(climb, _CLIMB_OVER_MEAN * design.mean_mismatch * self.second.snr**2 / 2)
+            climb = max(climb, design.mean_mismatch * self.second.snr**2 / 2)
+            goal = min(always_fitted, design.score_level - _BELOW_LEVEL)
         guide, removal = self.guide(track)
         least_score = min(always_fitted, design.score_level - climb)
-        return self.second.fit(series * removal, phases, guide, least_score)
+        return self.second.fit(series * removal, phases, guide, least_score, goal)
 
     def nearby(self, orbit: Orbit, frequency: float, path: np.ndarray | None = None) -> Nearby:
         """Return the templates, the tracks and the bin nearest to a wave of this orbit.
@@ -183,12 +185,14 @@ class TwoStages:
         spectra = turned.reshape(-1, len(self._transform)) @ self._transform
         return spectra.reshape(len(turned), -1, len(self._bins))
 
-    def fit_loudest(self, near: Nearby, series: np.ndarray, sums: np.ndarray) -> Fit | None:
+    def fit_loudest(
+        self, near: Nearby, series: np.ndarray, sums: np.ndarray, always_fitted: float = math.inf
+    ) -> Fit | None:
         """Return the second stage's `Fit`, started at the loudest track, template and bin.
 
         `sums` has the summed powers at the few places around `near`, as `powers` gives them.
         `series`, the data demodulated at the nearest of them, is moved to the largest sum and then
-        fitted. The result is None if its score there is too far below the expected threshold.
+        fitted. The result is None if its score there is too weak, as in `fit`.
         """
         place, step = divmod(int(sums.argmax()), sums.shape[1])
         track, template = divmod(place, len(near.offsets))
@@ -197,7 +201,7 @@ class TwoStages:
         shift = own * round(self._bins[step] * self.blocks.segments.bin_width / own)
         turns = shift * self.blocks.tau % 1
         turned = series * rotation(near.offsets[template] @ near.phases - math.tau * turns)
-        return self.fit(turned, near.phases, near.tracks[track])
+        return self.fit(turned, near.phases, near.tracks[track], always_fitted)
 
     @cached_property
     def _bins(self) -> np.ndarray:
@@ -227,6 +231,6 @@ def powers(spectra: np.ndarray) -> np.ndarray:
 
 def overlaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return Re `first`·conj(`second`), summed as `powers` sums the squares of one of them."""
-    products = first.view(np.float32) * second.view(np.float32)
+    products = first.view(first.real.dtype) * second.view(second.real.dtype)
     sums = np.ones(first.shape[1], np.float32) @ products
     return sums[:, ::2] + sums[:, 1::2]

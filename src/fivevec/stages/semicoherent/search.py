@@ -33,7 +33,9 @@ if TYPE_CHECKING:
     from fivevec.report.findings import Account, Survivor
 
 
-_KERNELS = tuple(f"fivevec.semicoherent.{name}" for name in ("kernels", "shifts", "markov"))
+_KERNELS = tuple(
+    f"fivevec.semicoherent.{name}" for name in ("kernels", "shifts", "convolve", "markov")
+)
 
 
 class SemicoherentSearch(BoxSearch):
