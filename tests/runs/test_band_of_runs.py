@@ -64,6 +64,12 @@ def test_each_run_has_the_configured_noise_and_gaps_and_nothing_lies_between():
     assert not np.array_equal(first != 0, second != 0)
 
 
+def test_the_first_run_has_the_noise_that_it_would_have_alone():
+    config = two_runs(data=GAPS, detectors="H1")
+    ((both, _),), ((alone, _),) = noise(config), noise(config | {"span": config["span"][0]})
+    assert np.array_equal(both.by_run()[0].psd, alone.psd)
+
+
 def test_runs_that_touch_share_no_cell():
     grid = Grid.of_runs([(1000, 200_000), (200_000, 400_000 + 10)], 50, 50.1)
     assert sum(run.cells for run, _, _ in grid.by_run()) == grid.cells == grid.searched_cells

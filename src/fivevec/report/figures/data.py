@@ -1,5 +1,6 @@
 """When the detectors had data, and how noisy they were."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -63,7 +64,8 @@ def data_figure(findings: Findings) -> Figure:
         if len(runs) > 1:
             timeline.set_ylim(0.9 - len(coverage), 0.9)
             timeline.set_title(run_name(*period) or f"From {utc_text(period[0]).split()[0]}")
-            noise.locator_params(axis="x", nbins=max(1, round(7 * np.ptp(period) / span.searched)))
+            for panel in (timeline, noise):
+                panel.locator_params(axis="x", nbins=math.ceil(7 * np.ptp(period) / span.searched))
     for panel in axes[1:, 1:].flat:
         panel.tick_params(which="both", labelleft=False)
     axes[1, 0].set_ylabel("Live")
