@@ -71,7 +71,7 @@ class Searched:
 
     def network(self, *signals):
         """Return a flattened copy of the data, with these signals in it."""
-        copies = [(replace(s, samples=s.samples.copy()), timing) for s, timing in self.data]
+        copies = [(s.copy(), timing) for s, timing in self.data]
         for pair in copies:
             for signal in signals:
                 inject(*pair, signal)

@@ -155,6 +155,7 @@ def _lattices(
         design = model.middle(settings)
         walks = [int(given["tracks"])] if "tracks" in given else _useful_walks(design)
         each = seconds / len(model.bands) / design.peak_seconds / design.share_of_peaks
+        each /= design.distinct_peaks
         peaks = [_round_count(share * each) for share in _PEAK_SHARES]
         for count in [int(given["peaks"])] if "peaks" in given else dict.fromkeys(peaks):
             if walks:

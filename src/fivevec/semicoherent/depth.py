@@ -9,7 +9,7 @@ import numpy as np
 
 from fivevec.physics.wander import excursion
 from fivevec.semicoherent.design import Design
-from fivevec.semicoherent.segments import kept_power
+from fivevec.semicoherent.segments import kept_power, snr_in_many
 from fivevec.semicoherent.tail import level_at
 
 # The random waves of the model. 200 of them lie beyond the 95% point.
@@ -22,6 +22,20 @@ _SECOND_STAGE_POWER = 0.88
 #: The first stage has several templates and bins near a wave, which is worth this many standard
 #: deviations of the sum. Fitted: `python -m docs.fits.gain_of_tries` measures 0.28 to 0.32.
 GAIN_OF_TRIES = 0.3
+
+#: In a segment of T seconds, the free polarisation takes up much of an error of the phase: the loss
+#: is that of an error T/(T + `ABSORBING_TIME`) times as large. That of the orbit is then multiplied
+#: by `ORBIT_LOSS`. Fitted: `python -m docs.fits.first_stage` compares the model with injections.
+ABSORBING_TIME, ORBIT_LOSS = 61_000.0, 1.25
+
+# The antenna pattern hardly turns in a segment shorter than the second number of seconds, so the
+# two filters act as one. That divides the sum's variance by up to 1 plus the first number. Fitted:
+# to the filters' weights in H1 and L1 for Sco X-1, in segments from 23,000 to 272,000 s.
+_FEWER_FILTERS, _ONE_FILTER_TIME = 1.3, 27_000.0
+
+# A band's threshold lies this far above `Design.score_level`, less what the fit gains from noise.
+# Fitted: to the depths of the searches in docs/wider.md.
+_ABOVE_GUESS = 0.0
 
 
 @dataclass(frozen=True)
@@ -78,7 +92,7 @@ def expected_depth(
     shares = exposure.sum(axis=1) / exposure.sum()
     heard = [np.sum(np.abs(_waves().amplitudes.T @ one) ** 2, axis=1) for one in responses]
     strength = live.sum() * (shares @ heard)  # the squared SNR at a depth of 1
-    needed = _needed_power(design, exposure.sum(axis=0))
+    needed = _needed_power(design, exposure.sum(axis=0), design.plain)
     return float(np.quantile(needed / strength, confidence)) ** -0.5
 
 
@@ -95,26 +109,40 @@ def relative_depth(design: Design) -> float:
     return float(needed[round(0.92 * _WAVES) : round(0.98 * _WAVES)].mean()) ** -0.5
 
 
-def _needed_power(design: Design, exposure: np.ndarray) -> np.ndarray:
+def _needed_power(design: Design, exposure: np.ndarray, simple: bool = False) -> np.ndarray:
     """Return the squared SNR from which each of the model's waves passes both stages.
 
-    `exposure` has each segment's seconds of data over their noise power, in any unit.
+    `exposure` has each segment's seconds of data over their noise power, in any unit. The `simple`
+    model leaves out what the antenna pattern does to short segments, and what faint pieces do.
     """
+    waves = _waves()
+    snr = design.second_snr if simple else snr_in_many(design.score_level + _ABOVE_GUESS, design.pieces)
+    # Derived: the score scatters by 1.8·√score, and in faint pieces it grows as the fourth power
+    # of the SNR.
+    scatter = 1 if simple else max(1, 0.45 * snr / math.sqrt(design.score_level))
+    second = (snr - scatter * waves.luck[1]) ** 2 / _SECOND_STAGE_POWER
+    return np.maximum(first_stage_power(design, exposure, simple), second)
+
+
+def first_stage_power(design: Design, exposure: np.ndarray, simple: bool = False) -> np.ndarray:
+    """Return the squared SNR from which each wave passes the first stage; see `_needed_power`."""
     waves, segments, geometry = _waves(), design.segments(), design.geometry
+    length, walked, fewer, sharp, slack = segments.length, design.tracks.misses, 1.0, 1.0, 1.0
+    if simple:
+        walked = waves.walked * excursion(design.wander, geometry.duration) ** 2
+    else:
+        fewer = 1 + _FEWER_FILTERS / (1 + (length / _ONE_FILTER_TIME) ** 2)
+        sharp = length / (length + ABSORBING_TIME)
+        slack = ORBIT_LOSS * sharp**2
     # Segments of uneven weight are as good as fewer, even ones.
     weights = np.repeat(exposure, 2)
     weights *= 2 * weights.sum() / (weights @ weights)
-    excess = level_at(weights, design.peak_chance) - weights.sum()
-    walked = waves.walked * excursion(design.wander, geometry.duration) ** 2
-    walked = walked if design.plain else design.tracks.misses
-    spread = np.sqrt(walked + (waves.apart[:, 3] * segments.bin_width) ** 2) * segments.length
+    excess = (level_at(weights, design.peak_chance) - weights.sum()) / math.sqrt(fewer)
+    kept = kept_power(np.sqrt(walked + (waves.apart[:, 3] * segments.bin_width) ** 2) * length * sharp)
     # Derived: a drift δ within a segment of T seconds loses (π·δ·T²)²/180, and δ is uniform.
-    kept = kept_power(spread) * (
-        1 - (math.pi * design.tracks.half_range * segments.length**2) ** 2 / 540
-    )
+    kept *= 1 - (math.pi * design.tracks.half_range * length**2) ** 2 / 540
     squares = waves.apart[:, :3] ** 2 @ geometry.free[:3] + geometry.eccentric * waves.shapes
     # The free phase of a segment that is cut from an orbit takes up the mean of the orbit's error.
-    kept *= np.exp(-(design.spacing**2) * squares / 2 * (1 - np.sinc(1 / segments.cuts) ** 2))
-    luck = (waves.luck[0] + GAIN_OF_TRIES) * math.sqrt(weights @ weights + 4 * excess)
-    second = (design.second_snr - waves.luck[1]) ** 2 / _SECOND_STAGE_POWER
-    return np.maximum((excess - luck) / kept, second)
+    kept *= np.exp(-slack * design.spacing**2 * squares / 2 * (1 - np.sinc(1 / segments.cuts) ** 2))
+    deviation = math.sqrt(weights @ weights / fewer + 4 * excess)
+    return (excess - (waves.luck[0] + GAIN_OF_TRIES) * deviation) / kept

@@ -45,6 +45,13 @@ _PER_PEAK, _PER_BLOCK = 7e-4, 3.3e-7
 # The operations that take as long as moving one bin of a segment onto a track. Fitted: likewise.
 _SHIFT_FLOPS = 400
 
+# The CPU seconds to convolve one bin of a spectrum to a neighbouring shape. Fitted: likewise.
+_PER_CONVOLVED = 3e-9
+
+# The CPU seconds for one bin of one piece in a wider search's second stage, and the further sums
+# over all of these that an injection takes. Fitted: likewise.
+_PER_STATE, _INJECTION_STEPS = 3e-7, 20
+
 # The blocks from which an injection's time grows more slowly, and its CPU seconds for each further
 # one. Fitted: to six stars of config/amxp.yaml, with 5,500 to 96,000 blocks. Their injections took
 # 0.5 to 1.0 of what this predicts, on an Intel Xeon at 2.8 GHz.
@@ -248,13 +255,36 @@ class Design:
         at one asini.
         """
         peaks = column.templates * self.bins * self.tracks.count * self.peak_chance
-        sums = _PER_FLOP * self.flops(column)
-        return self.spectra_seconds(detectors) + sums + peaks * self.peak_seconds
+        sums, spectra = _PER_FLOP * self.flops(column), self.spectra_seconds(detectors)
+        if self.tiling.shares_resampling and column.shapes > 1:
+            # A rosette has seven shapes, but those at the rim have fewer.
+            rosettes = min(column.shapes, (column.shapes + 4 * math.sqrt(column.shapes)) / 7)
+            values = 2 * self.segments().count * self.bins
+            spectra = _PER_DISC / 5 + _PER_CONVOLVED * values + spectra * rosettes / column.shapes
+        return spectra + sums + peaks * self.distinct_peaks * self.peak_seconds
+
+    @cached_property
+    def distinct_peaks(self) -> float:
+        """The share of the sums above the first stage's level that are the top of a peak.
+
+        Fitted: to the peaks of six wider searches, within 40%. Close templates, close tracks and
+        short segments see one peak several times.
+        """
+        if self.plain:
+            return 1.0
+        return 0.9 * min(1, self.spacing / 1.25) ** 0.5 / self.walks**0.1 / self.segments().cuts
 
     @property
     def peak_seconds(self) -> float:
         """The estimated CPU seconds for the second stage to score one peak of the first stage."""
-        return _PER_PEAK + _PER_BLOCK * self.segments().blocks
+        start = _PER_PEAK + _PER_BLOCK * self.segments().blocks
+        return start if self.plain else start + self._step_seconds
+
+    @cached_property
+    def _step_seconds(self) -> float:
+        """The estimated CPU seconds to sum over all of a peak's tracks, once forward and back."""
+        reach = 0.6 / self.segments().length + 3 * math.sqrt(2) * self.tracks.scatter
+        return _PER_STATE * 5 * reach * self.geometry.runs.seconds
 
     @property
     def noise_seconds(self) -> float:
@@ -267,6 +297,8 @@ class Design:
 
         That takes about ten peaks' time, but grows more slowly once a short series is long.
         """
+        if not self.plain:
+            return 10 * self.peak_seconds + _INJECTION_STEPS * self._step_seconds
         beyond = max(0, self.segments().blocks - _LONG_SERIES)
         return 10 * (self.peak_seconds - _PER_BLOCK * beyond) + _PER_FURTHER_BLOCK * beyond
 

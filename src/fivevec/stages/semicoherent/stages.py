@@ -2,8 +2,10 @@
 
 import dataclasses
 
+import numpy as np
+
 from fivevec.limits.estimate import Limit
-from fivevec.plan import Plan, digest
+from fivevec.plan import Plan, digest, remembered
 from fivevec.semicoherent.records import MOST_MEASURED, NAME, RESULT, SLICES, Findings, Scan
 from fivevec.stages import cost
 from fivevec.stages.box import box_stage, numbers_of, summary_stage
@@ -80,14 +82,28 @@ def _loading_seconds(plan: Plan, band: str) -> float:
     return KERNEL_START + 0.4 + 3e-8 * len(plan.detectors) * cost.band_size(plan, band).extracted
 
 
+def scan_seconds(plan: Plan, band: str, discs: range) -> float:
+    """Return the predicted CPU seconds of a job that searches the numbered `discs` of a band.
+
+    That with the first disc also measures the scores of noise.
+    """
+    design = design_of(plan, band)
+    ends = np.interp([discs.start, discs.stop], design.tiling.firsts, _elapsed(plan, band))
+    return _loading_seconds(plan, band) + ends[1] - ends[0] + design.noise_seconds * (0 in discs)
+
+
+@remembered
+def _elapsed(plan: Plan, band: str) -> np.ndarray:
+    """Return the predicted CPU seconds before each column of a band's discs, and their total."""
+    return design_of(plan, band).elapsed(len(plan.detectors))
+
+
 def _scan_cost(plan: Plan, band: str, part: str) -> Cost:
     """Return the predicted CPU time, memory and disk of one job of a band's semi-coherent search.
 
-    `part` names the job's share of the templates. The first also measures the scores of noise.
+    `part` names the job's share of the templates.
     """
-    cpu = _loading_seconds(plan, band) + parts_of(plan, band)[part]
-    if 0 in numbers_of(part):
-        cpu += design_of(plan, band).noise_seconds
+    cpu = float(scan_seconds(plan, band, numbers_of(part)))
     return Cost(cpu, scan_memory(plan, band), 12_000 + SLICES * RESULT.itemsize / 2)
 
 
