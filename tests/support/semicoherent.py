@@ -11,6 +11,7 @@ from fivevec.data.grid import SCALE
 from fivevec.data.simulation.inject import inject
 from fivevec.limits.estimate import Limit
 from fivevec.limits.population import draw_signals
+from fivevec.physics.constants import DAY
 from fivevec.physics.ephemeris import compute_timing
 from fivevec.plan import Plan
 from fivevec.search.network import NetworkBand
@@ -88,27 +89,43 @@ def lal_wanderer(series, timing, signal, frequencies):
     """
     grid, source = series.grid, timing.source
     shift, rate = grid.heterodyne - grid.rate / 2, 2 * grid.rate
-    step, real, cycles = timing.duration / (len(frequencies) - 1), np.zeros(2 * grid.size), 0.0
+    step, real = timing.duration / (len(frequencies) - 1), np.zeros(2 * grid.size)
     cuts = (
         (timing.epoch - grid.epoch + step * np.arange(len(frequencies))) * grid.rate / grid.per_cell
     )
-    cuts = 2 * grid.per_cell * np.r_[0, cuts[1:-1].astype(int), grid.cells]
+    cuts = 2 * grid.per_cell * np.r_[0, cuts[1:-1].astype(int).clip(0, grid.cells), grid.cells]
+    cycles = np.r_[0, np.cumsum(frequencies[1:] + frequencies[:-1])] * step / 2
     for n, (first, end) in enumerate(itertools.pairwise(cuts)):
+        if first == end:  # The series is one of several runs.
+            continue
         before, after = frequencies[n : n + 2]
-        phi0 = signal.phi0 + 2 * np.pi * ((cycles - shift * first / rate) % 1)
+        phi0 = signal.phi0 + 2 * np.pi * ((cycles[n] - shift * first / rate) % 1)
         piece = replace(signal, frequency=before, phi0=phi0)
         star = replace(source, spindown=((after - before) / step,))
         times = timing.epoch + n * step, grid.epoch + first / rate, (end - first) / rate
         real[first:end] = lal.strain(series.detector, star, piece, *times, rate, shift)[
             : end - first
         ]
-        cycles += step * (before + after) / 2
     return real
 
 
 def add_lal_waves(series, real):
     samples = np.fft.ifft(np.fft.ifftshift(np.fft.rfft(real / SCALE)[:-1]))
     series.samples[:] += samples * series.window.repeat(series.grid.per_cell)
+    return series
+
+
+def add_lal_wanderers(series, timing, signals, days=5):
+    """Add LAL's waves to each run of a band. They drift and wander as the `signals` say."""
+    steps = round(timing.duration / (days * DAY))
+    times, tracks = np.linspace(-0.5, 0.5, steps + 1) * timing.duration, []
+    for signal in signals:
+        size = signal.wander * (timing.duration / steps / (10 * DAY)) ** 0.5
+        walk = np.cumsum(np.random.default_rng(signal.seed).normal(0, size, steps + 1))
+        tracks.append(signal.frequency + signal.fdot * times + walk - np.trapezoid(walk) / steps)
+    for run in series.by_run():
+        pairs = zip(signals, tracks, strict=True)
+        add_lal_waves(run, sum(lal_wanderer(run, timing, *pair) for pair in pairs))
     return series
 
 

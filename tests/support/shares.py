@@ -7,15 +7,19 @@ import numpy as np
 
 from fivevec.config.limits import UpperLimits
 from fivevec.config.loader import load_config
+from fivevec.followup.strain import FlattenedStrain
 from fivevec.limits.population import draw_signals
 from fivevec.physics.band import Band
 from fivevec.plan import Plan
 from fivevec.semicoherent.blocks import Exposure
 from fivevec.semicoherent.calibration import calibrate
-from fivevec.semicoherent.design import Design
+from fivevec.semicoherent.design import FLOOR_DETAIL, Design
+from fivevec.semicoherent.examine import examine
 from fivevec.semicoherent.injections import detection_amplitudes
-from fivevec.semicoherent.records import SLICES, Findings, Scan
+from fivevec.semicoherent.records import SLICES, Findings, Scan, keep_loudest
+from fivevec.semicoherent.scan import scan
 from fivevec.semicoherent.two_stages import TwoStages
+from fivevec.stages.band_data import BandData
 from fivevec.stages.semicoherent.layout import design_of
 from tests.support.semicoherent import Searched
 from tests.support.workflow import ROOT
@@ -69,8 +73,8 @@ class Share:
         noise, weights = calibrate(stages), stages.blocks.weights
         needed = 8 * (stages.level - weights.sum()) / (weights @ weights)
         levels, (asd, unit) = np.full(SLICES, stages.level), self.network.noise()
-        scan = Scan(self.band, levels=levels, needed=needed, noise=noise, asd=asd, unit_two_f=unit)
-        return Findings(scan, noise.threshold(self.plan.config.semicoherent.false_alarm))
+        blank = Scan(self.band, levels=levels, needed=needed, noise=noise, asd=asd, unit_two_f=unit)
+        return Findings(blank, noise.threshold(self.plan.config.semicoherent.false_alarm))
 
     def draw(self, count, seed=1):
         options = UpperLimits(injections=max(count, 100), central_share=1, seed=seed)
@@ -79,8 +83,7 @@ class Share:
 
     def least_h0(self, signals):
         """Return the h0 from which the injections' shortcut recovers each wave."""
-        scan = self.findings.scan
-        scale = (scan.needed / scan.unit_two_f) ** 0.5
+        scale = (self.findings.scan.needed / self.findings.scan.unit_two_f) ** 0.5
         found = detection_amplitudes(self.network, self.design, self.findings, signals, scale)
         return found / [signal.amplitude for signal in signals]
 
@@ -90,3 +93,23 @@ class Share:
     def window(self, frequency, half):
         """Return the design of the bins within `half` Hz of a frequency."""
         return replace(self.design, band=Band(frequency - half, frequency + half))
+
+    def search(self, signals):
+        """Return the findings of the discs around these waves, which must be in the data.
+
+        A wave's own disc, the next shape and the next period are searched within 0.5 mHz of it,
+        and one more disc of the box over all of the narrow band.
+        """
+        tiling, network, scans = self.whole.tiling, self.searched.network(), []
+        for signal in signals:
+            own, window = tiling.around(signal.orbit, 2), self.window(signal.frequency, 5e-4)
+            column = tiling.columns[np.searchsorted(tiling.firsts, own[0], "right") - 1]
+            own.append((own[0] + column.cells * column.shapes) % self.whole.discs)
+            scans.append(scan(network, window, own))
+        scans.append(scan(network, self.design, [self.whole.discs // 3]))
+        loudest = keep_loudest(self.band, np.concatenate([each.loudest for each in scans]))
+        findings = replace(self.findings, scan=replace(self.findings.scan, loudest=loudest))
+        flat, fastest = list(zip(network.series, network.timings, strict=True)), network.fastest
+        whole = BandData.in_memory(self.searched.data).series
+        strain = FlattenedStrain(flat, network.gains, fastest, FLOOR_DETAIL, whole)
+        return examine(findings, strain, self.design, 1000)

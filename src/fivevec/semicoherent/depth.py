@@ -116,7 +116,11 @@ def _needed_power(design: Design, exposure: np.ndarray, simple: bool = False) ->
     model leaves out what the antenna pattern does to short segments, and what faint pieces do.
     """
     waves = _waves()
-    snr = design.second_snr if simple else snr_in_many(design.score_level + _ABOVE_GUESS, design.pieces)
+    snr = (
+        design.second_snr
+        if simple
+        else snr_in_many(design.score_level + _ABOVE_GUESS, design.pieces)
+    )
     # Derived: the score scatters by 1.8·√score, and in faint pieces it grows as the fourth power
     # of the SNR.
     scatter = 1 if simple else max(1, 0.45 * snr / math.sqrt(design.score_level))
@@ -138,7 +142,9 @@ def first_stage_power(design: Design, exposure: np.ndarray, simple: bool = False
     weights = np.repeat(exposure, 2)
     weights *= 2 * weights.sum() / (weights @ weights)
     excess = (level_at(weights, design.peak_chance) - weights.sum()) / math.sqrt(fewer)
-    kept = kept_power(np.sqrt(walked + (waves.apart[:, 3] * segments.bin_width) ** 2) * length * sharp)
+    kept = kept_power(
+        np.sqrt(walked + (waves.apart[:, 3] * segments.bin_width) ** 2) * length * sharp
+    )
     # Derived: a drift δ within a segment of T seconds loses (π·δ·T²)²/180, and δ is uniform.
     kept *= 1 - (math.pi * design.tracks.half_range * length**2) ** 2 / 540
     squares = waves.apart[:, :3] ** 2 @ geometry.free[:3] + geometry.eccentric * waves.shapes

@@ -42,8 +42,9 @@ _USUAL_BLOCKS = 4000
 _PER_DISC, _PER_SAMPLE, _PER_BIN, _PER_FLOP = 0.05, 11e-9, 10e-9, 1.5e-11
 _PER_PEAK, _PER_BLOCK = 7e-4, 3.3e-7
 
-# The operations that take as long as moving one bin of a segment onto a track. Fitted: likewise.
-_SHIFT_FLOPS = 400
+# The operations that take as long as moving one bin of a segment onto a track, and the factors on
+# the time of the Gram matrix and of the rest there. Fitted: likewise.
+_SHIFT_FLOPS, _ON_TRACKS = 400, (1.15, 0.65)
 
 # The CPU seconds to convolve one bin of a spectrum to a neighbouring shape. Fitted: likewise.
 _PER_CONVOLVED = 3e-9
@@ -234,8 +235,11 @@ class Design:
         orders = reach(radius) + 1
         gram = 16 * self.segments().count * 2 * orders
         harmonics = 4 * orders**2 * (radius / self.spacing / 3 + 4)
-        shifts = _SHIFT_FLOPS * self.segments().count * (self.tracks.count > 1)
-        each = shifts + gram + harmonics + column.templates * (1.3 * orders + 8)
+        angles = column.templates * (1.3 * orders + 8)
+        if self.tracks.count == 1:
+            return self.bins * (gram + harmonics + angles)
+        each = _SHIFT_FLOPS * self.segments().count + _ON_TRACKS[0] * gram
+        each += _ON_TRACKS[1] * (harmonics + angles)
         return self.bins * self.tracks.count * each
 
     def spectra_seconds(self, detectors: int) -> float:
