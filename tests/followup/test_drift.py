@@ -10,19 +10,24 @@ from numpy.lib.recfunctions import drop_fields
 from scipy import stats
 
 import fivevec
+from fivevec.config.limits import UpperLimits
 from fivevec.followup.examiner import Examiner
 from fivevec.followup.identify import identify
 from fivevec.followup.records import LAST_COLUMNS, Seed
 from fivevec.followup.strain import Strain
 from fivevec.followup.summary import estimates
 from fivevec.followup.verdict import CandidateTests
+from fivevec.limits.population import draw_signals
 from fivevec.physics.band import Band
 from fivevec.physics.box import OrbitBox
 from fivevec.physics.orbit import Orbit
 from fivevec.physics.wander import diffusion
 from fivevec.physics.waveform import Signal
+from fivevec.report.sections import survivors
 from fivevec.report.verdicts import parameters
+from fivevec.stages.results.injections import injection_tables
 from fivevec.stages.results.signals import tabulate
+from fivevec.stages.results.stages import gather
 from tests.followup.test_given import command
 from tests.support.posterior import (
     PRIOR,
@@ -38,6 +43,9 @@ from tests.support.posterior import (
     truth,
     with_snr,
 )
+from tests.support.review import reviewed
+from tests.support.runs import two_runs
+from tests.support.stages import run_bands
 
 MOST_ECC, DRIFTS = 0.0132, (0.0, 9e-12)
 
@@ -139,10 +147,11 @@ def test_a_peak_whose_drift_is_many_coherent_bins_off_leads_to_its_wave(wander):
 
 
 def examined(signal, data, fdot=DRIFTS, box=BOX):
-    """Return the follow-up of a peak near a signal."""
+    """Return the follow-up of a peak near a signal, whose search has found the true phase."""
     examiner = Examiner(strain := Strain(data), box, signal.wander, fdot=fdot)
     seed = near(signal, strain.timing, np.random.default_rng(0))
     track = strain.track(Seed(signal.frequency, signal.orbit, 0, signal.fdot))
+    track = track.turned(replace(signal, fdot=0).wandered(strain.timing.duration, track.tau))
     return examiner.record([examiner.examine("any", seed, track, CandidateTests())])
 
 
@@ -182,6 +191,17 @@ def test_rows_and_samples_that_were_stored_without_a_drift_are_completed():
     assert row["fdot"] == 0 and math.isnan(row["fdot_error"]) and math.isnan(row["argp_error"])
     assert "Drift (Hz/s)" not in parameters(row)
     assert np.array_equal(stored.measured.of(0).samples, record.measured.samples[0])
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("wander", [0, WANDER])
+def test_a_drift_is_measured_in_two_runs_whose_count_of_cycles_is_open(wander):
+    data = noise(two_runs(30, 600, 100, 0.01))
+    add_ours(data, signal := with_snr(replace(WAVE, wander=wander), 18, data))
+    record, timing = examined(signal, data), data[0][1]
+    samples = record.measured.samples[0]
+    assert beyond_four_sigma(pulls(samples, whole_truth(samples, signal, timing))) == {}
+    assert record.rows["frequency_error"] > 0.3 / timing.duration
 
 
 def with_shape(signal, ecc, argp):
@@ -292,3 +312,30 @@ def test_the_posteriors_of_eccentric_and_drifting_waves_pass_a_p_p_test(wander, 
     print(f"\nSNR {np.quantile(snrs, [0, 0.5, 1]).round()}, {sum(flags)} at the wall; KS p:")
     print(", ".join(f"{name} {chance:.3f}" for name, chance in chances.items()))
     assert min(chances.values()) > 2 * stats.norm.sf(3)
+
+
+def test_the_limits_waves_are_uniform_in_the_drift_and_otherwise_the_same():
+    how = Band(100, 101), BOX, UpperLimits(injections=500), WANDER
+    steady, drifting = draw_signals(*how), draw_signals(*how, fdot=DRIFTS)
+    assert [replace(wave, fdot=0.0) for wave in drifting] == steady
+    assert stats.kstest([wave.fdot for wave in drifting], "uniform", DRIFTS).pvalue > 0.003
+
+
+@pytest.mark.long
+def test_a_search_of_drifts_lists_its_wave_and_its_limits_pass_their_review(tmp_path):
+    search = {"offsets": {"asini": 0.004, "ecc": 0.002}, "fdot": [0, 3e-11]}
+    wave = {"frequency": 100.015, "h0": 4e-25, "cosi": 0.6, "orbit": "nominal", "fdot": 2e-11}
+    config = circular_search(6, semicoherent=search, injections=[wave], search={"templates": []})
+    config["bands"] = {"only": [100, 100.01, 100.5], "width": 0.01}
+    config["upper_limits"] = {"injections": 100, "bands": [100.5]}
+    plan = run_bands(config, tmp_path)
+    table = reviewed(plan, injections=6, off_source=0, hardware=False)
+    (row,) = table("signals").query("verdict == 'signal'").itertuples()
+    assert row.fdot == pytest.approx(2e-11, abs=4 * row.fdot_error) and row.ecc == 0
+    assert tuple(table("signals").columns[-3:]) == LAST_COLUMNS
+    assert table()["passed"].all()
+    for waves in (table("review_injections"), pd.concat(injection_tables(plan))):
+        assert waves["fdot"].between(0, 3e-11).all() and waves["fdot"].is_unique
+    assert "at every argp" in (assumes := table("sensitivity")["assumes"].item())
+    assert assumes.endswith("and drifts by 0 to 3e-11 Hz/s")
+    assert "Drift (Hz/s)" in repr(list(survivors.blocks(gather(plan))))

@@ -81,7 +81,7 @@ def run(options: argparse.Namespace) -> int:
     print(f"Verdict: {found.verdict if passed else f'rejected by the test {found.verdict}'}.")
     print(found.reason if passed else f"{found.reason}\nThe best fit, which describes no star:")
     for name, value in parameters(found.signals.iloc[0].to_dict()).items():
-        print(f"  {name:<19}{value}")
+        print(f"  {name:<24}{value}")
     print(f"The page is {page}, and the tables are beside it.")
     return 0
 
