@@ -1,4 +1,4 @@
-"""Jobs of the wider semi-coherent searches of Sco X-1, beside their predicted cost and CrossCorr."""
+"""Jobs of the wider searches of Sco X-1, beside their predicted cost and CrossCorr."""
 
 import sys
 import tempfile

@@ -335,6 +335,25 @@ def test_the_worker_refuses_an_image_of_another_version(grid):
     assert not list(copy.results.rglob("scan-*.h5"))
 
 
+def test_an_eccentric_search_gives_the_local_tables(grid):
+    orbit = {"asini": 2.35, "period": 68023.92, "tasc": O3_START}
+    wave = {"frequency": 229.02, "h0": 8e-25, "orbit": orbit | {"ecc": 0.002, "argp": 1}}
+    options = {"offsets": {"asini": 0.003, "ecc": 0.003}, "fdot": [0, 5e-11], "job_minutes": 0.01}
+    config = search(
+        bands={"only": [229], "width": 0.04},
+        templates={"nominal": orbit},
+        search={"templates": []},
+        injections=[wave | {"fdot": 2e-11}],
+        semicoherent=options,
+    )
+    local, copy = (lay_out(grid, f"eccentric {where}", config) for where in ("at home", "away"))
+    local.run("snakemake", "--cores", "2")
+    copy.run(*RUN)
+    assert re.search(r"^semicoherent,229\.02?.*,signal,", tables(local)["signals.csv"], re.M)
+    assert len(travelling_logs(copy)) > 1
+    assert tables(copy) == tables(local)
+
+
 def test_the_scans_of_a_catalogue_s_stars_travel_together(grid):
     copy = lay_out(grid, "catalogue")
     copy.configure(odd_pair(copy.folder))

@@ -24,15 +24,19 @@ from tests.support.stages import band_data, run_limits, run_search, run_semicohe
 pytestmark = pytest.mark.validate
 
 
-def search(shared_data, folder, source=None, signals=(), seed=1):
+def search(shared_data, folder, source=None, signals=(), seed=1, wider=False):
     files = {
         name: DirtyStrain(shared_data, name, START, SECONDS, seed).write(
             folder / "raw", source, signals
         )
         for name in DETECTORS
     }
+    options = {"offsets": PRIOR | {"asini": 0.01, "period": 0.003}, "coherence": 68_000}
+    if wider:
+        options |= {"offsets": {"asini": 0.005, "tasc": 20, "ecc": 0.002}, "fdot": [0, 1e-10]}
+        options |= {"wander": 1e-5, "tracks": 2, "mismatch": 0.8}
     config = semicoherent_search(
-        options={"offsets": PRIOR | {"asini": 0.01, "period": 0.003}, "coherence": 68_000},
+        options=options,
         span={"start": START, "end": START + SECONDS},
         bands={"start": 12, "end": 124},
         data={"format": "gwosc", "files": files, "store_range": [8, 127]},
@@ -62,19 +66,34 @@ def test_dirty_noise_passes_the_threshold_as_often_as_configured(shared_data, tm
         assert stats.binomtest(int(passed), len(chances), false_alarm).pvalue > 0.003
 
 
-def test_no_artefact_is_a_signal_and_the_limits_hold(shared_data, tmp_path, monkeypatch):
-    monkeypatch.setattr("fivevec.semicoherent.examine.MOST_MEASURED", 0)
-    run_semicoherent(plan := search(shared_data, tmp_path / "plain"))
-    table, before = (
-        signal_table(plan).query("search == 'semicoherent'"),
-        list(SEMICOHERENT.all_findings(plan)),
-    )
-    print(f"\n{sum(len(each.candidates) for each in before)} candidates")
+def without_detections(plan):
+    """Search a plan, and assert that nothing is a detection, and that no line is a signal."""
+    run_semicoherent(plan)
+    table = signal_table(plan).query("search == 'semicoherent'")
     print(table[["frequency", "two_f", "p_value", "verdict"]])
     assert detections(table).empty
     lines = np.array([*COMB, WANDERING, *VIOLINS["H1"], *VIOLINS["L1"]])
     for frequency in table.query("verdict == 'signal'")["frequency"]:
         assert np.abs(lines - frequency).min() > 4e-4 * frequency + WANDER
+
+
+def test_no_artefact_is_a_detection_of_a_wider_search(shared_data, tmp_path, monkeypatch):
+    monkeypatch.setattr("fivevec.semicoherent.examine.MOST_MEASURED", 0)
+    without_detections(plan := search(shared_data, tmp_path, wider=True))
+    scans = [each.scan for each in SEMICOHERENT.all_findings(plan)]
+    scans = [one for one in scans if not one.band.low <= WANDERING < one.band.high]
+    expected = [one.noise.expected(one.loudest["score"].max(initial=-100)) for one in scans]
+    for false_alarm in (0.3, 0.1, 0.01):
+        passed = np.sum(-np.expm1(-np.array(expected)) < false_alarm)
+        print(f"{passed} of {len(scans)} bands for {false_alarm}")
+        assert stats.binom.sf(passed - 1, len(scans), false_alarm) > 0.003
+
+
+def test_no_artefact_is_a_signal_and_the_limits_hold(shared_data, tmp_path, monkeypatch):
+    monkeypatch.setattr("fivevec.semicoherent.examine.MOST_MEASURED", 0)
+    without_detections(plan := search(shared_data, tmp_path / "plain"))
+    before = list(SEMICOHERENT.all_findings(plan))
+    print(f"\n{sum(len(each.candidates) for each in before)} candidates")
 
     limits = run_limits(plan).query("search == 'semicoherent'")
     print(limits.groupby("status").size())

@@ -12,8 +12,12 @@ from fivevec.semicoherent.blocks import Exposure
 from fivevec.semicoherent.rings import Rings
 from fivevec.semicoherent.spectra import Spectra
 from fivevec.semicoherent.tail import level_at
-from tests.support import lal
-from tests.support.semicoherent import Searched, design_for, semicoherent_search
+from tests.support.semicoherent import (
+    Searched,
+    compare_with_lals_two_f,
+    design_for,
+    semicoherent_search,
+)
 
 
 @pytest.mark.parametrize(
@@ -101,8 +105,8 @@ def test_two_unequal_weights_give_their_closed_form():
 def test_a_loud_signals_sum_is_lals_two_f_summed_over_the_segments(tmp_path):
     """At a disc's rim, in four corners of the prior and at both edges of the band."""
     config = semicoherent_search(6.2, width=0.06, options={"coherence": 136_000})
-    design, asd, length = design_for(config), 1e-23, 240
-    geometry, tiling, segments = design.geometry, design.tiling, design.segments()
+    design = design_for(config)
+    geometry, tiling = design.geometry, design.tiling
     places = []
     for share, (a, p, t) in zip(
         (0, 0.33, 0.66, 1), ((0, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 0)), strict=True
@@ -117,50 +121,4 @@ def test_a_loud_signals_sum_is_lals_two_f_summed_over_the_segments(tmp_path):
         abs(tiling.nearest(s.orbit, s.frequency, 1)[1][0]) > d.rings.radius - 2
         for d, _, s in places
     )
-
-    # No data lie within the Earth's delay of a segment's ends, so both sum the same.
-    source, files = Searched(config).plan.source, {"H1": [], "L1": []}
-    for n in range(segments.count):
-        first = geometry.epoch + segments.start + n * segments.length
-        starts = np.arange(
-            first + 1500,
-            min(first + segments.length, geometry.epoch + geometry.duration) - 1500,
-            length,
-        )
-        for seed, (name, own) in enumerate(files.items()):
-            folder, waves = tmp_path / f"{name}-{n}", [signal for *_, signal in places]
-            own.append(
-                lal.make_sfts(
-                    folder,
-                    name,
-                    source,
-                    waves,
-                    geometry.epoch,
-                    starts,
-                    length,
-                    54.5,
-                    55.5,
-                    asd,
-                    10 * n + seed + 1,
-                )
-            )
-    data = {"format": "sft", "files": files, "weights": False}
-    network = Searched(config | {"data": data, "results": str(tmp_path)}).network()
-
-    # LAL is told the noise that we measure, which the signals raise a little.
-    pairs = zip(network.series, network.gains, strict=True)
-    measured = [series.asd / np.median(gain.values) for series, gain in pairs]
-    spectra, exposure = Spectra(network, design), Exposure(network)
-    for disc, index, signal in places:
-        spectra.load(disc)
-        # Whitening each segment by itself gives them equal weights.
-        noise = exposure.blocks(spectra.segments).noise.reshape(2, 2, segments.count, -1).sum(-1)
-        whitening = np.linalg.inv(np.linalg.cholesky(noise.T / 2))
-        values = spectra.values.reshape(segments.rows, segments.count, 2, -1)
-        values[:] = whitening @ values
-        theirs = sum(
-            lal.two_f(both, source, signal.frequency, signal.orbit, geometry.epoch, measured)
-            for both in zip(*files.values(), strict=True)
-        )
-        assert theirs > 800
-        assert spectra.screen(0)[0][index] == pytest.approx(theirs, rel=0.02)
+    compare_with_lals_two_f(config, places, tmp_path)

@@ -68,6 +68,8 @@ def test_the_depth_and_lals_waves_at_the_limit(shared_data, name):
     print(
         f"{found} of {WAVES} are found, with {further} further rows; {rows['at_wall'].sum()} flags"
     )
+    missed = [each for each, seen in zip(signals, near.any(axis=1), strict=True) if not seen]
+    print(f"The others need {np.round(share.least_h0(missed) / limit, 2)} of the limit", flush=True)
     for wave, row in zip(*np.nonzero(near), strict=True):
         truth = vars(signals[wave]) | vars(signals[wave].orbit)
         for key in ("frequency", "asini", "ecc", "fdot"):

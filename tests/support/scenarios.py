@@ -7,6 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fivevec.config.loader import parse_config
+from fivevec.plan import Plan
+from fivevec.stages.semicoherent.layout import design_of
 from tests.support.workflow import O3_START
 
 DAY, ASD, EARTH = 86400, 5e-24, 1.04e-4
@@ -47,6 +50,33 @@ def draw_scenario(seed):
         hertz = config["bands"]["width"] + 2 * scenario.frequency * 4e-4
         if hertz * (config["span"]["end"] - O3_START) * len(config["detectors"]) < 2.5e6:
             return scenario
+
+
+def draw_wider(seed):
+    """Draw a semi-coherent search of eccentric orbits, drifts, fast wander or two runs, or several."""
+    generator = np.random.default_rng([seed, 22])
+    while True:
+        draw = _Draw(generator, seed, 6, 60)
+        draw.widen()
+        scenario = draw.scenario()
+        config, options = scenario.config, scenario.config["semicoherent"]
+        del config["bank"]
+        config["search"] = {"templates": []}
+        options |= draw.wider
+        if draw.ecc:
+            options["offsets"]["ecc"] = draw.ecc
+        if draw.pause:
+            ends = O3_START + np.cumsum([0, draw.first, draw.pause, draw.seconds - draw.first])
+            config["span"] = [{"start": a, "end": b} for a, b in ends.reshape(2, 2).tolist()]
+        hertz = config["bands"]["width"] + 2 * scenario.frequency * 4e-4
+        if hertz * draw.seconds * len(config["detectors"]) < 1e6 and _takes_seconds(config):
+            return scenario
+
+
+def _takes_seconds(config):
+    plan = Plan(parse_config(config))
+    design = design_of(plan, *plan.bands)
+    return design.seconds(2) < 3 and design.segments().blocks < 5000
 
 
 def draw_loud_waves(seed, count):
@@ -106,9 +136,28 @@ class _Draw:
         self.low = float(round(self.log(20, 1500)))
         self.wander = self.pick(0.0, 3.3e-7, 3.3e-7, self.log(1e-7, 3e-6))
         self.orbit, self.offsets, self.speed = None, {}, 0.0
+        self.wider, self.ecc, self.pause = {}, 0.0, 0
         if self.chance(0.8):
             self.draw_orbit()
         self.reach = self.low * 2 * (1.2 * self.speed + EARTH) + 1e-3
+
+    def widen(self):
+        """Draw at least one of the ways in which a semi-coherent search can be wider."""
+        while not (self.wider or self.ecc or self.pause):
+            if self.chance(0.35):
+                self.first = round(self.seconds * self.even(0.35, 0.65))
+                self.pause = round(self.seconds * self.log(0.1, 5))
+            span = self.seconds + self.pause
+            if self.orbit and self.chance(0.4):
+                self.ecc = min(
+                    2 * self.log(0.5, 5) * self.radian["asini"] / self.orbit["asini"], 0.05
+                )
+            if self.chance(0.4):
+                width = self.log(3, 100) / (self.seconds * span)
+                least = width * self.pick(0, -1, self.even(-2, 2))
+                self.wider["fdot"] = [least, least + width]
+            if self.chance(0.3):
+                self.wander, self.wider["tracks"] = self.log(1e-6, 5e-6), self.pick(2, 4, 8)
 
     def even(self, low, high):
         return float(self.generator.uniform(low, high))
@@ -163,18 +212,26 @@ class _Draw:
             injection["orbit"] = orbit = dict(self.orbit)
             for name, half in self.offsets.items() if kind != "on the template" else ():
                 orbit[name] += half * self.even(-1, 1)
+        if self.ecc:
+            injection["orbit"] |= {"ecc": self.even(0, self.ecc), "argp": self.even(0, 6.28)}
+        if "fdot" in self.wider:
+            injection["fdot"] = self.even(*self.wider["fdot"])
         if kind == "outside":
             self.leave_model(injection)
         return Wave(injection, snr, KINDS[kind], self.reach)
 
     def leave_model(self, injection):
-        how = self.pick("wander", *(("asini", "tasc", "ecc") if self.orbit else ()))
+        ways = ("asini", "tasc", "ecc") if self.orbit else ()
+        if (how := self.pick("wander", *ways, *{"fdot"} & self.wider.keys())) == "fdot":
+            least, most = self.wider["fdot"]
+            injection["fdot"] = most + (most - least) * self.log(0.02, 0.5)
+            return
         if how == "wander":
             injection["wander"] = max(self.wander, 1e-7) * self.even(2, 4)
             return
         share = self.radian["asini"] / self.orbit["asini"]
         if how == "ecc":
-            ecc = min(2 * share * self.even(0.3, 2), 0.05)
+            ecc = self.ecc + min(2 * share * self.even(0.3, 2), 0.05)
             injection["orbit"] |= {"ecc": ecc, "argp": self.even(0, 6.28)}
         else:
             beyond = self.radian[how] * min(self.log(0.3, 12), 0.1 / share)

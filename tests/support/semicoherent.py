@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pytest
 
 from fivevec import hdf5
 from fivevec.config.loader import parse_config
@@ -15,8 +16,10 @@ from fivevec.physics.constants import DAY
 from fivevec.physics.ephemeris import compute_timing
 from fivevec.plan import Plan
 from fivevec.search.network import NetworkBand
+from fivevec.semicoherent.blocks import Exposure
 from fivevec.semicoherent.design import FLOOR_DETAIL
 from fivevec.semicoherent.scan import scan
+from fivevec.semicoherent.spectra import Spectra
 from fivevec.stages.extract import extract_band
 from fivevec.stages.searches import SEMICOHERENT
 from fivevec.stages.semicoherent.layout import design_of
@@ -138,7 +141,11 @@ def share_recovered_at_the_median(plan, config, groups, tolerance):
     limit = hdf5.load(plan.paths.semicoherent_limit(searched.band.label), Limit)
     half, recovered = np.median(limit.detection_amplitudes), []
     options = plan.config.upper_limits.model_copy(update={"seed": 2})
-    drawn = iter(draw_signals(searched.band, searched.box, options, searched.design.wander))
+    drawn = iter(
+        draw_signals(
+            searched.band, searched.box, options, searched.design.wander, fdot=searched.design.fdot
+        )
+    )
     for frequencies in groups:
         pairs = zip(frequencies, drawn, strict=False)
         signals = [replace(s, frequency=f, h0=half / s.amplitude) for f, s in pairs]
@@ -147,3 +154,61 @@ def share_recovered_at_the_median(plan, config, groups, tolerance):
         recovered += [np.abs(found - f).min(initial=1) < tolerance for f in frequencies]
     print(f"{sum(recovered)} of {len(recovered)}")
     return np.mean(recovered)
+
+
+def compare_with_lals_two_f(config, places, tmp_path):
+    """Assert that each (disc, bin, wave) has LAL's 2F, summed over the segments, in LAL's SFTs."""
+    design, asd, length = design_for(config), 1e-23, 240
+    geometry, segments = design.geometry, design.segments()
+    # No data lie within the Earth's delay of a segment's ends, so both sum the same.
+    source, files = Searched(config).plan.source, {"H1": [], "L1": []}
+    stars = [replace(source, spindown=(signal.fdot,)) for *_, signal in places]
+    waves = [replace(s, frequency=s.frequency - s.fdot * geometry.duration / 2) for *_, s in places]
+    for n in range(segments.count):
+        first = geometry.epoch + segments.start + n * segments.length
+        starts = np.arange(
+            first + 1500,
+            min(first + segments.length, geometry.epoch + geometry.duration) - 1500,
+            length,
+        )
+        for seed, (name, own) in enumerate(files.items()):
+            folder = tmp_path / f"{name}-{n}"
+            own.append(
+                lal.make_sfts(
+                    folder,
+                    name,
+                    stars,
+                    waves,
+                    geometry.epoch,
+                    starts,
+                    length,
+                    54.5,
+                    55.5,
+                    asd,
+                    10 * n + seed + 1,
+                )
+            )
+    data = {"format": "sft", "files": files, "weights": False}
+    searched = Searched(config | {"data": data, "results": str(tmp_path)})
+    # LAL takes the noise to be white, so our floor must not follow its scatter either.
+    network = NetworkBand(*zip(*searched.data, strict=True), searched.box.fastest)
+
+    # LAL is told the noise that we measure, which the signals raise a little.
+    pairs = zip(network.series, network.gains, strict=True)
+    measured = [series.asd / np.median(gain.values) for series, gain in pairs]
+    spectra, exposure, ratios = Spectra(network, design), Exposure(network), []
+    for (disc, index, _), star, signal in zip(places, stars, waves, strict=True):
+        spectra.load(disc)
+        # Whitening each segment by itself gives them equal weights.
+        noise = exposure.blocks(spectra.segments).noise.reshape(2, 2, segments.count, -1).sum(-1)
+        whitening = np.linalg.inv(np.linalg.cholesky(noise.T / 2))
+        values = spectra.values.reshape(segments.rows, segments.count, 2, -1)
+        values[:] = whitening @ values
+        theirs = sum(
+            lal.two_f(both, star, signal.frequency, signal.orbit, geometry.epoch, measured)
+            for both in zip(*files.values(), strict=True)
+        )
+        assert theirs > 800
+        ratios.append(float(spectra.screen(0)[0][index] / theirs))
+    print(f"Ours over LAL's: {np.round(ratios, 4)}")
+    assert ratios == pytest.approx([1] * len(places), rel=0.02)

@@ -44,7 +44,7 @@ def faults_of(scenario):
         name = f"the wave at {wave.injection['frequency']:.6f} Hz (SNR {wave.snr:.0f})"
         if rows["wave"].nunique() > 1:
             faults.append(f"{name} is counted as {rows['wave'].nunique()} waves")
-        for search in SEARCHES:
+        for search in SEARCHES if "bank" in scenario.config else SEARCHES[2:]:
             own, limit = rows[rows["search"] == search], limits[limits["search"] == search]
             wrong = _faults_of_wave(scenario, wave, search, own, limit, found.posteriors)
             faults += [f"{search}: {name} {fault}" for fault in wrong]
@@ -80,8 +80,12 @@ def _faults_of_wave(scenario, wave, search, rows, limits, posteriors):
     true = {name: truth[name] for name in ("frequency", "h0", "cosi")}
     true["asini"] = truth.get("orbit", {}).get("asini", math.nan)
     # A search for steady waves may quote any frequency that a wandering one has had.
-    span = scenario.config["span"]
-    strayed = excursion(truth["wander"], span["end"] - span["start"]) * (search != "semicoherent")
+    span, strayed = scenario.config["span"], 0
+    if search != "semicoherent":
+        strayed = excursion(truth["wander"], span["end"] - span["start"])
+    if "ecc" in scenario.config["semicoherent"]["offsets"]:
+        true["ecc"] = truth["orbit"].get("ecc", 0)
+    true["fdot"] = truth.get("fdot", 0)
     for n, row in rows[~rows["at_wall"]].iterrows():
         for name, value in true.items():
             off = abs(row[name] - value) - strayed * (name == "frequency")

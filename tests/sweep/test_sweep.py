@@ -11,16 +11,16 @@ import fivevec
 from fivevec.config.loader import load_config
 from fivevec.followup.significance import SIGNIFICANT, detections
 from tests.support.review import reviewed
-from tests.support.scenarios import SEARCHES, draw_loud_waves, draw_scenario
+from tests.support.scenarios import SEARCHES, draw_loud_waves, draw_scenario, draw_wider
 from tests.support.stages import run_bands
 from tests.support.sweep import CHANCE, ERRORS, UNMODELLED, faults_of, how_to_repeat
 
 pytestmark = pytest.mark.filterwarnings("ignore::fivevec.errors.InputWarning")
 
 
-def tried(seed):
+def tried(seed, draw=draw_scenario):
     """Return a scenario's faults, and a text that says what they are and how to see them again."""
-    scenario = draw_scenario(seed)
+    scenario = draw(seed)
     try:
         faults = faults_of(scenario)[0]
     except Exception:
@@ -50,6 +50,13 @@ def test_a_hard_scenario(seed):
     assert not faults, text
 
 
+@pytest.mark.quick_cases(0, 1)
+@pytest.mark.parametrize("seed", range(6))
+def test_a_wider_scenario(seed):
+    faults, text = tried(seed, draw_wider)
+    assert not faults, text
+
+
 def test_the_printed_configuration_is_the_scenario(tmp_path):
     scenario = draw_scenario(2)
     (tmp_path / "sweep.yaml").write_text(how_to_repeat(scenario).split("\n\n")[1])
@@ -59,19 +66,20 @@ def test_the_printed_configuration_is_the_scenario(tmp_path):
 
 
 @pytest.mark.validate
-def test_no_more_of_300_scenarios_fail_than_chance_allows():
+@pytest.mark.parametrize(("draw", "count"), [(draw_scenario, 300), (draw_wider, 100)])
+def test_no_more_scenarios_fail_than_chance_allows(draw, count):
     failed = Counter()
-    for seed in range(6000, 6300):
-        faults, text = tried(seed)
+    for seed in range(6000, 6000 + count):
+        faults, text = tried(seed, draw)
         if faults:
             print(text)
         failed.update({next((k for k in (CHANCE, UNMODELLED) if k in f), "other") for f in faults})
         assert "Traceback" not in text
-    print(f"Of 300 scenarios, these fail: {dict(failed)}")
+    print(f"Of {count} scenarios, these fail: {dict(failed)}")
     # The rates are those that docs/validation.md states.
     rates = {CHANCE: len(SEARCHES) * SIGNIFICANT, UNMODELLED: 0.03, "other": 0.005}
     for kind, rate in rates.items():
-        assert stats.binom.sf(failed[kind] - 1, 300, rate) > 0.01
+        assert stats.binom.sf(failed[kind] - 1, count, rate) > 0.01
 
 
 @pytest.mark.long

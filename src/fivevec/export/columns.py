@@ -165,6 +165,7 @@ _BOX_BANDS = {
     "consistent": _count("Peaks above the threshold that pass the search's vetoes"),
     "coherence": _number("Length of a coherent segment", "s"),
     "peaks": _count("Peaks that the first stage passed to the second"),
+    "tracks": _count("Tracks of the frequency along which the first stage added its segments"),
 }
 
 _BOX_CANDIDATES = {
@@ -174,6 +175,7 @@ _BOX_CANDIDATES = {
     "score": _number("The second stage's logarithm of the Bayes factor"),
     "snr": _number("Signal-to-noise ratio along its track"),
     "steady": _flag("Its signal-to-noise ratio grows evenly with time"),
+    "track": _count("Number of the first stage's track on which it was found, from 0"),
 }
 
 _BY_TABLE: dict[str, dict[str, Meaning]] = {

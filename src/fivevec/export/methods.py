@@ -37,7 +37,7 @@ from fivevec.report.wording import (
     scientific,
 )
 from fivevec.stages.results.assumptions import assumed
-from fivevec.stages.searches import BOX_KEYS
+from fivevec.stages.searches import BOX_KEYS, box_search
 from fivevec.version import __version__
 
 _DATA = {
@@ -167,9 +167,11 @@ def _searches(plan: Plan, findings: Findings) -> Iterator[str]:
         segments = ""
         if "coherence" in bands:
             segments = f", and coherent segments of {_spread(bands['coherence'] / DAY)} days"
+        if "tracks" in bands and (tracks := bands["tracks"].max()) > 1:
+            segments += f", whose powers were added along {counted(tracks, 'track')} of frequency"
         yield (
             f"It had {counted(bands['templates'].sum(), 'template')} over all bands, at a mismatch "
-            f"of at most {exact(options.mismatch)}{segments}."
+            f"of at most {exact(box_search(plan, name).mismatch(plan))}{segments}."
         )
         statistic = "2F" if "loudest_two_f" in bands else "the logarithm of the Bayes factor"
         yield (

@@ -137,7 +137,7 @@ class Tracks:
     def walk(self, track: int, tau: np.ndarray) -> np.ndarray:
         """Return the Hz that a track's walk adds, at `tau` seconds into the span."""
         if self.walks == 1:
-            return np.zeros(len(tau))
+            return np.zeros(tau.shape)
         nodes = math.sqrt(diffusion(self.wander)) * self._book.walks[track % self.walks]
         return np.interp(tau, self._book.times, nodes)
 

@@ -116,6 +116,10 @@ class BoxSearch(Search):
     def describe(self, bands: pd.DataFrame) -> str:
         """Return the search's counts as a sentence for the terminal, given its table of bands."""
 
+    def mismatch(self, plan: Plan) -> float:
+        """Return the largest share of its power that a wave may lose to the nearest template."""
+        return float(getattr(plan.config, self.name).mismatch)
+
     def own_columns(self, plan: Plan, findings: Any) -> dict[str, Any]:
         """Return, by column, what only this kind of search adds to a band's row of `<name>_bands`.
 

@@ -86,7 +86,7 @@ def scan_box(plan: Plan, search: str, data: BandData, part: str | None = None) -
     >>> round(float(scan.loudest["frequency"][0]), 3)
     229.5
     """
-    chosen = _box_search(plan, search)
+    chosen = box_search(plan, search)
     return chosen.scan(plan, data, _part_numbers(plan, chosen, data, part))
 
 
@@ -124,7 +124,7 @@ def follow_up_box(plan: Plan, search: str, data: BandData, scans: Sequence[Any])
     """
     if not scans:
         raise InputError("scans: give what scan_box returned for the band, or for each part")
-    return _box_search(plan, search).follow_up(plan, data, scans)
+    return box_search(plan, search).follow_up(plan, data, scans)
 
 
 def inject_into_part(plan: Plan, data: BandData, part: str | None = None) -> Any:
@@ -162,7 +162,7 @@ def inject_into_part(plan: Plan, data: BandData, part: str | None = None) -> Any
     >>> len(injected.numbers) > plan.config.upper_limits.injections
     True
     """
-    return BANK.inject(plan, data, _part_numbers(plan, _box_search(plan, BANK.name), data, part))
+    return BANK.inject(plan, data, _part_numbers(plan, box_search(plan, BANK.name), data, part))
 
 
 def measure_box_limit(
@@ -208,7 +208,7 @@ def measure_box_limit(
     >>> steps.measure_box_limit(plan, "bank", data, findings).detector
     'network'
     """
-    return _box_search(plan, search).measure_limit(plan, data, findings, injected)
+    return box_search(plan, search).measure_limit(plan, data, findings, injected)
 
 
 def tabulate_box(plan: Plan, search: str) -> Tables:
@@ -235,7 +235,7 @@ def tabulate_box(plan: Plan, search: str) -> Tables:
     >>> plan = steps.read_plan("config/demo.yaml")
     >>> bands = steps.tabulate_box(plan, "bank").tables["bank_bands"]  # doctest: +SKIP
     """
-    return _box_search(plan, search, configured=False).tabulate(plan)
+    return box_search(plan, search, configured=False).tabulate(plan)
 
 
 def _part_numbers(plan: Plan, search: BoxSearch, data: BandData, part: str | None) -> range:
@@ -247,7 +247,7 @@ def _part_numbers(plan: Plan, search: BoxSearch, data: BandData, part: str | Non
     return numbers_of(part) if part else range(search.parts(plan, data.band)[-1].stop)
 
 
-def _box_search(plan: Plan, name: str, configured: bool = True) -> BoxSearch:
+def box_search(plan: Plan, name: str, configured: bool = True) -> BoxSearch:
     """Return the search of a box of orbits whose section of the configuration has this `name`.
 
     An `InputError` is raised if no such search exists or, with `configured`, if the configuration

@@ -70,7 +70,7 @@ def check_model(model: Model) -> None:
     if geometry.eccentric and (ecc := geometry.eccentricities[1]) > MAX_ECCENTRICITY:
         raise InputError(
             f"semicoherent.offsets.ecc: the box reaches an eccentricity of {ecc:g}, and a range "
-            f"may reach {MAX_ECCENTRICITY}; leave this offset out, or use the bank"
+            f"may reach {MAX_ECCENTRICITY}; narrow it, or leave this offset out"
         )
     if max(map(abs, model.fdot)) > (fastest := 2 * _FURTHEST_DRIFT / duration):
         raise InputError(

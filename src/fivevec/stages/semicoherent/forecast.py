@@ -14,8 +14,17 @@ from fivevec.plan import Plan, remembered
 from fivevec.plan.live_time import ExpectedData, expected_data
 from fivevec.quantities import hours, table
 from fivevec.semicoherent.depth import expected_depth
+from fivevec.semicoherent.design import Design
+from fivevec.semicoherent.segments import Segments
 from fivevec.stages.search import injected_bands
-from fivevec.stages.semicoherent.layout import design_of, parts_of
+from fivevec.stages.semicoherent.layout import (
+    design_of,
+    model_of,
+    parts_of,
+    semicoherent_options,
+    settings_for,
+    settings_of,
+)
 from fivevec.stages.semicoherent.stages import FOLLOWUP, LIMIT, SCAN
 
 # The most bands in the budget's table.
@@ -45,13 +54,12 @@ def _usable_data(plan: Plan) -> list[ExpectedData]:
 
 
 @remembered
-def _live_seconds(plan: Plan) -> np.ndarray:
-    """Return the expected seconds of data in each coherent segment of the semi-coherent search.
+def _live_seconds(plan: Plan, segments: Segments) -> np.ndarray:
+    """Return the expected seconds of data in each of the coherent `segments`.
 
     The array has a row for each detector and observing run in `_usable_data`, and a column for each
     segment.
     """
-    segments = design_of(plan, next(iter(plan.bands))).segments()
     start = plan.config.span.start + segments.start
     edges = start + segments.length * np.arange(segments.kept[-1].stop + 1)
     return np.array([one.seconds_between(edges)[segments.numbers] for one in _usable_data(plan)])
@@ -85,7 +93,7 @@ def _asd(plan: Plan, label: str) -> float | None:
 
     The result is None if some of the data have no known noise curve.
     """
-    live, noise = _live_seconds(plan).sum(axis=1), _noise_psds(plan, label)
+    live, noise = np.array([one.seconds for one in _usable_data(plan)]), _noise_psds(plan, label)
     return None if noise is None else float(np.sqrt(live.sum() / np.sum(live / noise)))
 
 
@@ -96,15 +104,20 @@ def band_depth(plan: Plan, label: str) -> tuple[float, float | None]:
     have data. Where the noise is not known, the ASD is None and the depth is for data that are all
     equally noisy. Without `upper_limits` the confidence is 95%.
     """
-    live, noise, options = _live_seconds(plan), _noise_psds(plan, label), plan.config.upper_limits
-    depth = expected_depth(
-        design_of(plan, label),
+    return _depth_of(plan, design_of(plan, label)), _asd(plan, label)
+
+
+def _depth_of(plan: Plan, design: Design) -> float:
+    """Return the expected depth of a `design`, in the data that the plan expects in its band."""
+    live, noise = _live_seconds(plan, design.segments()), _noise_psds(plan, design.band.label)
+    options = plan.config.upper_limits
+    return expected_depth(
+        design,
         _responses(plan),
         live,
         np.ones(len(live)) if noise is None else noise,
         options.confidence if options else 0.95,
     )
-    return depth, _asd(plan, label)
 
 
 @remembered
@@ -153,14 +166,45 @@ def forecast(plan: Plan) -> str:
         balance = [f"{torque_balance(middle, accretion):.1e}"] if accretion else []
         cost = f"{design.templates:,.0f}", hours(_cpu_seconds(plan, labels[n]))
         rows.append([labels[n], *cost, f"{depth:.0f}", f"{h0:.1e}" if h0 else "unknown", *balance])
+    header = ["band", "templates", "CPU h", "depth", "h0", *["torque balance"] * bool(accretion)]
     return (
         f"The semi-coherent search has segments of {design.segments().length:,.0f} "
         f"s. Its depth is the ASD over the limit on h0,\nexpected for "
-        f"{_live_seconds(plan).sum() / DAY:,.0f} detector-days of Gaussian noise; "
-        f"{_noise_words(plan)}.\n"
-    ) + table(
-        ["band", "templates", "CPU h", "depth", "h0", *["torque balance"] * bool(accretion)], rows
+        f"{sum(one.seconds for one in _usable_data(plan)) / DAY:,.0f} detector-days of Gaussian noise; "
+        f"{_noise_words(plan)}.\n{_track_words(design)}{table(header, rows)}{_choices(plan)}"
     )
+
+
+def _track_words(design: Design) -> str:
+    """Return a line on the tracks of a search's first stage, or nothing if it has only one."""
+    tracks = design.tracks
+    if tracks.count == 1:
+        return ""
+    kinds = [f"{tracks.lines:,} drifts"] * (tracks.lines > 1)
+    kinds += [f"{tracks.walks} random walks"] * (tracks.walks > 1)
+    return f"Each template is summed along {' times '.join(kinds)}.\n"
+
+
+def _choices(plan: Plan) -> str:
+    """Return text on what `cpu_hours` has chosen, and on what a tenth and ten times of it buy.
+
+    The text is empty without that key.
+    """
+    if not (allowed := semicoherent_options(plan).cpu_hours):
+        return ""
+    model, rows = model_of(plan), []
+    for budget in (allowed / 10, allowed, 10 * allowed):
+        if not (settings := settings_for(plan, budget)):
+            rows.append([f"{budget:,g}", "too few", *["-"] * 5])
+            continue
+        design = model.middle(settings)
+        bought = hours(model.seconds(settings)), f"{_depth_of(plan, design):.0f}"
+        keys = f"{design.segments().length:.0f}", f"{settings.mismatch:g}", settings.peaks
+        rows.append([f"{budget:,g}", *bought, *map(str, keys), str(settings.tracks)])
+    return (
+        f"\n\nWith semicoherent.cpu_hours: {allowed:g}, the settings are those of the middle row. "
+        f"The depth is that of band {model.middle(settings_of(plan)).band.label}.\n"
+    ) + table(["cpu_hours", "CPU h", "depth", "coherence", "mismatch", "peaks", "tracks"], rows)
 
 
 def _cpu_seconds(plan: Plan, band: str) -> float:

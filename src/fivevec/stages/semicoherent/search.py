@@ -23,7 +23,7 @@ from fivevec.stages.band_data import BandData
 from fivevec.stages.box import BoxSearch
 from fivevec.stages.search import limit_options
 from fivevec.stages.semicoherent.forecast import expected_limit, forecast
-from fivevec.stages.semicoherent.layout import design_of, semicoherent_options
+from fivevec.stages.semicoherent.layout import design_of, semicoherent_options, settings_of
 from fivevec.stages.semicoherent.size import check_size
 from fivevec.stages.semicoherent.stages import FOLLOWUP, LIMIT, SCAN, SUMMARY
 
@@ -186,6 +186,10 @@ class SemicoherentSearch(BoxSearch):
         """Return `semicoherent.fdot`: the least and the most drift of the frequency, in Hz/s."""
         return semicoherent_options(plan).fdot
 
+    def mismatch(self, plan: Plan) -> float:
+        """Return `semicoherent.mismatch`, or the value that `cpu_hours` has chosen for it."""
+        return settings_of(plan).mismatch
+
     def coherence(self, plan: Plan) -> tuple[int, float | None]:
         """Return the second stage's number of pieces, and the first stage's segment in seconds."""
         design = design_of(plan, next(iter(plan.bands)))
@@ -224,21 +228,28 @@ class SemicoherentSearch(BoxSearch):
         """Return the search's sentences and its section for the report, from its table of bands."""
         from fivevec.report.findings import Account
         from fivevec.report.sections.box import box_section
-        from fivevec.report.wording import counted, fixed, scientific
+        from fivevec.report.wording import counted, fixed, scientific, spin_words
 
         options, bands = semicoherent_options(plan), tables["semicoherent_bands"]
         spin, templates = "a steady spin", counted(bands["templates"].sum(), "template")
         if options.wander:
             spin = f"a random walk of the frequency by {scientific(options.wander)} Hz in ten days"
+        if any(options.fdot):
+            spin = spin_words(options.wander, options.fdot)
+        shape, along = f"the eccentricity of {options.centre}", ""
+        if (box := self.box(plan)).has_every_argp:
+            shape = f"an eccentricity from {box.low[2]:.3g} to {box.high[2]:.3g}"
+        if (tracks := bands["tracks"].iloc[0]) > 1:
+            along = f" along {counted(tracks, 'track')} of the frequency"
         survived, section = box_section(
             NAME,
             bands,
             options.false_alarm,
             f"The semi-coherent search around the orbit {options.centre}, summed over its bands. "
             "The first stage adds the power of segments of "
-            f"{fixed(bands['coherence'].iloc[0] / DAY, 1)} days, and passes its peaks on. The "
-            f"second scores each by a likelihood for {spin}. A candidate is consistent if it "
-            "grows steadily, and is one wave in all detectors.",
+            f"{fixed(bands['coherence'].iloc[0] / DAY, 1)} days{along}, and passes its peaks on. "
+            f"The second scores each by a likelihood for {spin}. A candidate is consistent if "
+            "it grows steadily, and is one wave in all detectors.",
             "The loudest score of the second stage in each band: the logarithm of a Bayes factor.",
             ("loudest_score", "score"),
         )
@@ -248,5 +259,5 @@ class SemicoherentSearch(BoxSearch):
             survived,
             {"Semi-coherent search": section},
             network=("Semi-coherent", "#e07b00"),
-            allows=f"{spin}, on an orbit with the eccentricity of {options.centre}",
+            allows=f"{spin}, on an orbit with {shape}",
         )
