@@ -11,6 +11,7 @@ from fivevec.semicoherent import scan
 from fivevec.semicoherent.blocks import Exposure
 from fivevec.semicoherent.calibration import calibrate
 from fivevec.semicoherent.two_stages import TwoStages
+from tests.support.runs import periods
 from tests.support.semicoherent import PRIOR, Searched, semicoherent_search
 
 NARROW = {"offsets": PRIOR | {"asini": 0.02}, "wander": 3e-6}
@@ -48,6 +49,37 @@ def test_noise_passes_the_threshold_as_often_as_stated(
         passed = int(sum(one.loudest["score"].max(initial=-np.inf) > threshold for one in scans))
         print(f"{passed} of {bands} bands for {false_alarm}")
         assert stats.binomtest(passed, bands, 1 - (1 - false_alarm) ** factor).pvalue > 0.005
+
+
+WIDER = {
+    "eccentric": (30, {"offsets": {"asini": 0.02, "tasc": 40, "ecc": 0.006}, "mismatch": 0.7}),
+    "drifting": (
+        60,
+        {"offsets": {"asini": 0.02, "tasc": 40}, "fdot": [0, 9e-12], "mismatch": 0.55},
+    ),
+    "wandering": (40, {"offsets": {"asini": 0.02, "tasc": 40}, "wander": 8e-6, "tracks": 8}),
+    "two runs": (20, {"offsets": PRIOR | {"asini": 0.01, "tasc": 20}, "wander": 1e-6}),
+}
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("name", WIDER)
+def test_noise_passes_the_threshold_of_a_wider_search_as_often_as_stated(name, monkeypatch):
+    (days, options), scans, bands = WIDER[name], [], 100
+    span = [{"start": start, "end": end} for start, end in periods(days, 100)]
+    sections = {"span": span, "search": {"templates": []}} if name == "two runs" else {}
+    for seed in range(bands):
+        sections["data"] = {"format": "simulated", "seed": seed, "duty_cycle": 0.8}
+        config = semicoherent_search(days, 55, 0.01, options | {"peaks": 150}, **sections)
+        scans.append(Searched(config).scan())
+        if seed == 3:
+            monkeypatch.setattr(scan, "calibrate", lambda stages: None)
+    for false_alarm in (0.6, 0.3, 0.1, 0.01):
+        threshold = np.mean([each.noise.threshold(false_alarm) for each in scans[:4]])
+        passed = int(sum(one.loudest["score"].max(initial=-np.inf) > threshold for one in scans))
+        print(f"{name}: {passed} of {bands} bands for {false_alarm}", flush=True)
+        # The factor is the one that docs/wider.md states.
+        assert stats.binomtest(passed, bands, 1 - (1 - false_alarm) ** 0.85).pvalue > 0.005
 
 
 @pytest.mark.validate

@@ -41,9 +41,7 @@ WAVES = (
 
 
 def search(**sections):
-    return semicoherent_search(
-        options=OPTIONS, span=SPAN, search={"templates": []}, **sections
-    )
+    return semicoherent_search(options=OPTIONS, span=SPAN, search={"templates": []}, **sections)
 
 
 def with_waves_and_artefacts(series, timing):
@@ -84,7 +82,7 @@ def test_full_searches_and_the_review_recover_what_the_limits_shortcut_does(tmp_
     assert share_recovered_at_the_median(plan, config, groups, 5e-6) == pytest.approx(0.5, abs=0.17)
     table = reviewed(plan, injections=2, off_source=1, hardware=False)("review_injections")
     assert table["fdot"].between(0, 6e-12).all() and table["ecc"].gt(0).all()
-    assert len(table) == 2 and table["recovered"].any()
+    assert len(table) == 2 and table["outcome"].eq("recovered").any()
 
 
 def test_the_peaks_of_0_2_0_have_no_drift_and_join_new_ones(tmp_path):

@@ -22,11 +22,11 @@ pytestmark = pytest.mark.validate
 
 # The least depth and the most CPU hours. That of two runs is 1.1 times the 93 of O3.
 GOALS = {
+    "wander 8e-6": (42, 500),
+    "wander 3e-6": (58, 100),
+    "two runs": (102.3, 500),
     "eccentric": (80, 15_000),
     "spin-up": (88, 2000),
-    "two runs": (102.3, 500),
-    "wander 3e-6": (58, 100),
-    "wander 8e-6": (42, 500),
     "circular": (100, 500),
 }
 
@@ -44,7 +44,8 @@ def measured(shared_data, name, edge):
     print(
         f"\n{name} at {edge} Hz: depth {depths[0]:.1f} ± {np.ptp(depths) / 2:.1f}, forecast "
         f"{expected:.1f}; {hours:,.0f} CPU h; {settings_of(plan)}, {share.whole.tracks.count} "
-        f"tracks, threshold {share.findings.threshold:.1f}"
+        f"tracks, threshold {share.findings.threshold:.1f}",
+        flush=True,
     )
     assert depths[0] >= GOALS[name][0] and hours <= GOALS[name][1]
     assert expected == pytest.approx(depths[0], rel=0.07)
@@ -60,7 +61,8 @@ def test_the_depth_and_lals_waves_at_the_limit(shared_data, name):
     ]
     for series, timing in share.searched.data:
         add_lal_wanderers(series, timing, signals, 5 if share.whole.wander < 1e-6 else 1)
-    rows = share.search(signals).follow_up.rows
+    rows = share.search(signals)
+    print(rows[["frequency", "verdict", "loudness"]][rows["verdict"] != b"signal"])
     rows = rows[rows["verdict"] == b"signal"]
     # The mean frequency of a fast wander is known less well.
     near = np.abs(np.subtract.outer([each.frequency for each in signals], rows["frequency"])) < 1e-5

@@ -95,10 +95,11 @@ class Share:
         return replace(self.design, band=Band(frequency - half, frequency + half))
 
     def search(self, signals):
-        """Return the findings of the discs around these waves, which must be in the data.
+        """Return the follow-up's rows from the discs around these waves, which must be in the data.
 
         A wave's own disc, the next shape and the next period are searched within 0.5 mHz of it,
-        and one more disc of the box over all of the narrow band.
+        and one more disc of the box over all of the narrow band. A wave
+        can hide a weaker one nearby, so the peaks around each are followed up by themselves.
         """
         tiling, network, scans = self.whole.tiling, self.searched.network(), []
         for signal in signals:
@@ -108,8 +109,11 @@ class Share:
             scans.append(scan(network, window, own))
         scans.append(scan(network, self.design, [self.whole.discs // 3]))
         loudest = keep_loudest(self.band, np.concatenate([each.loudest for each in scans]))
-        findings = replace(self.findings, scan=replace(self.findings.scan, loudest=loudest))
+        apart = np.subtract.outer(loudest["frequency"], [each.frequency for each in signals])
+        groups = (loudest[np.abs(apart).argmin(axis=1) == n] for n in range(len(signals)))
+        scans = (replace(self.findings.scan, loudest=group) for group in groups)
         flat, fastest = list(zip(network.series, network.timings, strict=True)), network.fastest
         whole = BandData.in_memory(self.searched.data).series
         strain = FlattenedStrain(flat, network.gains, fastest, FLOOR_DETAIL, whole)
-        return examine(findings, strain, self.design, 1000)
+        found = (examine(replace(self.findings, scan=s), strain, self.design, 100) for s in scans)
+        return np.concatenate([each.follow_up.rows for each in found])

@@ -50,6 +50,10 @@ CLEAR_SHARE = 0.25
 # least 6 times its 2F is uneven.
 _ORBITS_PER_PART, _UNEVEN_SHORT_PARTS = 4, 2.0
 
+# The share of 2F that may be uneven in the strict test. Margin: a larger share passes more
+# sidebands of a transient, and a smaller one rejects more loud waves beside one.
+_STRICTLY_UNEVEN = 0.05
+
 # Hz. The spectrum of lines keeps its loudest bin in each such step. Margin: a wider step blames a
 # peak on lines that it does not meet, and a narrower one costs memory.
 _LINE_STEP = 1e-3
@@ -190,6 +194,18 @@ def growth(track: Track, orbit: Orbit) -> tuple[Outcome, np.ndarray]:
     snr = found.real * np.sqrt(2 / expected)
     curve = np.array([track.tau[ends], elapsed[ends], snr, np.sqrt(2 * expected)])
     return max(outcomes, key=lambda outcome: outcome[0] / outcome[1]), curve
+
+
+def strict_growth(curve: np.ndarray) -> Outcome:
+    """Test a `curve` of `growth` more strictly, in four parts; return (figure, limit).
+
+    The figure is the χ² of the wave's real amplitude among the parts.
+    """
+    *_, snr, steady = curve[:, PARTS // 4 - 1 :: PARTS // 4]
+    gained, due = (np.diff(each * steady, prepend=0) for each in (snr, steady))
+    chi_squared = np.sum((gained - due)[due > 0] ** 2 / due[due > 0])
+    limit = chndtrix(1 - FALSE_DISMISSAL, 3, _STRICTLY_UNEVEN * steady[-1] ** 2)
+    return float(chi_squared), float(limit)
 
 
 def detectors(track: Track) -> Outcome:

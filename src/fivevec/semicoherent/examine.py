@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fivevec.followup.checks import Outcome
+from fivevec.followup.checks import Outcome, strict_growth
 from fivevec.followup.examiner import Examiner, Finding
 from fivevec.followup.records import ELEMENTS, Seed
 from fivevec.followup.strain import Strain
@@ -51,6 +51,7 @@ def examine(findings: Findings, strain: Strain, design: Design, max_tests: int) 
             finding = examiner.examine(NAME, *fitted, two_stage_tests)
             finding.values |= {"low": seed.frequency, "high": seed.frequency}
             tests += 1
+            finding = rows.beside_transients(finding, snr)
         rows.add(finding, snr)
         consistent = result["steady"] and not fails(finding.values, "detectors")
         *first, fdot, track = result
@@ -69,6 +70,25 @@ class _Rows:
         """
         self._design = design
         self.found: list[tuple[Finding, float]] = []
+        self._transients: list[tuple[float, float]] = []
+
+    def beside_transients(self, finding: Finding, snr: float) -> Finding:
+        """Return a tested peak, after a stricter test of growth if a transient can explain it.
+
+        A transient is a louder peak that failed that test. Its faint sidebands can pass the usual
+        test, because the fitted track finds some noise at all other times.
+        """
+        peak, sidebands = (finding.values["frequency"], snr), Sidebands(self._design)
+        if finding.verdict == "growth":
+            self._transients.append(peak)
+        louder = (each for each in self._transients if each[1] > snr)
+        if finding.passed and any(sidebands.explains(each, peak) for each in louder):
+            figure, limit = strict_growth(finding.curves["growth"])
+            if figure > limit:
+                values = finding.values | {"growth": figure, "growth_limit": limit}
+                values |= {"at_wall": False, "sideband": False}
+                return replace(finding, values=values, measured=None)
+        return finding
 
     def owner(self, frequency: float, snr: float) -> Finding | None:
         """Return a collected outlier that can be the cause of a peak of this frequency and SNR.
