@@ -53,7 +53,7 @@ def draw_scenario(seed):
 
 
 def draw_wider(seed):
-    """Draw a semi-coherent search of eccentric orbits, drifts, fast wander or two runs, or several."""
+    """Draw a semi-coherent search with any of eccentric orbits, drifts, tracks and two runs."""
     generator = np.random.default_rng([seed, 22])
     while True:
         draw = _Draw(generator, seed, 6, 60)

@@ -166,11 +166,12 @@ def forecast(plan: Plan) -> str:
         balance = [f"{torque_balance(middle, accretion):.1e}"] if accretion else []
         cost = f"{design.templates:,.0f}", hours(_cpu_seconds(plan, labels[n]))
         rows.append([labels[n], *cost, f"{depth:.0f}", f"{h0:.1e}" if h0 else "unknown", *balance])
+    days = sum(one.seconds for one in _usable_data(plan)) / DAY
     header = ["band", "templates", "CPU h", "depth", "h0", *["torque balance"] * bool(accretion)]
     return (
         f"The semi-coherent search has segments of {design.segments().length:,.0f} "
         f"s. Its depth is the ASD over the limit on h0,\nexpected for "
-        f"{sum(one.seconds for one in _usable_data(plan)) / DAY:,.0f} detector-days of Gaussian noise; "
+        f"{days:,.0f} detector-days of Gaussian noise; "
         f"{_noise_words(plan)}.\n{_track_words(design)}{table(header, rows)}{_choices(plan)}"
     )
 
