@@ -33,10 +33,6 @@ ABSORBING_TIME, ORBIT_LOSS = 61_000.0, 1.25
 # to the filters' weights in H1 and L1 for Sco X-1, in segments from 23,000 to 272,000 s.
 _FEWER_FILTERS, _ONE_FILTER_TIME = 1.3, 27_000.0
 
-# A band's threshold lies this far above `Design.score_level`, less what the fit gains from noise.
-# Fitted: to the depths of the searches in docs/wider.md.
-_ABOVE_GUESS = 0.0
-
 
 @dataclass(frozen=True)
 class _Waves:
@@ -89,11 +85,16 @@ def expected_depth(
     a row of its seconds of data in each coherent segment, and `noise` its relative noise power.
     """
     exposure = live / noise[:, np.newaxis]
-    shares = exposure.sum(axis=1) / exposure.sum()
-    heard = [np.sum(np.abs(_waves().amplitudes.T @ one) ** 2, axis=1) for one in responses]
-    strength = live.sum() * (shares @ heard)  # the squared SNR at a depth of 1
     needed = _needed_power(design, exposure.sum(axis=0), design.plain)
-    return float(np.quantile(needed / strength, confidence)) ** -0.5
+    return float(np.quantile(needed / strengths(responses, live, exposure), confidence)) ** -0.5
+
+
+def strengths(
+    responses: Sequence[np.ndarray], live: np.ndarray, exposure: np.ndarray
+) -> np.ndarray:
+    """Return each wave's squared SNR at a depth of 1. `exposure` is `live` over the noise power."""
+    heard = [np.sum(np.abs(_waves().amplitudes.T @ one) ** 2, axis=1) for one in responses]
+    return live.sum() * (exposure.sum(axis=1) / exposure.sum() @ heard)
 
 
 def relative_depth(design: Design) -> float:
@@ -116,11 +117,7 @@ def _needed_power(design: Design, exposure: np.ndarray, simple: bool = False) ->
     model leaves out what the antenna pattern does to short segments, and what faint pieces do.
     """
     waves = _waves()
-    snr = (
-        design.second_snr
-        if simple
-        else snr_in_many(design.score_level + _ABOVE_GUESS, design.pieces)
-    )
+    snr = design.second_snr if simple else snr_in_many(design.score_level, design.pieces)
     # Derived: the score scatters by 1.8·√score, and in faint pieces it grows as the fourth power
     # of the SNR.
     scatter = 1 if simple else max(1, 0.45 * snr / math.sqrt(design.score_level))
