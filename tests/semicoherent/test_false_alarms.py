@@ -51,35 +51,40 @@ def test_noise_passes_the_threshold_as_often_as_stated(
         assert stats.binomtest(passed, bands, 1 - (1 - false_alarm) ** factor).pvalue > 0.005
 
 
+SMALL = {"asini": 0.02, "tasc": 40}
+
+# The days, the band's width and the options of each search, and its factor in docs/wider.md.
 WIDER = {
-    "eccentric": (30, {"offsets": {"asini": 0.02, "tasc": 40, "ecc": 0.006}, "mismatch": 0.7}),
-    "drifting": (
-        60,
-        {"offsets": {"asini": 0.02, "tasc": 40}, "fdot": [0, 9e-12], "mismatch": 0.55},
+    "eccentric": (30, 0.01, {"offsets": SMALL | {"ecc": 0.006}, "mismatch": 0.7}, 0.4),
+    "drifting": (60, 0.01, {"offsets": SMALL, "fdot": [0, 9e-12], "mismatch": 0.55}, 0.45),
+    "wandering": (40, 0.01, {"offsets": SMALL, "wander": 8e-6, "tracks": 8}, 0.45),
+    "two runs": (20, 0.01, {"offsets": PRIOR | {"asini": 0.01, "tasc": 20}, "wander": 1e-6}, 0.45),
+    "brief": (
+        8,
+        0.15,
+        {"offsets": {"asini": 0.005}, "wander": 3e-5, "tracks": 4, "coherence": 68_000},
+        0.85,
     ),
-    "wandering": (40, {"offsets": {"asini": 0.02, "tasc": 40}, "wander": 8e-6, "tracks": 8}),
-    "two runs": (20, {"offsets": PRIOR | {"asini": 0.01, "tasc": 20}, "wander": 1e-6}),
 }
 
 
 @pytest.mark.validate
 @pytest.mark.parametrize("name", WIDER)
 def test_noise_passes_the_threshold_of_a_wider_search_as_often_as_stated(name, monkeypatch):
-    (days, options), scans, bands = WIDER[name], [], 100
+    (days, width, options, factor), scans, bands = WIDER[name], [], 100
     span = [{"start": start, "end": end} for start, end in periods(days, 100)]
     sections = {"span": span, "search": {"templates": []}} if name == "two runs" else {}
-    for seed in range(bands):
+    for seed in range(100, 100 + bands):
         sections["data"] = {"format": "simulated", "seed": seed, "duty_cycle": 0.8}
-        config = semicoherent_search(days, 55, 0.01, options | {"peaks": 150}, **sections)
+        config = semicoherent_search(days, 55, width, options | {"peaks": 150}, **sections)
         scans.append(Searched(config).scan())
-        if seed == 3:
+        if len(scans) == 4:
             monkeypatch.setattr(scan, "calibrate", lambda stages: None)
     for false_alarm in (0.6, 0.3, 0.1, 0.01):
         threshold = np.mean([each.noise.threshold(false_alarm) for each in scans[:4]])
         passed = int(sum(one.loudest["score"].max(initial=-np.inf) > threshold for one in scans))
         print(f"{name}: {passed} of {bands} bands for {false_alarm}", flush=True)
-        # The factor is the one that docs/wider.md states.
-        assert stats.binomtest(passed, bands, 1 - (1 - false_alarm) ** 0.85).pvalue > 0.005
+        assert stats.binomtest(passed, bands, 1 - (1 - false_alarm) ** factor).pvalue > 0.005
 
 
 @pytest.mark.validate

@@ -34,6 +34,11 @@ _DRAWS, _TURNS = 3, np.array([1, 1j, -1, -1j], np.complex64)
 # so this many times as many must pass, among this many times as many orbits.
 _WIDER_WAVES, _WIDER_ORBITS = 2, 3
 
+#: The count of a wider search's peaks is raised by this factor. A scan can come upon one feature of
+#: the noise from several bins and tracks, and keeps the best score, where a simulated wave gets one
+#: try. Fitted: without it, eight small searches of Gaussian noise had 0.7 to 2.4 times the count.
+FURTHER_TRIES = 2.0
+
 # The scores are not quite normal, so they are fitted in a window around the threshold, which is
 # this share of their deviation wide. Margin: a narrower window holds fewer waves, and a wider one
 # more of the misfit. The volume of each peak in it is measured at this many points.
@@ -82,6 +87,7 @@ def calibrate(search: TwoStages) -> Noise:
         passed += _passing_waves(search, frequency, orbit, volume, root, generator)
     rate = (design.band.high - design.band.low) / second.pieces.bin_width
     rate /= orbits * waves * _DRAWS * len(_TURNS)
+    rate *= 1 if design.plain else FURTHER_TRIES
     # Derived: a peak is √2/SNR wide in each free δ, so ∫ B dδ over its top is about 4/SNR each.
     usual = (4 / second.snr) ** (design.geometry.free.sum() + second.drifts)
     if len(passed) < 20:

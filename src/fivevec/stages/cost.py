@@ -110,6 +110,8 @@ def posterior_cost(
     count = min(searches * injected_signals(plan, band), most)
     samples, seconds = band_size(plan, band).extracted, plan.config.span.searched
     each = 0.05 + len(plan.detectors) * (7e-9 * samples + 6e-9 * seconds)
-    each += free * (0.7 + 0.5e-8 * seconds) + bool(wander) * (0.5 + 4e-8 * seconds)
+    # Derived: the steps of a wandering phase's model grow as wander^(2/3).
+    steps = max(1, wander / 3.3e-7) ** (2 / 3)
+    each += free * (0.7 + 0.5e-8 * seconds) + bool(wander) * (0.5 + 4e-8 * seconds * steps)
     # The sampler takes a while to import.
     return Cost(count * each + 0.6 * (free and count > 0), 0, 210_000 * count)
