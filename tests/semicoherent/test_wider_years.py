@@ -63,15 +63,16 @@ def test_the_depth_and_lals_waves_at_the_limit(shared_data, name):
         add_lal_wanderers(series, timing, signals, 5 if share.whole.wander < 1e-6 else 1)
     rows = share.search(signals)
     print(rows[["frequency", "verdict", "loudness"]][rows["verdict"] != b"signal"])
-    rows = rows[rows["verdict"] == b"signal"]
+    # As in the review, a wave above the threshold counts unless it is taken for an artefact.
+    rows = rows[np.isin(rows["verdict"], [b"signal", b"noise"])]
     # The mean frequency of a fast wander is known less well.
     near = np.abs(np.subtract.outer([each.frequency for each in signals], rows["frequency"])) < 1e-5
     found, further = near.any(axis=1).sum(), len(rows) - near.any(axis=1).sum()
     print(
         f"{found} of {WAVES} are found, with {further} further rows; {rows['at_wall'].sum()} flags"
     )
-    missed = [each for each, seen in zip(signals, near.any(axis=1), strict=True) if not seen]
-    print(f"The others need {np.round(share.least_h0(missed) / limit, 2)} of the limit", flush=True)
+    needed = share.least_h0([replace(each, h0=1) for each in signals for _ in range(3)])
+    print(f"The limit's injections find {np.sum(needed < limit) / 3:.1f} of these", flush=True)
     for wave, row in zip(*np.nonzero(near), strict=True):
         truth = vars(signals[wave]) | vars(signals[wave].orbit)
         for key in ("frequency", "asini", "ecc", "fdot"):
