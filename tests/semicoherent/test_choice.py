@@ -98,3 +98,13 @@ def test_the_shipped_searches_are_affordable(name, hours):
     check_plan(plan := sco_x1(name))
     total = make_budget(plan).total
     assert total.cpu < 3600 * hours and total.memory < 4e9
+
+
+def test_a_short_orbit_gets_segments_of_many_orbits():
+    orbit = {"asini": 0.006, "period": 2615, "tasc": 1238166018}
+    changes = {"templates": {"nominal": orbit}, "bands": {"start": 370, "end": 370.1, "width": 0.1}}
+    changes |= {"data": {"store_range": [360, 380]}}
+    offsets = {"asini": 1e-4, "period": 1e-4, "tasc": 10}
+    usual, chosen = (sco_x1(changes=changes, offsets=offsets, cpu_hours=h) for h in (None, 1))
+    depths = [relative_depth(design_of(each, "0370")) for each in (usual, chosen)]
+    assert settings_of(chosen).orbits > 80 and depths[1] >= depths[0]

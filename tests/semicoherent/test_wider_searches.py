@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import fivevec
 from fivevec import hdf5
 from fivevec.data.simulation.inject import inject
 from fivevec.physics.orbit import Orbit
+from fivevec.physics.position import position_loss
+from fivevec.physics.source import Source
 from fivevec.physics.waveform import Signal
 from fivevec.semicoherent.records import CANDIDATE, RESULT, Findings, Scan, merge
 from fivevec.stages.results.signals import signal_table
@@ -102,3 +105,28 @@ def test_the_peaks_of_0_2_0_have_no_drift_and_join_new_ones(tmp_path):
     assert SEMICOHERENT.candidate_table(None, [loaded]).columns[-3:].tolist() == [
         *("consistent", "fdot", "track")
     ]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [1, 4])
+def test_a_steady_drift_in_unequal_runs_is_measured_over_all_its_fringes(seed):
+    ends = O3_START + 86400 * np.array([[0, 12], [400, 403]])
+    config = semicoherent_search(
+        width=0.01,
+        options={"offsets": {}, "wander": 0, "peaks": 100, "fdot": [0, 1e-12]},
+        span=[{"start": start, "end": end} for start, end in ends.tolist()],
+        templates={"nominal": {"asini": 0}},
+        search={"templates": []},
+        data={"format": "simulated", "seed": seed},
+        injections=[{"frequency": 55.005, "h0": 2e-25, "cosi": 0.5, "fdot": 6e-13}],
+    )
+    (row,) = fivevec.search_band(config, 55.005).signals.itertuples()
+    assert row.frequency == pytest.approx(55.005, abs=3 * row.frequency_error)
+    assert row.fdot == pytest.approx(6e-13, abs=3 * row.fdot_error)
+    assert row.frequency_error < 1e-6
+
+
+def test_a_rough_position_costs_two_runs_about_what_it_costs_each():
+    source, runs = Source("", 4.3, -0.27), np.array(periods(20, 345))
+    alone = [position_loss(source, 2e-4, 150, run) for run in runs]
+    assert 0.01 < min(alone) <= position_loss(source, 2e-4, 150, runs, 2) <= max(alone) < 0.9

@@ -15,6 +15,7 @@ from fivevec.followup.estimate import for_errors
 from fivevec.followup.posterior import Posterior
 from fivevec.followup.track import Track, binned
 from fivevec.physics.constants import SIDEREAL_DAY
+from fivevec.physics.wander import drift_cycles
 
 # Hz. Derived: the five peaks of two waves overlap up to four sidereal frequencies apart.
 _SHIFTS = np.array([-4, -3, -2, -1, 1, 2, 3, 4]) / SIDEREAL_DAY
@@ -25,6 +26,10 @@ _AROUND = np.array([-0.3, 0, 0.3])
 # Fringes are sought at so many points in a bin of 1/span. Derived: the nearest misses at most
 # (π/128)² = 0.06% of 2F.
 _POINTS_PER_BIN = 64
+
+# Fringes are sought up to this many to either side. Margin: it bounds the memory. Runs of two days
+# that lie eleven years apart have as many, and a wave's own are among the nearest tenth.
+_MOST_FRINGES = 2000
 
 # A fringe with this much less 2F than the best is left out. Derived: it would get e^(−20/2) of the
 # samples, which is less than one.
@@ -48,29 +53,70 @@ def with_aliases(found: Posterior) -> Posterior:
         max(shift + _AROUND / seconds, key=lambda offset: track.shifted(offset).two_f)
         for shift in _SHIFTS
     ]
-    offsets += _fringes(track) if track.pauses and not found.phases else []
-    two_f = np.array([track.two_f, *(track.shifted(offset).two_f for offset in offsets)])
+    moves, duration = [(offset, 0.0) for offset in offsets], found.likelihood.duration
+    if track.pauses and not found.phases:
+        least, most = found.samples["fdot"].min(), found.samples["fdot"].max()
+        tilt = _tilt(track, duration) if least < most else 0.0
+        # The drift's prior has been widened if the wave lies outside its range.
+        least, most = min(found.drifts[0], least), max(found.drifts[1], most)
+        fringes = ((offset, tilt * offset) for offset in _fringes(track, tilt, duration))
+        moves += [
+            each for each in fringes if least <= found.best.fdot + each[1] <= most or not tilt
+        ]
+
+    def moved_by(offset: float, faster: float) -> Track:
+        """Return the data demodulated `offset` Hz higher, and at a drift `faster` Hz/s more."""
+        return track.turned(offset * track.tau + drift_cycles(faster, duration, track.tau))
+
+    two_f = np.array([track.two_f, *(moved_by(*move).two_f for move in moves)])
     odds, samples = np.exp((two_f - two_f.max()) / 2), found.samples.copy()
     peaks = generator.choice(len(odds), len(samples), p=odds / odds.sum())
-    for n, offset in enumerate(offsets, 1):
+    for n, (offset, faster) in enumerate(moves, 1):
         if count := int(np.sum(moved := peaks == n)):
-            best = np.tile(track.shifted(offset).amplitudes, (count, 1))
+            best = np.tile(moved_by(offset, faster).amplitudes, (count, 1))
             _, values = draw_amplitudes(best, track.covariance, np.zeros(count), count, generator)
             samples["frequency"][moved] += offset
+            samples["fdot"][moved] += faster
             for name, drawn in values.items():
                 samples[name][moved] = drawn
     return replace(found, samples=samples)
 
 
-def _fringes(track: Track) -> list[float]:
+def _within_runs(track: Track, values: np.ndarray) -> np.ndarray:
+    """Return `values`, one for each block of a `track`, less the weighted mean of their own run."""
+    run = np.searchsorted([(start + end) / 2 for start, end in track.pauses], track.tau)
+    weights = np.bincount(run, track.weight)
+    return values - (np.bincount(run, track.weight * values) / np.where(weights, weights, 1))[run]
+
+
+def _tilt(track: Track, duration: float) -> float:
+    """Return the Hz/s of drift that go with each Hz of frequency from one fringe to the next.
+
+    That mixture turns the runs' phases against each other with the least change within them. It
+    leaves the frequency of a long run alone, and moves that of a short one.
+    """
+    phases = np.array([track.tau, drift_cycles(1 / duration, duration, track.tau)])
+    within = np.array([_within_runs(track, each) for each in phases])
+    between = np.cov(phases - within, aweights=track.weight)
+    ratios, mixtures = np.linalg.eig(
+        np.linalg.solve(np.cov(within, aweights=track.weight), between)
+    )
+    frequency, drift = mixtures[:, ratios.real.argmax()].real
+    return float(drift / frequency / duration) if frequency else 0.0
+
+
+def _fringes(track: Track, tilt: float, duration: float) -> list[float]:
     """Return the offsets in Hz of the other fringes that rival the one at a `track`'s frequency.
 
-    They lie within the peak of the runs by themselves, out to one over their summed length.
+    Each Hz goes with `tilt` Hz/s of drift, in a span of `duration` seconds. The fringes lie within
+    the peak of the runs by themselves, out to about one over their length.
     """
-    span = float(np.ptp(track.tau))
-    bins = math.ceil(span / (span - track.paused))
+    times = track.tau + drift_cycles(tilt, duration, track.tau)
+    span, within = float(np.ptp(times)), _within_runs(track, times)
+    length = math.sqrt(12 * np.average(within**2, weights=track.weight))
+    bins = min(math.ceil(span / length), _MOST_FRINGES)
     slots = _POINTS_PER_BIN * bins
-    slot = ((track.tau - track.tau.min()) * (slots / (span + 1))).astype(int)
+    slot = ((times - times.min()) * (slots / (span + 1))).astype(int)
     sums = [binned(slot, row * track.value, slots) for row in track.whitened]
     steps = np.arange(-slots, slots + 1)
     two_f = np.sum(np.abs(np.fft.fft(sums, _POINTS_PER_BIN * slots)[:, steps]) ** 2, axis=0)

@@ -1,6 +1,7 @@
 """The share of a wave's power that a search loses if the star is not quite where it looks."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -27,28 +28,34 @@ def position_loss(
     source: Source,
     error: float,
     frequency: float,
-    span: tuple[float, float],
+    span: Sequence[float] | Sequence[Sequence[float]],
     pieces: int = 1,
     segment: float | None = None,
 ) -> float:
     """Return the share of a wave's power that is lost if the star lies `error` radians off.
 
     The error is taken in the worst direction. It delays the wave by up to 500·`error` seconds, with
-    the period of a year. The wave has `frequency` Hz, and the GPS `span` has data throughout.
+    the period of a year. The wave has `frequency` Hz, and the GPS `span` has data throughout. It is
+    a start and an end, or such a pair for each run.
 
     The search is coherent in each of so many `pieces` of the span, and each piece has its own phase
     and frequency. If it first adds the power of segments of `segment` seconds at one frequency, the
     result is the larger of the two losses.
     """
-    count = pieces * max(_PER_PIECE, math.ceil(_SAMPLES / pieces))
-    step = (span[1] - span[0]) / count
-    gps = span[0] + step * (np.arange(count) + 0.5)
-    east, north = (offset_delay(gps, error * axis) for axis in axes(source.ra, source.dec)[1:])
+    runs = np.reshape(span, (-1, 2))
     angles = np.pi * np.arange(_DIRECTIONS)[:, np.newaxis] / _DIRECTIONS
-    cycles = frequency * (np.cos(angles) * east + np.sin(angles) * north)
-    kept = _kept_in_pieces(cycles.reshape(_DIRECTIONS, pieces, -1))
+    each, in_pieces, drifts = max(_PER_PIECE, math.ceil(_SAMPLES / pieces)), [], []
+    for start, end in runs:
+        count = each * max(1, round(pieces * (end - start) / np.diff(runs).sum()))
+        step = (end - start) / count
+        gps = start + step * (np.arange(count) + 0.5)
+        east, north = (offset_delay(gps, error * axis) for axis in axes(source.ra, source.dec)[1:])
+        cycles = frequency * (np.cos(angles) * east + np.sin(angles) * north)
+        in_pieces.append(cycles.reshape(_DIRECTIONS, -1, each))
+        drifts.append(np.diff(cycles) / step)
+    kept = _kept_in_pieces(np.hstack(in_pieces))
     if segment:
-        kept = np.minimum(kept, _kept_in_segments(np.diff(cycles) / step * segment))
+        kept = np.minimum(kept, _kept_in_segments(np.hstack(drifts) * segment))
     return max(0.0, 1 - float(kept.min()))
 
 

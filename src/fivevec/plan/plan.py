@@ -373,9 +373,13 @@ class Plan:
 
     def _drifted(self, band: Band) -> Band:
         """Return the frequencies that a band's waves drift through, by `semicoherent.fdot`."""
+        return Band(band.low - self.drift_reach, band.high + self.drift_reach)
+
+    @property
+    def drift_reach(self) -> float:
+        """The most Hz by which `semicoherent.fdot` takes a wave from its mean frequency."""
         options = self.config.semicoherent
-        reach = max(map(abs, options.fdot)) * self.config.span.duration / 2 if options else 0
-        return Band(band.low - reach, band.high + reach)
+        return max(map(abs, options.fdot)) * self.config.span.duration / 2 if options else 0.0
 
     def grid(self, band: Band) -> Grid:
         """Return the sample times and the frequency range of a band's extracted time series.

@@ -23,7 +23,8 @@ from fivevec.semicoherent.tracks import walk_scatter
 
 # The values that are tried. Margin: the depth is flat around its best, so finer steps gain under
 # 1%.
-_ORBITS = (*(1 / cuts for cuts in range(MAX_CUTS, 1, -1)), 1, 2, 3, 4, 5, 7, 10, 14)
+_ORBITS = (*(1 / cuts for cuts in range(MAX_CUTS, 1, -1)), 1, 2, 3, 4, 5, 7)
+_ORBITS += tuple(round(10 * 2 ** (n / 2)) for n in range(18))
 _SPACINGS = (1.55, 1.4, 1.25, 1.1, 0.95, 0.8)
 _PEAK_SHARES = (0.1, 0.3)
 

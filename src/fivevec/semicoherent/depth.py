@@ -76,6 +76,7 @@ def expected_depth(
     live: np.ndarray,
     noise: np.ndarray,
     confidence: float = 0.95,
+    compared: bool = False,
 ) -> float:
     """Return the forecast depth of a band's search: the ASD over the limit on h0, in 1/√Hz.
 
@@ -83,9 +84,12 @@ def expected_depth(
     semi-coherent search in Gaussian noise. Three arguments have one entry for each detector in each
     of its observing runs: `responses` the five-vector coefficients of its antenna patterns, `live`
     a row of its seconds of data in each coherent segment, and `noise` its relative noise power.
+
+    A `plain` design gets a simpler model, which is some 4% shallower, unless it is to be `compared`
+    with others.
     """
     exposure = live / noise[:, np.newaxis]
-    needed = _needed_power(design, exposure.sum(axis=0), design.plain)
+    needed = _needed_power(design, exposure.sum(axis=0), design.plain and not compared)
     return float(np.quantile(needed / strengths(responses, live, exposure), confidence)) ** -0.5
 
 

@@ -26,8 +26,7 @@ def loss_in(plan: Plan, search: Search, band: Band) -> float:
     error, span = plan.config.source.position_error, plan.config.span
     if not error:
         return 0.0
-    times = span.start, span.end
-    return position_loss(plan.source, error, band.high, times, *search.coherence(plan))
+    return position_loss(plan.source, error, band.high, span.periods, *search.coherence(plan))
 
 
 def warn_of_position(plan: Plan) -> None:

@@ -4,8 +4,8 @@ A release that mends a method raises its number here. A plain rerun then redoes 
 that read its files, and keeps all that came before it. docs/upgrading.md says what each one mended.
 """
 
-#: The tests and the estimates of every search's outliers. Version 0.3.0 brought revision 1.
-FOLLOW_UP_REVISION = 1
+#: The tests and the estimates of every search's outliers. Version 0.3.0 brought revisions 1 and 2.
+FOLLOW_UP_REVISION = 2
 
 #: The injections behind every search's upper limits. Version 0.3.0 brought revision 1.
 LIMIT_REVISION = 1

@@ -88,8 +88,8 @@ def blocks(findings: Findings) -> Iterator[Block]:
         "best-limits",
         "The best limit of each search and detector in a band without a detection. The first row "
         "is the one to quote. Depth is the noise ASD over the limit, in 1/√Hz. Breadth is the size "
-        f"of the searched parameter space (Wette 2023), and lg is log₁₀. {_SCALED} and its depth "
-        "are for comparing with the paper."
+        f"of the searched frequencies and circular orbits (Wette 2023), and lg is log₁₀. "
+        f"{_SCALED} and its depth are for comparing with the paper."
         + _assumptions(findings, best)
         + "".join(
             f" Note on row {number}: {note}."

@@ -42,11 +42,14 @@ class Doppler:
     up: float
 
     @classmethod
-    def of(cls, timing: Timing, speed: float) -> "Doppler":
-        """Return the shifts in a detector's `timing`, for orbits up to this v/c."""
+    def of(cls, timing: Timing, speed: float, reach: float = 0.0) -> "Doppler":
+        """Return the shifts in a detector's `timing`, for orbits up to this v/c.
+
+        An unknown drift takes the frequency up to `reach` Hz further to either side.
+        """
         earth = 1 + np.diff(timing.delays) / timing.step
-        drift = timing.source.drift_range(timing.duration)
-        return cls(earth.min() / (1 + speed), earth.max() / (1 - speed), *drift)
+        down, up = timing.source.drift_range(timing.duration)
+        return cls(earth.min() / (1 + speed), earth.max() / (1 - speed), down - reach, up + reach)
 
     def at_source(self, ranges: Any) -> np.ndarray:
         """Return the source frequencies whose waves can cross these `ranges` at the detector.
@@ -69,7 +72,7 @@ def line_rows(plan: Plan, bands: pd.DataFrame, waves: pd.DataFrame) -> Iterator[
     @functools.cache
     def doppler_at(detector: str, source: Source) -> Doppler:
         """Return the shifts at a detector, which all bands of one harmonic share."""
-        return Doppler.of(replace(timings[detector], source=source), plan.speed)
+        return Doppler.of(replace(timings[detector], source=source), plan.speed, plan.drift_reach)
 
     for edge, own in bands.groupby("band"):
         band = plan.band_at(float(str(edge)))

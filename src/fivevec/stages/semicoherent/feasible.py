@@ -136,10 +136,14 @@ def _check_wander(design: Design) -> None:
     cure = "no span that holds two orbits is short enough for this wander"
     if (days := _rounded_down(span / DAY)) * DAY >= 2 * segments.period:
         cure = f"for this wander, search spans of at most {days:g} days"
+    if len(design.geometry.runs.times) > 1:
+        cure = "a single run allows more"
+    elif design.walks == 1:
+        cure += ". More semicoherent.tracks raise the limit too"
     raise InputError(
         f"semicoherent.wander: the frequency would leave the bin of even the shortest segment, "
         f"which is 1/{MAX_CUTS} of an orbit or {shortest:,.0f} s. In this span the limit is "
-        f"{_rounded_down(wander):.2g} Hz; {cure}. More semicoherent.tracks raise the limit"
+        f"{_rounded_down(wander):.2g} Hz; {cure}"
     )
 
 

@@ -117,6 +117,7 @@ def _depth_of(plan: Plan, design: Design) -> float:
         live,
         np.ones(len(live)) if noise is None else noise,
         options.confidence if options else 0.95,
+        bool(semicoherent_options(plan).cpu_hours),
     )
 
 

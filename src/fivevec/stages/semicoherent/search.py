@@ -14,6 +14,7 @@ from fivevec.limits.estimate import NETWORK, Limit
 from fivevec.limits.extrapolate import LOUD_PEAK, with_lines
 from fivevec.physics.band import Band
 from fivevec.physics.constants import DAY
+from fivevec.physics.orbit import Orbit
 from fivevec.physics.waveform import Signal
 from fivevec.plan import Plan
 from fivevec.semicoherent.design import FLOOR_DETAIL
@@ -66,8 +67,17 @@ class SemicoherentSearch(BoxSearch):
         """
         from fivevec.semicoherent.scan import scan
 
-        network = data.flattened(self.box(plan).fastest, FLOOR_DETAIL)
+        network = data.flattened(self._fastest(plan, data.band), FLOOR_DETAIL)
         return scan(network, design_of(plan, data.band.label), numbers)
+
+    def _fastest(self, plan: Plan, band: Band) -> Orbit:
+        """Return an orbit whose Doppler shifts take a band's waves as far as any searched one's go.
+
+        It is the box's fastest, made faster by what a drift can add.
+        """
+        fastest = self.box(plan).fastest
+        more = plan.drift_reach / band.low * fastest.period / math.tau
+        return replace(fastest, asini=fastest.asini + more)
 
     def follow_up(self, plan: Plan, data: BandData, scans: Sequence[Scan]) -> Findings:
         """Return a band's joined `scans`, its threshold, and the tests of the results above that.
@@ -92,9 +102,9 @@ class SemicoherentSearch(BoxSearch):
         from fivevec.followup.strain import FlattenedStrain
         from fivevec.semicoherent.examine import examine
 
-        network = data.flattened(box.fastest, FLOOR_DETAIL)
+        network = data.flattened(self._fastest(plan, data.band), FLOOR_DETAIL)
         flat = list(zip(network.series, network.timings, strict=True))
-        strain = FlattenedStrain(flat, network.gains, box.fastest, FLOOR_DETAIL, data.series)
+        strain = FlattenedStrain(flat, network.gains, network.fastest, FLOOR_DETAIL, data.series)
         return examine(findings, strain, design, plan.config.followup.max_tests)
 
     def detection_amplitudes(
@@ -108,7 +118,7 @@ class SemicoherentSearch(BoxSearch):
         """
         from fivevec.semicoherent.injections import detection_amplitudes
 
-        network = data.flattened(self.box(plan).fastest, FLOOR_DETAIL)
+        network = data.flattened(self._fastest(plan, data.band), FLOOR_DETAIL)
         design, scale = design_of(plan, data.band.label), self.blank_limit(plan, findings).scale
         assert scale is not None
         return detection_amplitudes(network, design, findings, signals, scale)
