@@ -128,7 +128,7 @@ class Geometry:
         that all searched orbits share.
         """
         if self.eccentric:
-            ecc, argp = cmath.polar(shape)
+            ecc, argp = _polar(shape)
             return Orbit.from_tasc(asini, period, min(ecc, _MOST_ECCENTRIC), argp, node)
         return Orbit.from_tasc(asini, period, self.centre.ecc, self.centre.argp, node)
 
@@ -166,7 +166,7 @@ class Geometry:
         """
         if not offset.any():
             return frame
-        size, angle = cmath.polar(frame.asini + complex(*offset[:2]) / (math.tau * frequency))
+        size, angle = _polar(frame.asini + complex(*offset[:2]) / (math.tau * frequency))
         slope = self.period_slope(frame.asini, frequency)
         period = frame.period + (float(offset[2]) / slope if slope else 0)
         second = _second_harmonic(frame) + complex(*offset[3:]) / (math.tau * frequency)
@@ -205,6 +205,11 @@ class Geometry:
         if self.eccentric:
             rows += [2 * sin * cos, sin * sin - cos * cos]
         return np.array(rows, np.float32)
+
+
+def _polar(value: complex) -> tuple[float, float]:
+    """Return a modulus and an angle. Unlike `cmath.polar`, it rounds alike with any C library."""
+    return math.hypot(value.real, value.imag), cmath.phase(value)
 
 
 def _second_harmonic(orbit: Orbit, later: float = 0) -> complex:
