@@ -83,7 +83,7 @@ def _faults_of_wave(scenario, wave, search, rows, limits, posteriors):
     span, strayed = scenario.config["span"], 0
     if search != "semicoherent":
         strayed = excursion(truth["wander"], span["end"] - span["start"])
-    if "ecc" in scenario.config["semicoherent"]["offsets"]:
+    if scenario.config["semicoherent"]["offsets"].get("ecc"):
         true["ecc"] = truth["orbit"].get("ecc", 0)
     true["fdot"] = truth.get("fdot", 0)
     for n, row in rows[~rows["at_wall"]].iterrows():

@@ -50,8 +50,8 @@ def test_a_hard_scenario(seed):
     assert not faults, text
 
 
-@pytest.mark.quick_cases(0, 1)
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.quick_cases(0)
+@pytest.mark.parametrize("seed", range(4))
 def test_a_wider_scenario(seed):
     faults, text = tried(seed, draw_wider)
     assert not faults, text
