@@ -70,15 +70,19 @@ def rates(plan: Plan) -> tuple[float, float]:
     return ours / 1e9, 2 * 2000**3 / timed(lambda: square @ square, 3) / 1e9
 
 
-def crosscorr(plan: Plan, folder: str) -> float:
-    """Return the CPU seconds of one more orbit in lalpulsar_crosscorr_v2, coherent for 3 days."""
+def crosscorr(plan: Plan, folder: str, hertz: float = 1) -> float:
+    """Return the CPU seconds of one more orbit in lalpulsar_crosscorr_v2, coherent for 3 days.
+
+    It searches a band of so many `hertz`.
+    """
     from benchmarks.peer import write_noise
 
     for detector in plan.detectors:
         write_noise(plan, detector, f"{folder}/{detector}.sft", length=450, spare=200)
     span, centre = plan.config.span, design_of(plan, "0229").geometry.centre
     options = {"resamp": "TRUE", "maxLag": 86400, "tShort": 86400, "sftLocation": "*.sft"}
-    options |= {"startTime": int(span.start), "endTime": int(span.end), "fStart": 229, "fBand": 1}
+    options |= {"startTime": int(span.start), "endTime": int(span.end), "fStart": 229}
+    options |= {"fBand": hertz}
     options |= {"alphaRad": plan.source.ra, "deltaRad": plan.source.dec, "numCand": 10}
     options |= {"orbitAsiniSec": centre.asini, "orbitTimeAsc": centre.tasc, "orbitTimeAscBand": 0}
     options |= {"orbitPSec": centre.period, "orbitPSecBand": 0, "mismatchF": 0.8}

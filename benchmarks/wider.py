@@ -32,8 +32,8 @@ MOST_ERROR, MOST_MEMORY = 0.25, 4.0
 _FEW_TRACKS: dict[str, dict] = {"spin-up": {"fdot": [0, 6e-13]}}
 _FEW_TRACKS |= {name: {"tracks": 2} for name in ("circular", "wander 8e-6", "two runs")}
 
-# The predicted CPU seconds of a timed job, unless one disc takes longer.
-_SECONDS = 30
+# The predicted CPU seconds of a timed job, unless one disc takes longer, and the Hz of its band.
+_SECONDS, _WIDTH = 30, 0.25
 
 
 def one_band(name: str, folder: str, edge: float, width: float, **fixed: object) -> Plan:
@@ -86,10 +86,10 @@ def main() -> None:
     import fivevec.semicoherent.scan  # noqa: F401 (Its kernels are compiled once, not in each job.)
 
     with tempfile.TemporaryDirectory() as folder:
-        peer, faults = crosscorr(prior_plan(folder), folder), []
+        peer, faults = crosscorr(prior_plan(folder), folder, _WIDTH) / _WIDTH, []
     print(f"CrossCorr takes {peer:.0f} s for a template in 1 Hz.")
     for name in MODELS:
-        seconds, predicted, _, sums = measure(name, 100, 0.25, _SECONDS)
+        seconds, predicted, _, sums = measure(name, 100, _WIDTH, _SECONDS)
         memory = measure(name, 199, 1, 0, **_FEW_TRACKS.get(name, {}))[2]
         print(
             f"{name}: {seconds:.0f} CPU s, {seconds / predicted:.2f} of the prediction; "

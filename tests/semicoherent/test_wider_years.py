@@ -12,6 +12,7 @@ from scipy import stats
 
 from benchmarks.wider import MODELS
 from fivevec.budget import make_budget
+from fivevec.semicoherent.scan import scan
 from fivevec.stages.checks import check_plan
 from fivevec.stages.semicoherent.forecast import band_depth
 from fivevec.stages.semicoherent.layout import settings_of
@@ -85,3 +86,23 @@ def test_the_depth_and_lals_waves_at_the_limit(shared_data, name):
 
 def test_the_depth_at_150_hz(shared_data):
     measured(shared_data, "circular", 150)
+
+
+def test_a_disc_s_scan_recovers_half_of_the_waves_where_the_injections_do(shared_data):
+    """Near the median, a per cent in amplitude is three per cent of the waves."""
+    file, changes = MODELS["spin-up"]
+    share = Share(on_real_segments(shared_data, file, **changes), 100, 0.05)
+    disc = share.whole.discs // 2
+    signals = [
+        s for s in share.draw(30_000, seed=3) if share.whole.tiling.covering(s.orbit) == disc
+    ]
+    half = np.median(share.least_h0(signals[:200]) * [s.amplitude for s in signals[:200]])
+    signals = [
+        replace(signal, frequency=100.95 + 0.05 * (n + 0.5) / 120, h0=half / signal.amplitude)
+        for n, signal in enumerate(signals[:120])
+    ]
+    loudest = scan(share.searched.network(*signals), share.design, [disc]).loudest
+    found = loudest["frequency"][(loudest["score"] > share.findings.level) & loudest["steady"]]
+    count = sum(np.abs(found - signal.frequency).min() < 1e-5 for signal in signals)
+    print(f"\n{count} of {len(signals)} are recovered", flush=True)
+    assert stats.binomtest(int(count), len(signals)).pvalue > 0.01
