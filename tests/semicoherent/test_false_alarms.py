@@ -63,7 +63,7 @@ WIDER = {
         8,
         0.15,
         {"offsets": {"asini": 0.005}, "wander": 3e-5, "tracks": 4, "coherence": 68_000},
-        0.85,
+        0.6,
     ),
 }
 

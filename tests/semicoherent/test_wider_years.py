@@ -78,8 +78,8 @@ def test_the_depth_and_lals_waves_at_the_limit(shared_data, name):
         truth = vars(signals[wave]) | vars(signals[wave].orbit)
         for key in ("frequency", "asini", "ecc", "fdot"):
             off = abs(rows[row][key] - truth[key]) / rows[row][f"{key}_error"]
-            measured = rows[row]["verdict"] == b"signal" and not rows[row]["at_wall"]
-            assert not (measured and off > 5), (key, truth, rows[row])
+            trusted = rows[row]["verdict"] == b"signal" and not rows[row]["at_wall"]
+            assert not (trusted and off > 5), (key, truth, rows[row])
     assert stats.binom.cdf(found, WAVES, 0.95) > 0.02
     assert not further
 
